@@ -1,0 +1,1 @@
+"""Private groundwork for every layer; it imports nothing else from the package."""
