@@ -1,0 +1,173 @@
+"""The kernel behind nets, extensible lattices and Kronecker sequences.
+
+In all three, point i is an origin combined with one column for each set bit of i. Coordinates
+are 64-bit binary fractions, combined by XOR for nets and by addition modulo 1 for the others.
+Both are exact, so a point does not depend on where a draw starts.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.jit import inline, kernel
+from .._base.types import Floats, Words
+
+_U = np.uint64
+
+#: Digits of a full-precision coordinate. A randomized one gets a last digit 1 after them, which
+#: centres it in its cell: its mean is exactly 1/2, and it is never 0 or 1.
+FULL_DIGITS = 52
+CENTRE = _U(1 << (63 - FULL_DIGITS))
+TO_UNIT = 2.0**-64
+
+# Points are handled in rows of about this many coordinates, so that a small d fills the vectors.
+_ROW_LENGTH = 256
+
+
+def leading(digits: int) -> np.uint64:
+    """Return the mask that keeps the first digits of a fraction."""
+    return _U((1 << 64) - (1 << (64 - digits)))
+
+
+@inline
+def _combine(a: np.uint64, b: np.uint64, add: bool) -> np.uint64:
+    return a + b if add else a ^ b
+
+
+@inline
+def finish(x: np.uint64, fold: bool, keep: np.uint64, centre: np.uint64) -> np.uint64:
+    """Apply the baker's fold if asked, and cut to the final digits."""
+    if fold:
+        x = (x << _U(1)) ^ (_U(0) - (x >> _U(63)))
+    return (x & keep) | centre
+
+
+@inline
+def _first_row(columns: Words, origin: Words, index: np.uint64, add: bool, row: Words) -> None:
+    """Fill `row` with the points from `index`, which is a multiple of their number."""
+    d = origin.size
+    for j in range(d):
+        row[j] = origin[j]
+    bit = 0
+    while index:
+        if index & _U(1):
+            for j in range(d):
+                row[j] = _combine(row[j], columns[bit, j], add)
+        index >>= _U(1)
+        bit += 1
+    filled, bit = d, 0
+    while filled < row.size:
+        for point in range(0, filled, d):
+            for j in range(d):
+                row[_U(filled + point + j)] = _combine(row[_U(point + j)], columns[bit, j], add)
+        filled *= 2
+        bit += 1
+
+
+@inline
+def _carry_steps(columns: Words, low_bit: int, add: bool, steps: Words) -> None:
+    """Fill ``steps[c]`` with the change in a row when its number carries into bit c."""
+    d = columns.shape[1]
+    for c in range(steps.shape[0]):
+        step = steps[c]
+        for j in range(d):
+            step[j] = columns[low_bit + c, j]
+        if c:
+            previous = steps[c - 1]
+            for j in range(d):
+                below = columns[low_bit + c - 1, j]
+                # The bit below is now cleared rather than set, which under XOR is the same.
+                step[j] = step[j] + previous[j] - below - below if add else step[j] ^ previous[j]
+        for j in range(d, step.size):
+            step[_U(j)] = step[_U(j - d)]
+
+
+@kernel
+def _fill(
+    columns: Words,
+    origins: Words,
+    start: np.uint64,
+    add: bool,
+    fold: bool,
+    keep: np.uint64,
+    centre: np.uint64,
+    scale: Any,
+    out: NDArray[Any],
+) -> None:
+    n_streams, d = origins.shape
+    n = out.shape[0] // n_streams
+    low_bits = 0
+    while d << low_bits < _ROW_LENGTH and 16 << low_bits <= n:
+        low_bits += 1
+    width = d << low_bits
+    first = start >> _U(low_bits)
+    changing = first ^ ((start + _U(n - 1)) >> _U(low_bits))
+    n_carries = 0
+    while changing:
+        changing >>= _U(1)
+        n_carries += 1
+    scratch = np.empty((n_carries + 1, width), np.uint64)
+    row, steps = scratch[0], scratch[1:]
+    flat = out.reshape(out.size)
+
+    for stream in range(n_streams):
+        own = columns[min(stream, columns.shape[0] - 1)]
+        _first_row(own, origins[stream], first << _U(low_bits), add, row)
+        _carry_steps(own, low_bits, add, steps)
+        skipped = np.int64(start - (first << _U(low_bits))) * d
+        position, end = stream * n * d, (stream + 1) * n * d
+        count = min(width - skipped, end - position)
+        for j in range(count):
+            flat[_U(position + j)] = finish(row[_U(skipped + j)], fold, keep, centre) * scale
+        position += count
+        number = first
+        while position < end:
+            number += _U(1)
+            carry = 0
+            while not (number >> _U(carry)) & _U(1):
+                carry += 1
+            count = min(width, end - position)
+            for j in range(count):
+                x = _combine(row[j], steps[carry, j], add)
+                row[j] = x
+                flat[_U(position + j)] = finish(x, fold, keep, centre) * scale
+            position += count
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class LinearStreams:
+    """One or more randomizations of a sequence that is linear in the bits of the index."""
+
+    columns: Words  # (streams or 1, index bits, d)
+    origins: Words  # (streams, d)
+    add: bool
+    fold: bool
+    keep: np.uint64
+    centre: np.uint64
+
+    def points(self, start: int, n: int) -> Floats:
+        """Return n points of each stream, one stream after the other."""
+        return self._draw(start, n, TO_UNIT, np.float64)
+
+    def digits(self, start: int, n: int) -> Words:
+        """Return the same points as 64-bit fractions."""
+        return self._draw(start, n, _U(1), np.uint64)
+
+    def _draw(self, start: int, n: int, scale: Any, dtype: type) -> NDArray[Any]:
+        n_streams, d = self.origins.shape
+        out: NDArray[Any] = np.empty((n_streams * n, d), dtype)
+        if n and d:
+            _fill(
+                self.columns,
+                self.origins,
+                _U(start),
+                self.add,
+                self.fold,
+                self.keep,
+                self.centre,
+                scale,
+                out,
+            )
+        return out

@@ -1,0 +1,113 @@
+"""Base-2 digital nets under each scramble: what `Sobol` and `DigitalNet` have in common."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import as_int
+from .._base.types import Floats, Words
+from ._engine import scramble_kind
+from ._family import Family, Streams, index_bits
+from ._hashing import random_words
+from ._linear import CENTRE, FULL_DIGITS, TO_UNIT, LinearStreams, leading
+from ._scrambles import interlace, left_multiply, nested_scramble, scipy_scramble_words
+
+_U = np.uint64
+_MAX_INTERLACING = 26  # Each factor then still gives two of the 52 digits.
+
+
+def _depth(columns: Words) -> int:
+    """Return the position of the last digit 1 in any column."""
+    used = int(np.bitwise_or.reduce(columns, axis=None))
+    return 65 - (used & -used).bit_length() if used else 0
+
+
+@dataclass(frozen=True, eq=False)
+class _NestedStreams:
+    plain: LinearStreams
+    keys: Words
+    interlacing: int
+    keep: np.uint64
+    centre: np.uint64
+
+    def points(self, start: int, n: int) -> Floats:
+        digits = self.plain.digits(start, n)
+        if not digits.size:
+            return np.empty((len(digits), digits.shape[1] // self.interlacing))
+        depth = _depth(self.plain.columns[:, : index_bits(start + n)])
+        if self.interlacing == 1:
+            out = digits.view(np.float64)
+            nested_scramble(digits, self.keys, depth, self.keep, self.centre, TO_UNIT, out)
+            return out
+        nested_scramble(digits, self.keys, depth, leading(64), _U(0), _U(1), digits)
+        return ((interlace(digits, self.interlacing) & self.keep) | self.centre) * TO_UNIT
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NetFamily(Family):
+    """A digital net in Gray-code order."""
+
+    columns: Words  # (index bits, d * interlacing), already combined for that order
+    interlacing: int
+
+    def streams(self, keys: Words, n: int) -> Streams:
+        columns = self.columns[: index_bits(n)]
+        coordinate_keys = random_words(keys, columns.shape[1])
+        if self.scramble == "nus":
+            origins = np.zeros_like(coordinate_keys)
+            plain = LinearStreams(columns[None], origins, False, False, leading(64), _U(0))
+            return _NestedStreams(plain, coordinate_keys, self.interlacing, *self._digit_masks())
+        if self.scramble == "lms":
+            return self._scrambled(columns, random_words(coordinate_keys, 1 + _depth(columns)))
+        origins = coordinate_keys if self.scramble else np.zeros_like(coordinate_keys)
+        return self._linear(columns[None], origins)
+
+    def seeded(self, rng: np.random.Generator | np.random.RandomState) -> Streams:
+        if self.scramble != "lms":
+            return super().seeded(rng)
+        words = scipy_scramble_words(rng, self.columns.shape[1], self.bits)
+        return self._scrambled(self.columns, words[None])
+
+    def _scrambled(self, columns: Words, words: Words) -> Streams:
+        """Use the first word of each coordinate as its shift and the others as its matrix."""
+        return self._linear(left_multiply(words[..., 1:], columns), words[..., 0].copy())
+
+    def _linear(self, columns: Words, origins: Words) -> Streams:
+        # Interlacing is linear over XOR, so it can be done once, to the columns.
+        columns, origins = (interlace(a, self.interlacing) for a in (columns, origins))
+        return LinearStreams(columns, origins, False, False, *self._digit_masks())
+
+    def _digit_masks(self) -> tuple[np.uint64, np.uint64]:
+        centred = self.scramble and self.bits is None
+        return leading(self.bits or FULL_DIGITS), CENTRE if centred else _U(0)
+
+
+def net_options(bits: Any, interlacing: Any) -> tuple[int | None, int]:
+    """Validate `bits` and `interlacing`."""
+    if bits is not None and (bits := as_int(bits, "bits", 1)) > 64:
+        raise ValueError(f"Maximum supported 'bits' is 64; got {bits}.")
+    return bits, as_int(interlacing, "interlacing", 1, _MAX_INTERLACING)
+
+
+def net_family(
+    name: str, columns: Words, scramble: Any, bits: int | None, interlacing: int
+) -> NetFamily:
+    """Return the family for generating matrices given as fractions (index bits, coordinates)."""
+    digits = bits or FULL_DIGITS
+    if len(columns) < digits or digits == 64:
+        remedy = f"The generating matrices have {len(columns)} columns, which allow no more."
+    else:
+        remedy = "Consider increasing `bits`."
+    gray = columns[:digits] & leading(digits)
+    gray[1:] = gray[1:] ^ gray[:-1]
+    return NetFamily(
+        d=columns.shape[1] // interlacing,
+        scramble=scramble_kind(scramble, name, ("lms", "shift", "nus")),
+        max_n=2 ** len(gray),
+        remedy=remedy,
+        base2=True,
+        bits=bits,
+        columns=np.ascontiguousarray(gray),
+        interlacing=interlacing,
+    )

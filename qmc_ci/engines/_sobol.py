@@ -1,0 +1,135 @@
+"""Sobol' sequences."""
+
+import functools
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import as_int
+from .._base.jit import kernel
+from .._base.types import Ints, PathLike, Seed, Words
+from ._engine import Engine
+from ._formats import load_direction_numbers
+from ._linear import FULL_DIGITS
+from ._net import net_family, net_options
+from ._scipy_private import joe_kuo_table, rebuildable
+
+_U = np.uint64
+
+
+@kernel
+def _extend(polynomials: Ints, initial: Ints, out: Words) -> None:
+    """Fill the 64 columns of each coordinate by Sobol's recurrence."""
+    for j in range(out.shape[1]):
+        degree = 0
+        while polynomials[j] >> (degree + 1):
+            degree += 1
+        for c in range(64):
+            if c < degree or degree == 0:
+                column = _U(initial[j, c] if degree else 1) << _U(63 - c)
+            else:
+                column = out[c - degree, j] >> _U(degree)
+                for lag in range(1, degree + 1):
+                    if (polynomials[j] >> (degree - lag)) & 1:
+                        column ^= out[c - lag, j]
+            out[c, j] = column
+
+
+def _columns(polynomials: Ints, initial: Ints, count: int) -> Words:
+    out = np.empty((64, count), np.uint64)
+    _extend(polynomials, initial, out)
+    return out
+
+
+@functools.lru_cache(maxsize=16)
+def _joe_kuo_columns(count: int) -> Words:
+    return _columns(*joe_kuo_table(), count)
+
+
+class Sobol(Engine):
+    """Scrambled Sobol' sequence; a drop-in for `scipy.stats.qmc.Sobol`.
+
+    Parameters
+    ----------
+    d : int
+        Dimension. With the default direction numbers, ``d * interlacing`` is at most 21,201.
+    scramble : bool or {"lms", "shift", "nus"}, default: True
+        ``"lms"`` (or True) is a left matrix scramble followed by a digital shift, ``"shift"`` a
+        digital shift alone, and ``"nus"`` the nested uniform scramble [2]_.
+    bits : int, optional
+        Binary digits of each coordinate, at most 64. If given, ``"lms"`` and False yield SciPy's
+        points bit for bit. By default the first 30 digits are SciPy's, and the scramble goes on
+        to double precision and keeps the points strictly inside (0, 1).
+    interlacing : int, default: 1
+        Number of scrambled coordinates whose digits make up each output coordinate [3]_. With k,
+        the error for a smooth enough integrand falls like ``n**-(k + 1/2)``.
+    direction_numbers : path or sequence of rows, optional
+        A ``soboljk`` file, or its rows ``(j, degree, polynomial, m_1, ..., m_degree)`` from
+        j = 2. The default is Joe and Kuo's table [1]_.
+    optimization : {None, "random-cd", "lloyd"}, optional
+        Post-processing of each draw, as in SciPy.
+    rng, seed : int, Generator, SeedSequence, BitGenerator or RandomState, optional
+        Source of randomness; give at most one. Each means what it does in SciPy.
+
+    Notes
+    -----
+    Points come in Gray-code order, and are balanced when their number is a power of 2.
+
+    References
+    ----------
+    .. [1] Joe and Kuo, "Constructing Sobol sequences with better two-dimensional projections".
+    .. [2] Owen, "Randomly permuted (t,m,s)-nets and (t,s)-sequences".
+    .. [3] Dick, "Higher order scrambled digital nets achieve the optimal rate of the root mean
+       square error for smooth integrands".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from qmc_ci import Sobol
+    >>> points = Sobol(2, scramble="nus", rng=1).random(8)
+    >>> np.sort((8 * points[:, 0]).astype(int))  # one point in each eighth
+    array([0, 1, 2, 3, 4, 5, 6, 7])
+    """
+
+    MAXDIM: ClassVar[int] = 21201
+
+    @rebuildable
+    def __init__(
+        self,
+        d: int,
+        *,
+        scramble: bool | str = True,
+        bits: int | None = None,
+        interlacing: int = 1,
+        direction_numbers: PathLike | ArrayLike | None = None,
+        optimization: str | None = None,
+        rng: Seed = None,
+        seed: Seed = None,
+    ) -> None:
+        bits, interlacing = net_options(bits, interlacing)
+        count = as_int(d, "d") * interlacing
+        table: Any = None
+        if direction_numbers is not None:
+            table = load_direction_numbers(direction_numbers)
+            table.check_dimension(count)
+            columns = _columns(table.polynomials, table.initial, count)
+        elif count > self.MAXDIM:
+            raise ValueError(
+                f"Maximum supported dimensionality is {self.MAXDIM}, and d * interlacing is "
+                f"{count}. Pass your own `direction_numbers`, or use `Kronecker`."
+            )
+        else:
+            columns = _joe_kuo_columns(count)
+        self.bits = bits or FULL_DIGITS
+        self.interlacing = interlacing
+        super().__init__(
+            net_family("Sobol", columns, scramble, bits, interlacing),
+            scramble,
+            optimization,
+            rng,
+            seed,
+            bits=bits,
+            interlacing=interlacing,
+            direction_numbers=table,
+        )
