@@ -1,0 +1,100 @@
+"""Paths of Brownian motion."""
+
+from collections import deque
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import as_choice, as_floats
+from .._base.jit import kernel
+from .._base.points import as_points
+from .._base.types import Floats, Ints
+from ._inverse_normal import inverse_normal
+from ._normal import principal_factor
+
+_MAX_PCA_TIMES = 4096
+
+
+def _bridge_plan(times: Floats) -> tuple[Ints, Floats]:
+    """Return (target, left, right) and their weights for each coordinate; index 0 is time 0."""
+    t, d = np.r_[0, times], len(times)
+    places, weights = [(d, 0, 0)], [(np.sqrt(t[d]), 0.0, 0.0)]
+    gaps = deque([(0, d)])
+    while gaps:
+        left, right = gaps.popleft()
+        if right - left > 1:
+            middle = (left + right) // 2
+            share = (t[middle] - t[left]) / (t[right] - t[left])
+            places.append((middle, left, right))
+            weights.append((np.sqrt(share * (t[right] - t[middle])), 1 - share, share))
+            gaps += [(left, middle), (middle, right)]
+    return np.array(places), np.array(weights)
+
+
+@kernel
+def _bridge(places: Ints, weights: Floats, normals: Floats) -> None:
+    """Replace each row of normals by its path."""
+    path = np.zeros(normals.shape[1] + 1)
+    for row in normals:
+        for j in range(row.size):
+            known = weights[j, 1] * path[places[j, 1]] + weights[j, 2] * path[places[j, 2]]
+            path[places[j, 0]] = weights[j, 0] * row[j] + known
+        for j in range(row.size):
+            row[j] = path[j + 1]
+
+
+class BrownianMotion:
+    """Map the unit cube to standard Brownian motion at the given times.
+
+    Parameters
+    ----------
+    times : array_like of shape (d,)
+        Increasing times, from 0 on; they may be uneven. The motion is 0 at time 0.
+    method : {"pca", "bridge", "sequential"}, default: "pca"
+        All give the same law. ``"sequential"`` takes one step for each coordinate. ``"bridge"``
+        draws the end first and then halves the gaps. ``"pca"`` orders the coordinates by the
+        variance that they explain, which usually suits RQMC best; it costs d**2 for a path, and
+        takes at most 4,096 times.
+
+    Attributes
+    ----------
+    d : int
+        The number of times.
+
+    Examples
+    --------
+    >>> from qmc_ci import transforms
+    >>> transforms.BrownianMotion([0.5, 1], method="bridge")([[0.975, 0.5]]).round(2)
+    array([[0.98, 1.96]])
+    """
+
+    def __init__(self, times: ArrayLike, *, method: str = "pca") -> None:
+        self._method = as_choice(method, "method", ("pca", "bridge", "sequential"))
+        times = np.atleast_1d(as_floats(times, "times"))
+        if times.ndim != 1 or not times.size:
+            raise ValueError(f"`times` must be a non-empty vector; got shape {times.shape}.")
+        if times[0] < 0 or (np.diff(times) <= 0).any():
+            raise ValueError(
+                "`times` must be non-negative and strictly increasing. Sort them and drop "
+                "repeats, as `np.unique` does."
+            )
+        self.d = len(times)
+        self._steps = np.sqrt(np.diff(times, prepend=0))
+        if method == "bridge":
+            self._plan = _bridge_plan(times)
+        elif method == "pca":
+            if self.d > _MAX_PCA_TIMES:
+                raise ValueError(
+                    f"'pca' takes at most {_MAX_PCA_TIMES:,} times; got {self.d:,}. Use 'bridge'."
+                )
+            self._factor = principal_factor(np.tri(self.d) * self._steps).T.copy()
+
+    def __call__(self, points: ArrayLike) -> Floats:
+        """Map points of shape (n, d) to paths of that shape."""
+        normals = inverse_normal(as_points(points, self.d, self))
+        if self._method == "pca":
+            return normals @ self._factor
+        if self._method == "sequential":
+            return np.cumsum(normals * self._steps, axis=-1)
+        _bridge(*self._plan, normals.reshape(-1, self.d))
+        return normals

@@ -1,0 +1,102 @@
+"""The standard normal quantile function, in vector instructions."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from .._base.jit import fused_kernel, inline
+from .._base.points import check_in_cube
+from .._base.types import Floats, Ints
+
+# One polynomial in w = -log(4 u (1 - u)) serves all but a thousandth of the unit interval, so the
+# loop has no branch. tools/fit_inverse_normal.py prints it, highest power first.
+_WIDTH = 6.25
+_QUOTIENT = (
+    9.166096396196052e-21,
+    -3.1494076975594577e-21,
+    -9.89837611118075e-19,
+    3.25275413180589e-18,
+    4.405082983392989e-17,
+    -3.6817432283575694e-16,
+    -1.139351379435706e-16,
+    1.8657458499696055e-14,
+    -1.1317209342491929e-13,
+    -2.296230119431586e-13,
+    7.440130809216707e-12,
+    -3.670417501796957e-11,
+    -1.531391677222886e-10,
+    2.9732939407438165e-09,
+    -1.1632361418234641e-08,
+    -8.222345771920401e-08,
+    1.1977789738280351e-06,
+    -3.86213008102979e-06,
+    -3.926570572865955e-05,
+    0.0005281640990949132,
+    -0.002095023138970764,
+    -0.017065798354537514,
+    0.6792699174022778,
+    4.677241420053186,
+)
+_LEAST_PRODUCT = math.exp(-_WIDTH)
+_ATANH_SERIES = tuple(2 / (2 * k + 1) for k in reversed(range(10)))
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_CHUNK = 128
+
+
+@inline
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """Evaluate the odd and the even powers apart, which halves the chain of dependent steps."""
+    square = x * x
+    odd, even = coefficients[0], coefficients[1]
+    for k in range(2, len(coefficients), 2):
+        odd = odd * square + coefficients[k]
+        even = even * square + coefficients[k + 1]
+    return odd * x + even
+
+
+@inline
+def _log(y: float) -> float:
+    """Return the logarithm of a normal positive number; the C library's is not vectorized."""
+    bits = np.float64(y).view(np.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    s = (mantissa - 1) / (mantissa + 1)
+    return np.int32(exponent) * math.log(2) + s * _polynomial(_ATANH_SERIES, s * s)
+
+
+@fused_kernel
+def _central_quantiles(u: Floats, out: Floats, tails: Ints) -> int:
+    """Fill `out`, and list in `tails` the positions at which it is not valid."""
+    n_tails = 0
+    for start in range(0, u.size, _CHUNK):
+        source, target = u[start : start + _CHUNK], out[start : start + _CHUNK]
+        missed = 0
+        for i in range(source.size):
+            product = 4 * source[i] * (1 - source[i])
+            missed += not product >= _LEAST_PRODUCT
+            target[i] = (source[i] - 0.5) * _polynomial(_QUOTIENT, -_log(product) - _WIDTH / 2)
+        i = 0
+        while missed:
+            if not 4 * source[i] * (1 - source[i]) >= _LEAST_PRODUCT:
+                if n_tails < tails.size:
+                    tails[n_tails] = start + i
+                n_tails += 1
+                missed -= 1
+            i += 1
+    return n_tails
+
+
+def inverse_normal(u: Floats) -> Floats:
+    """Return the standard normal quantiles of a contiguous array of probabilities."""
+    out = np.empty(u.shape)
+    source, target = u.reshape(-1), out.reshape(-1)
+    tails = np.empty(64 + u.size // 256, np.int64)
+    if (n_tails := _central_quantiles(source, target, tails)) > len(tails):
+        tails = np.empty(n_tails, np.int64)
+        _central_quantiles(source, target, tails)
+    if n_tails:
+        extreme = source[tails[:n_tails]]
+        check_in_cube(extreme)
+        target[tails[:n_tails]] = special.ndtri(extreme)
+    return out

@@ -1,0 +1,140 @@
+"""Gaussian vectors."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import as_choice, as_floats
+from .._base.points import as_points
+from .._base.types import Floats
+from ._inverse_normal import inverse_normal
+
+# How far a correlation matrix may miss symmetry, or its eigenvalues 0, through rounding.
+_ROUNDING = 1e-8
+
+
+def _correlation(cov: Floats) -> tuple[Floats, Floats]:
+    """Return deviations and correlations, so that the checks ignore each input's units."""
+    variances = np.diag(cov)
+    if (variances < 0).any():
+        raise ValueError(
+            f"`cov` must be positive semi-definite, but holds the variance {variances.min():g}."
+        )
+    deviations = np.sqrt(variances)
+    units = np.where(deviations > 0, deviations, 1)
+    correlation = cov / units / units[:, None]
+    if np.abs(correlation - correlation.T).max() > _ROUNDING:
+        raise ValueError("`cov` must be symmetric. If it is a factor A, pass `A @ A.T`.")
+    least = np.linalg.eigvalsh(correlation)[0]
+    if least < -_ROUNDING or cov[deviations == 0].any():
+        raise ValueError(
+            "`cov` must be positive semi-definite, but its correlation matrix has the eigenvalue "
+            f"{least:.3g}. Check the correlations, or clip the negative eigenvalues to 0."
+        )
+    return deviations, correlation
+
+
+def _semidefinite_cholesky(correlation: Floats) -> Floats:
+    """Return the lower factor, with a zero column for each input that earlier ones determine."""
+    d = len(correlation)
+    lower = np.zeros((d, d))
+    for j in range(d):
+        column = correlation[j:, j] - lower[j:, :j] @ lower[j, :j]
+        if column[0] > 4 * d * np.finfo(float).eps:
+            lower[j:, j] = column / np.sqrt(column[0])
+    return lower
+
+
+def _root(correlation: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(correlation)
+    values[values < len(values) * np.finfo(float).eps * values[-1]] = 0
+    return vectors * np.sqrt(values)
+
+
+def principal_factor(root: Floats) -> Floats:
+    """Rotate A so that its columns are the principal components of ``A @ A.T``, largest first."""
+    # Rotating a root keeps the variance of every input exact, however their scales differ.
+    factor = root @ np.linalg.svd(root)[2].T
+    # LAPACK builds differ in the signs that they pick.
+    sizes = np.abs(factor)
+    first_large = (sizes >= 0.37 * sizes.max(axis=0)).argmax(axis=0)
+    return factor * np.where(factor[first_large, np.arange(len(factor))] < 0, -1, 1)
+
+
+def _factor(cov: Floats, method: str) -> Floats:
+    deviations, correlation = _correlation(cov)
+    if method == "pca":
+        if np.count_nonzero(cov) == np.count_nonzero(deviations):  # Any rotation of ties would do.
+            return np.diag(deviations)[:, np.argsort(-deviations, kind="stable")]
+        return principal_factor(deviations[:, None] * _root(correlation))
+    lower = _semidefinite_cholesky(correlation)
+    if np.abs(lower @ lower.T - correlation).max() > _ROUNDING:
+        # Elimination magnified rounding errors; QR is stable for any rank.
+        lower = np.linalg.qr(_root(correlation).T, mode="r").T
+        lower *= np.where(np.diag(lower) < 0, -1, 1)
+    return deviations[:, None] * lower
+
+
+class Normal:
+    """Map the unit cube to a Gaussian vector.
+
+    Parameters
+    ----------
+    mean : float or array_like of shape (d,), default: 0
+        The mean.
+    cov : float or array_like of shape (d,) or (d, d), optional
+        A common variance, the variances of independent inputs, or a covariance matrix, which may
+        be singular. The default is 1. With scalars for both, any dimension is accepted.
+    method : {"pca", "cholesky"}, default: "pca"
+        How a matrix is factored. ``"pca"`` gives the first coordinates, where RQMC points are
+        best, the most variance. With ``"cholesky"``, input j depends on the first j coordinates.
+
+    Attributes
+    ----------
+    d : int or None
+        The dimension, if it is fixed.
+
+    Notes
+    -----
+    The relative error of the normal quantiles is under 5e-15. Coordinates 0 and 1, which
+    randomized engines avoid, map to infinity.
+
+    Examples
+    --------
+    >>> from qmc_ci import transforms
+    >>> transforms.Normal()([[0.5, 0.975]]).round(2)
+    array([[0.  , 1.96]])
+    >>> transforms.Normal([1, 2], [[4, 2], [2, 1]], method="cholesky")([[0.975, 0.3]]).round(2)
+    array([[4.92, 3.96]])
+    """
+
+    def __init__(
+        self, mean: ArrayLike = 0, cov: ArrayLike | None = None, *, method: str = "pca"
+    ) -> None:
+        method = as_choice(method, "method", ("pca", "cholesky"))
+        self._mean = as_floats(mean, "mean").copy()
+        spread = as_floats(1 if cov is None else cov, "cov")
+        sizes = {*self._mean.shape, *spread.shape}
+        if self._mean.ndim > 1 or spread.ndim > 2 or len(sizes) > 1 or 0 in sizes:
+            raise ValueError(
+                "`mean` must have shape () or (d,), and `cov` shape (), (d,) or (d, d), for one "
+                f"dimension d of at least 1; got {self._mean.shape} and {spread.shape}."
+            )
+        self.d = sizes.pop() if sizes else None
+        if spread.ndim == 2:
+            self._scale = np.ascontiguousarray(_factor(spread, method).T)
+        elif (spread < 0).any():
+            raise ValueError("`cov` must be positive semi-definite, but holds a negative variance.")
+        else:
+            self._scale = np.sqrt(spread)
+        self._scaled, self._shifted = cov is not None, bool(self._mean.any())
+
+    def __call__(self, points: ArrayLike) -> Floats:
+        """Map points of shape (n, d) to a new array of that shape."""
+        x = inverse_normal(as_points(points, self.d, self))
+        if self._scale.ndim == 2:
+            x = x @ self._scale
+        elif self._scaled:
+            x *= self._scale
+        if self._shifted:
+            x += self._mean
+        return x
