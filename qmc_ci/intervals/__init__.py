@@ -1,0 +1,39 @@
+"""Confidence intervals for the mean of i.i.d. values, such as RQMC replicates.
+
+`confidence_interval` picks a method by name. Each method is also a function here, with an
+underscore for a hyphen.
+"""
+
+from ._bootstrap import bca, bootstrap_t, percentile
+from ._bounded import bennett, bernstein, betting, empirical_bernstein, hoeffding
+from ._budget import split_budget
+from ._known_sigma import catoni, chebyshev, huber, lee_valiant, median_of_means, trimmed_mean
+from ._order import order_statistic
+from ._registry import confidence_interval, describe
+from ._request import ConfidenceInterval
+from ._student import guarded_t, normal, t
+
+__all__ = [
+    "ConfidenceInterval",
+    "bca",
+    "bennett",
+    "bernstein",
+    "betting",
+    "bootstrap_t",
+    "catoni",
+    "chebyshev",
+    "confidence_interval",
+    "describe",
+    "empirical_bernstein",
+    "guarded_t",
+    "hoeffding",
+    "huber",
+    "lee_valiant",
+    "median_of_means",
+    "normal",
+    "order_statistic",
+    "percentile",
+    "split_budget",
+    "t",
+    "trimmed_mean",
+]

@@ -1,0 +1,263 @@
+"""Intervals for replicates with a known bound on their standard deviation.
+
+All but Chebyshev's are centred on the estimator of the same name in `qmc_ci.robust`. Only
+Chebyshev's and Catoni's have a one-sided bound of their own; the others keep their two-sided end.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import robust
+from .._base.types import Floats
+from ..robust import _LEAST_SIZE
+from ._registry import Level, method
+from ._request import ConfidenceInterval, Request
+
+_KNOWN_SIGMA = "`sigma` bounds the standard deviation of a replicate"
+
+
+def _around(request: Request, centre: Floats, scale: Floats, reach: float) -> ConfidenceInterval:
+    return request.interval(centre - scale * reach, centre + scale * reach)
+
+
+def _positive(scale: Floats) -> Floats:
+    """Stand in for the deviation 0 of equal replicates, whose estimate does not depend on it."""
+    return np.where(scale > 0, scale, 1)
+
+
+def _catoni_delta(level: Level) -> float:
+    return min(2 * level.tail, 0.999)
+
+
+@method(assumes=_KNOWN_SIGMA, guaranteed=True, least=lambda level: 1)
+def chebyshev(
+    replicates: ArrayLike,
+    confidence_level: float = 0.95,
+    *,
+    alternative: str = "two-sided",
+    axis: int | None = 0,
+    sigma: ArrayLike | str,
+) -> ConfidenceInterval:
+    """Return Chebyshev's interval around the mean, or Cantelli's if it is one-sided.
+
+    The half-width is ``sigma / sqrt(R delta)``, with ``delta = 1 - confidence_level``.
+
+    Parameters
+    ----------
+    replicates, confidence_level, alternative, axis
+        As for `confidence_interval`.
+    sigma : float, array_like or "sample"
+        The standard deviation of one replicate, not of the integrand, or a bound on it.
+        ``"sample"`` estimates it, and gives up the guarantee.
+
+    Returns
+    -------
+    ConfidenceInterval
+
+    Examples
+    --------
+    >>> from qmc_ci import intervals
+    >>> low, high = intervals.chebyshev([0.48, 0.52] * 60, sigma=0.02)
+    >>> print(f"{low:.3f} {high:.3f}")
+    FILL
+    """
+    request = Request("chebyshev", replicates, confidence_level, alternative, axis)
+    delta = request.level.delta
+    odds = 1 / delta if alternative == "two-sided" else 1 / delta - 1
+    return _around(request, request.mean, request.sigma(sigma), math.sqrt(odds / request.size))
+
+
+@method(assumes=_KNOWN_SIGMA, guaranteed=True, least=lambda level: _LEAST_SIZE["median_of_means"](level.delta))
+def median_of_means(
+    replicates: ArrayLike,
+    confidence_level: float = 0.95,
+    *,
+    alternative: str = "two-sided",
+    axis: int | None = 0,
+    sigma: ArrayLike | str,
+) -> ConfidenceInterval:
+    """Return the interval around the median of means.
+
+    The half-width is ``sigma sqrt(32 log(1 / delta) / R)``. It takes 24 replicates at 95%.
+
+    Parameters
+    ----------
+    replicates, confidence_level, alternative, axis
+        As for `confidence_interval`.
+    sigma
+        As for `chebyshev`.
+
+    Returns
+    -------
+    ConfidenceInterval
+
+    Examples
+    --------
+    >>> from qmc_ci import intervals
+    >>> low, high = intervals.median_of_means([0.48, 0.52] * 60, sigma=0.02)
+    >>> print(f"{low:.3f} {high:.3f}")
+    FILL
+    """
+    request = Request("median-of-means", replicates, confidence_level, alternative, axis)
+    delta = request.level.delta
+    centre = robust.median_of_means(request.rows, delta, axis=1)
+    reach = math.sqrt(-32 * math.log(delta) / request.size)
+    return _around(request, centre, request.sigma(sigma), reach)
+
+
+@method(assumes=_KNOWN_SIGMA, guaranteed=True, least=lambda level: _LEAST_SIZE["catoni"](_catoni_delta(level)))
+def catoni(
+    replicates: ArrayLike,
+    confidence_level: float = 0.95,
+    *,
+    alternative: str = "two-sided",
+    axis: int | None = 0,
+    sigma: ArrayLike | str,
+) -> ConfidenceInterval:
+    """Return the interval around Catoni's estimate.
+
+    The half-width is ``sigma sqrt(2 L / (R - 2 L))``, with ``L = log(2 / delta)``: the shortest
+    guarantee from `sigma` alone. It takes 8 replicates at 95%.
+
+    Parameters
+    ----------
+    replicates, confidence_level, alternative, axis
+        As for `confidence_interval`.
+    sigma
+        As for `chebyshev`.
+
+    Returns
+    -------
+    ConfidenceInterval
+
+    Examples
+    --------
+    >>> from qmc_ci import intervals
+    >>> low, high = intervals.catoni([0.48, 0.52] * 60, sigma=0.02)
+    >>> print(f"{low:.3f} {high:.3f}")
+    FILL
+    """
+    request = Request("catoni", replicates, confidence_level, alternative, axis)
+    delta, scale = _catoni_delta(request.level), request.sigma(sigma)
+    centre = robust.catoni(request.rows, delta, axis=1, sigma=_positive(scale))
+    spent = 2 * math.log(2 / delta)
+    return _around(request, centre, scale, math.sqrt(spent / (request.size - spent)))
+
+
+@method(assumes=_KNOWN_SIGMA, guaranteed=True, least=lambda level: math.ceil(0.75 * math.log(2 / level.delta)))
+def huber(
+    replicates: ArrayLike,
+    confidence_level: float = 0.95,
+    *,
+    alternative: str = "two-sided",
+    axis: int | None = 0,
+    sigma: ArrayLike | str,
+) -> ConfidenceInterval:
+    """Return the interval around Huber's estimate.
+
+    The half-width is ``8 sigma sqrt(2 log(4 / delta) / R)``. It takes 3 replicates at 95%.
+
+    Parameters
+    ----------
+    replicates, confidence_level, alternative, axis
+        As for `confidence_interval`.
+    sigma
+        As for `chebyshev`.
+
+    Returns
+    -------
+    ConfidenceInterval
+
+    Examples
+    --------
+    >>> from qmc_ci import intervals
+    >>> low, high = intervals.huber([0.48, 0.52] * 60, sigma=0.02)
+    >>> print(f"{low:.3f} {high:.3f}")
+    FILL
+    """
+    request = Request("huber", replicates, confidence_level, alternative, axis)
+    delta, scale = request.level.delta, request.sigma(sigma)
+    centre = robust.huber(request.rows, delta, axis=1, sigma=_positive(scale))
+    return _around(request, centre, scale, 8 * math.sqrt(2 * math.log(4 / delta) / request.size))
+
+
+@method(
+    assumes=f"{_KNOWN_SIGMA}, and that the replicates are many",
+    least=lambda level: max(_LEAST_SIZE["lee_valiant"](level.delta), 2),
+)
+def lee_valiant(
+    replicates: ArrayLike,
+    confidence_level: float = 0.95,
+    *,
+    alternative: str = "two-sided",
+    axis: int | None = 0,
+    sigma: ArrayLike | str,
+) -> ConfidenceInterval:
+    """Return the interval around Lee and Valiant's estimate.
+
+    The half-width is ``sigma sqrt(2 log(1 / delta) / R)``. The theorem behind it has a further
+    factor that tends to 1 but is not known for a finite R.
+
+    Parameters
+    ----------
+    replicates, confidence_level, alternative, axis
+        As for `confidence_interval`.
+    sigma
+        As for `chebyshev`.
+
+    Returns
+    -------
+    ConfidenceInterval
+
+    Examples
+    --------
+    >>> from qmc_ci import intervals
+    >>> low, high = intervals.lee_valiant([0.48, 0.52] * 60, sigma=0.02)
+    >>> print(f"{low:.3f} {high:.3f}")
+    FILL
+    """
+    request = Request("lee-valiant", replicates, confidence_level, alternative, axis)
+    delta = request.level.delta
+    centre = robust.lee_valiant(request.rows, delta, axis=1)
+    reach = math.sqrt(-2 * math.log(delta) / request.size)
+    return _around(request, centre, request.sigma(sigma), reach)
+
+
+@method(assumes=_KNOWN_SIGMA, guaranteed=True, least=lambda level: _LEAST_SIZE["trimmed_mean"](level.delta))
+def trimmed_mean(
+    replicates: ArrayLike,
+    confidence_level: float = 0.95,
+    *,
+    alternative: str = "two-sided",
+    axis: int | None = 0,
+    sigma: ArrayLike | str,
+) -> ConfidenceInterval:
+    """Return the interval around Lugosi and Mendelson's trimmed mean.
+
+    The half-width is ``19 sigma sqrt(2 log(8 / delta) / R)``. It takes 110 replicates at 95%.
+
+    Parameters
+    ----------
+    replicates, confidence_level, alternative, axis
+        As for `confidence_interval`.
+    sigma
+        As for `chebyshev`.
+
+    Returns
+    -------
+    ConfidenceInterval
+
+    Examples
+    --------
+    >>> from qmc_ci import intervals
+    >>> low, high = intervals.trimmed_mean([0.48, 0.52] * 60, sigma=0.02)
+    >>> print(f"{low:.3f} {high:.3f}")
+    FILL
+    """
+    request = Request("trimmed-mean", replicates, confidence_level, alternative, axis)
+    delta = request.level.delta
+    centre = robust.trimmed_mean(request.rows, delta, axis=1)
+    reach = 19 * math.sqrt(2 * math.log(8 / delta) / request.size)
+    return _around(request, centre, request.sigma(sigma), reach)

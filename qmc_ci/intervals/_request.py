@@ -1,0 +1,135 @@
+"""What every method starts and ends with: checked replicates in, an interval out."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import as_choice, as_probability, as_samples, per_sample, show
+from .._base.moments import standardize
+from .._base.types import Floats, Value
+from .._base.warn import warn
+from ._registry import METHODS, Level
+
+EPS = np.finfo(float).eps
+
+
+class ConfidenceInterval(NamedTuple):
+    """The ends of an interval: numbers, or arrays of the shape of the estimate.
+
+    Examples
+    --------
+    >>> from qmc_ci import confidence_interval
+    >>> print(confidence_interval([1, 2, 3], alternative="greater").high)
+    inf
+    """
+
+    low: Value
+    high: Value
+
+
+def as_level(confidence_level: Any, alternative: Any) -> Level:
+    """Return the probabilities of a miss."""
+    delta = 1 - as_probability(confidence_level, "confidence_level")
+    as_choice(alternative, "alternative", ("two-sided", "less", "greater"))
+    delta = min(delta, 1 - EPS)
+    return Level(delta, delta / 2 if alternative == "two-sided" else delta)
+
+
+def equal_replicates_message(equal: Any) -> str:
+    """Explain an error bar of zero width."""
+    where = f" for {np.sum(equal)} of {np.size(equal)} outputs" if np.size(equal) > 1 else ""
+    return (
+        f"All replicates are equal{where}, which says nothing about the error: the estimate may be "
+        "exact, or the points may have missed a rare event. Use more points, or the 'betting' "
+        "interval with `bounds`."
+    )
+
+
+class Request:
+    """One call of a method, with a sample in each row."""
+
+    def __init__(
+        self, name: str, replicates: ArrayLike, confidence_level: Any, alternative: Any, axis: Any
+    ) -> None:
+        self._name, self._alternative = name, alternative
+        self.level = as_level(confidence_level, alternative)
+        self.tail = self.level.tail
+        self.rows, self._shape = as_samples(replicates, "replicates", axis)
+        self.size = self.rows.shape[1]
+        self._relies_on_spread = not METHODS[name].guaranteed
+        self._require(METHODS[name].least(self.level))
+
+    def _require(self, least: int) -> None:
+        if self.size < least:
+            raise ValueError(
+                f"The {self._name!r} interval needs at least {least} replicates at the "
+                f"confidence level {1 - self.level.delta:.10g}; got {self.size}."
+            )
+
+    @cached_property
+    def moments(self) -> tuple[Floats, Floats, Floats]:
+        """The means, the standard deviations and the standardized rows."""
+        return standardize(self.rows)
+
+    @property
+    def mean(self) -> Floats:
+        """The mean of each row."""
+        return self.moments[0]
+
+    def sigma(self, sigma: Any) -> Floats:
+        """Return the standard deviation of one replicate, for each row."""
+        if isinstance(sigma, str):
+            if sigma != "sample":
+                raise ValueError(f"`sigma` must be a positive number or 'sample'; got {sigma!r}.")
+            self._require(2)
+            self._relies_on_spread = True
+            return self.moments[1]
+        values = per_sample(sigma, "sigma", self._shape)
+        if (values <= 0).any():
+            raise ValueError(f"`sigma` must be positive; got {values.min():g}.")
+        return values
+
+    def bounds(self, bounds: Any) -> tuple[Floats, Floats]:
+        """Return the range of each row, and check that the replicates lie in it."""
+        try:
+            low, high = bounds
+        except (TypeError, ValueError):
+            raise ValueError(f"`bounds` must be a pair (low, high); got {show(bounds)}.") from None
+        low, high = (per_sample(end, "bounds", self._shape) for end in (low, high))
+        if (low >= high).any():
+            raise ValueError(f"`bounds` must be (low, high) with low < high; got {show(bounds)}.")
+        slack = 4 * EPS * np.maximum(np.abs(low), np.abs(high))  # The rounding of a mean.
+        outside = (self.rows < (low - slack)[:, None]) | (self.rows > (high + slack)[:, None])
+        if outside.any():
+            raise ValueError(
+                f"The replicate {self.rows[outside][0]} lies outside `bounds` = {show(bounds)}. "
+                "The bounds must hold for every value that the integrand can take."
+            )
+        return low, high
+
+    def around_mean(self, below: Floats | float, above: Floats | float) -> ConfidenceInterval:
+        """Return the interval that reaches so many standard errors from the mean."""
+        mean, deviation, _ = self.moments
+        error = deviation / np.sqrt(self.size)
+        return self.interval(
+            mean - np.where(error > 0, below, 0) * error,
+            mean + np.where(error > 0, above, 0) * error,
+        )
+
+    def interval(self, low: Floats, high: Floats) -> ConfidenceInterval:
+        """Return the interval in the caller's shape, with at most one warning."""
+        has_low, has_high = self._alternative != "less", self._alternative != "greater"
+        problems = []
+        if self._relies_on_spread and (equal := self.moments[1] == 0).any():
+            problems.append(equal_replicates_message(equal))
+        if ((np.isinf(low) & has_low) | (np.isinf(high) & has_high)).any():
+            problems.append(
+                f"The {self._name!r} interval has an infinite end, as too few of the replicates "
+                "differ. Use more replicates, or the 't' interval."
+            )
+        if problems:
+            warn(" ".join(problems))
+        ends = np.where(has_low, low, -np.inf), np.where(has_high, high, np.inf)
+        return ConfidenceInterval(*(end.reshape(self._shape)[()] for end in ends))
