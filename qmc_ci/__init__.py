@@ -1,1 +1,53 @@
+"""Randomized quasi-Monte Carlo estimates with error bars that hold.
+
+An engine gives points, a transform turns them into a model's inputs, `ReplicatedEstimator`
+averages the model over independent randomizations, and its `Result` gives an interval.
+
+Examples
+--------
+>>> from qmc_ci import ReplicatedEstimator, Sobol
+>>> result = ReplicatedEstimator(Sobol(2, rng=1)).estimate(lambda u: u.max(axis=1), 2**10)
+>>> low, high = result.confidence_interval(0.99)
+>>> bool(low < 2 / 3 < high)
+True
+"""
+
+import importlib as _importlib
+from types import ModuleType as _ModuleType
+
+from ._base.warn import AccuracyWarning
+from ._quad import qmc_quad
+from .engines import DigitalNet, Kronecker, Lattice, Sobol, cbc_vector, save_lattice
+from .estimation import ReplicatedEstimator, Result, sliding_window
+from .intervals import ConfidenceInterval, confidence_interval, split_budget
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "ConfidenceInterval",
+    "DigitalNet",
+    "Kronecker",
+    "Lattice",
+    "ReplicatedEstimator",
+    "Result",
+    "Sobol",
+    "cbc_vector",
+    "confidence_interval",
+    "qmc_quad",
+    "save_lattice",
+    "sliding_window",
+    "split_budget",
+]
+
+_LAZY_SUBMODULES = ("anova", "array_rqmc", "integrands", "plot", "qmc", "study", "transforms")
+
+
+def __getattr__(name: str) -> _ModuleType:
+    if name in _LAZY_SUBMODULES:
+        return _importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LAZY_SUBMODULES})

@@ -367,7 +367,7 @@ class AsianCall(_Integrand):
     --------
     >>> from qmc_ci.integrands import AsianCall
     >>> AsianCall(method="bridge")([[0.9] + [0.5] * 11]).round(2)
-    array([36.0...])
+    array([35.83])
     """
 
     d: int = field(default=12, init=False, repr=False)

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ._base.checks import as_int, as_probability, as_real, as_samples, per_sample
 from ._base.moments import magnitude, standardize
-from ._base.types import Floats, Value
+from ._base.types import Floats, Ints, Value
 
 __all__ = ["catoni", "huber", "lee_valiant", "median_of_means", "minsker_ndaoud", "trimmed_mean"]
 
@@ -70,7 +70,7 @@ class _Samples:
         return out.reshape(self.shape)[()]
 
 
-def _block_means(rows: Floats, n_blocks: int) -> tuple[Floats, Floats]:
+def _block_means(rows: Floats, n_blocks: int) -> tuple[Floats, Ints]:
     """Return the means and sizes of consecutive blocks, whose sizes differ by at most 1."""
     size, longer = divmod(rows.shape[1], n_blocks)
     split = longer * (size + 1)

@@ -19,7 +19,6 @@ def as_points(points: Any, d: int | None, owner: object) -> Floats:
     return np.asarray(array, order="C")
 
 
-
 def check_in_cube(points: Floats) -> None:
     """Refuse coordinates outside [0, 1], and NaN."""
     if points.size and not (points.min() >= 0 and points.max() <= 1):

@@ -1,8 +1,13 @@
 """Warnings, attributed to the caller's line."""
 
+import contextlib
+import contextvars
 import sys
 import warnings
+from collections.abc import Iterator
 from types import FrameType
+
+_suppressed = contextvars.ContextVar("suppressed", default=False)
 
 
 class AccuracyWarning(UserWarning):
@@ -21,8 +26,20 @@ class AccuracyWarning(UserWarning):
     __module__ = "qmc_ci"
 
 
+@contextlib.contextmanager
+def suppressed() -> Iterator[None]:
+    """Hold back accuracy warnings in this thread alone, which `catch_warnings` cannot do."""
+    token = _suppressed.set(True)
+    try:
+        yield
+    finally:
+        _suppressed.reset(token)
+
+
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn from the first frame outside this package."""
+    if category is AccuracyWarning and _suppressed.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "qmc_ci":

@@ -210,7 +210,9 @@ def cbc_vector(
     if min_n is not None:
         min_n = as_int(min_n, "min_n", 1, n)
         if not (is_power_of_two(n) and is_power_of_two(min_n)):
-            raise ValueError(f"With `min_n`, both it and `n` must be powers of 2; got {min_n}, {n}.")
+            raise ValueError(
+                f"With `min_n`, both it and `n` must be powers of 2; got {min_n}, {n}."
+            )
     if n <= 4:
         return np.ones(d, np.int64)
     if is_power_of_two(n) or is_prime(n):

@@ -202,4 +202,4 @@ class Engine(qmc.QMCEngine):
         [Sobol(d=2, scramble='nus'), Sobol(d=2, scramble='nus')]
         """
         k = as_int(k, "k", 0, _MAX_SPAWN)
-        return [_scipy_private.rebuild(self, rng) for rng in as_generator(self.rng).spawn(k)]
+        return list(map(_scipy_private.builder(self), as_generator(self.rng).spawn(k)))

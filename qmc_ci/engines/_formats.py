@@ -236,7 +236,9 @@ def load_direction_numbers(source: Any) -> DirectionNumbers:
     return DirectionNumbers(name, np.array([p for p, _ in parsed], np.int64), initial)
 
 
-def save_lattice(path: PathLike, generating_vector: ArrayLike, n: int, *, comment: str = "") -> None:
+def save_lattice(
+    path: PathLike, generating_vector: ArrayLike, n: int, *, comment: str = ""
+) -> None:
     """Write a generating vector as a ``lattice`` file, which `Lattice` and QMCPy read.
 
     Parameters

@@ -1,7 +1,7 @@
 """Every use of a private SciPy name, so that a change in SciPy is mended in one place."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import resources
 from typing import Any, TypeVar, cast
@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from scipy.stats import qmc
 
+from .._base.checks import as_generator
 from .._base.types import Ints
 
 _Init = TypeVar("_Init", bound=Callable[..., None])
@@ -56,11 +57,23 @@ def record_options(engine: qmc.QMCEngine, options: dict[str, Any]) -> None:
     engine._optimization = _Carried(options)
 
 
-def options_of(engine: qmc.QMCEngine) -> dict[str, Any]:
-    """Return the arguments, seed aside, that make a randomized engine like this one."""
-    return dict(getattr(engine, "_init_quad", {}))
+def _build(kind: type, options: dict[str, Any], rng: np.random.Generator) -> Any:
+    return kind(rng=rng, **options)
 
 
-def rebuild(engine: qmc.QMCEngine, rng: np.random.Generator, **changes: Any) -> Any:
-    """Return a newly randomized engine of the same kind."""
-    return type(engine)(rng=rng, **options_of(engine) | changes)
+def builder(engine: qmc.QMCEngine, **changes: Any) -> Callable[[np.random.Generator], Any]:
+    """Return a function from a Generator to a newly randomized engine of the same kind."""
+    return functools.partial(_build, type(engine), engine._init_quad | changes)
+
+
+def is_rebuildable(engine: qmc.QMCEngine) -> bool:
+    """Tell whether SciPy knows the options with which to make this engine again."""
+    return hasattr(engine, "_init_quad")
+
+
+def quad_engines(engine: qmc.QMCEngine, count: int) -> Iterator[qmc.QMCEngine]:
+    """Yield the engines that SciPy's ``qmc_quad`` uses, starting with the given one."""
+    rngs = as_generator(engine.rng).spawn(count)
+    yield engine
+    for rng in rngs[:-1]:
+        yield type(engine)(seed=rng, **engine._init_quad)

@@ -9,8 +9,7 @@ from ._bounded import bennett, bernstein, betting, empirical_bernstein, hoeffdin
 from ._budget import split_budget
 from ._known_sigma import catoni, chebyshev, huber, lee_valiant, median_of_means, trimmed_mean
 from ._order import order_statistic
-from ._registry import confidence_interval, describe
-from ._request import ConfidenceInterval
+from ._registry import ConfidenceInterval, confidence_interval, describe
 from ._student import guarded_t, normal, t
 
 __all__ = [

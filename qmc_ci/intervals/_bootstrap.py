@@ -11,8 +11,8 @@ from .._base.checks import as_generator, as_int, check_storage
 from .._base.jit import kernel
 from .._base.moments import magnitude, skewness_and_kurtosis
 from .._base.types import Floats, Ints, Seed
-from ._registry import method
-from ._request import EPS, ConfidenceInterval, Request
+from ._registry import ConfidenceInterval, method
+from ._request import EPS, Request
 
 _MAX_RESAMPLES = 10**7
 _CHUNK_VALUES = 2**16
@@ -126,7 +126,7 @@ def percentile(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.percentile([0.52, 0.47, 0.51, 0.49, 0.53], rng=1)
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.486 0.522
     """
     request = Request("percentile", replicates, confidence_level, alternative, axis)
     indices = _resamples(request, n_resamples, rng)
@@ -168,7 +168,7 @@ def bootstrap_t(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.bootstrap_t([0.52, 0.47, 0.51, 0.49, 0.53], rng=1)
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.451 0.530
     """
     request = Request("bootstrap-t", replicates, confidence_level, alternative, axis)
     indices = _resamples(request, n_resamples, rng)
@@ -212,7 +212,7 @@ def bca(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.bca([0.52, 0.47, 0.51, 0.49, 0.53], rng=1)
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.482 0.520
     """
     request = Request("bca", replicates, confidence_level, alternative, axis)
     indices = _resamples(request, n_resamples, rng)

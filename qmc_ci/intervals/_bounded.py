@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from .._base.jit import kernel
 from .._base.types import Floats
-from ._registry import method
-from ._request import ConfidenceInterval, Request
+from ._registry import ConfidenceInterval, method
+from ._request import Request
 
 _IN_RANGE = "every replicate lies within `bounds`"
 _MAX_STAKE = 0.75  # The share of the capital that one bet may lose.
@@ -113,7 +113,7 @@ def hoeffding(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.hoeffding([0.48, 0.52] * 60, bounds=(0, 1))
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.376 0.624
     """
     request = Request("hoeffding", replicates, confidence_level, alternative, axis)
     share = math.sqrt(-math.log(request.tail) / (2 * request.size))
@@ -152,7 +152,7 @@ def bernstein(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.bernstein([0.48, 0.52] * 60, bounds=(0, 1), sigma=0.02)
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.478 0.522
     """
     request = Request("bernstein", replicates, confidence_level, alternative, axis)
     scale = request.sigma(sigma)
@@ -192,7 +192,7 @@ def bennett(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.bennett([0.48, 0.52] * 60, bounds=(0, 1), sigma=0.02)
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.488 0.512
     """
     request = Request("bennett", replicates, confidence_level, alternative, axis)
     scale = request.sigma(sigma)
@@ -238,7 +238,7 @@ def empirical_bernstein(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.empirical_bernstein([0.48, 0.52] * 60, bounds=(0, 1))
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.438 0.562
     """
     request = Request("empirical-bernstein", replicates, confidence_level, alternative, axis)
     return _sequential(request, bounds, _bernstein_lower_end)
@@ -274,7 +274,7 @@ def betting(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.betting([0.48, 0.52] * 60, bounds=(0, 1))
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.479 0.521
     """
     request = Request("betting", replicates, confidence_level, alternative, axis)
     return _sequential(request, bounds, _betting_lower_end)

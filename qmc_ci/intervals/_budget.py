@@ -69,7 +69,9 @@ def split_budget(
             f"is at most 100; got {variance} and {theta}."
         )
     if budget < (least := found.least(level)):
-        raise ValueError(f"The {method!r} interval needs a budget of at least {least}; got {budget}.")
+        raise ValueError(
+            f"The {method!r} interval needs a budget of at least {least}; got {budget}."
+        )
     # Catoni's width has a pole at its least R.
     best: float = budget // max(_USUAL_REPLICATES, 2 * least if method == "catoni" else least)
     if method == "hoeffding":

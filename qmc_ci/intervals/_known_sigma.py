@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from .. import robust
 from .._base.types import Floats
 from ..robust import _LEAST_SIZE
-from ._registry import Level, method
-from ._request import ConfidenceInterval, Request
+from ._registry import ConfidenceInterval, Level, method
+from ._request import Request
 
 _KNOWN_SIGMA = "`sigma` bounds the standard deviation of a replicate"
 
@@ -61,7 +61,7 @@ def chebyshev(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.chebyshev([0.48, 0.52] * 60, sigma=0.02)
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.492 0.508
     """
     request = Request("chebyshev", replicates, confidence_level, alternative, axis)
     delta = request.level.delta
@@ -69,7 +69,11 @@ def chebyshev(
     return _around(request, request.mean, request.sigma(sigma), math.sqrt(odds / request.size))
 
 
-@method(assumes=_KNOWN_SIGMA, guaranteed=True, least=lambda level: _LEAST_SIZE["median_of_means"](level.delta))
+@method(
+    assumes=_KNOWN_SIGMA,
+    guaranteed=True,
+    least=lambda level: _LEAST_SIZE["median_of_means"](level.delta),
+)
 def median_of_means(
     replicates: ArrayLike,
     confidence_level: float = 0.95,
@@ -98,7 +102,7 @@ def median_of_means(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.median_of_means([0.48, 0.52] * 60, sigma=0.02)
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.482 0.518
     """
     request = Request("median-of-means", replicates, confidence_level, alternative, axis)
     delta = request.level.delta
@@ -107,7 +111,11 @@ def median_of_means(
     return _around(request, centre, request.sigma(sigma), reach)
 
 
-@method(assumes=_KNOWN_SIGMA, guaranteed=True, least=lambda level: _LEAST_SIZE["catoni"](_catoni_delta(level)))
+@method(
+    assumes=_KNOWN_SIGMA,
+    guaranteed=True,
+    least=lambda level: _LEAST_SIZE["catoni"](_catoni_delta(level)),
+)
 def catoni(
     replicates: ArrayLike,
     confidence_level: float = 0.95,
@@ -137,7 +145,7 @@ def catoni(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.catoni([0.48, 0.52] * 60, sigma=0.02)
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.495 0.505
     """
     request = Request("catoni", replicates, confidence_level, alternative, axis)
     delta, scale = _catoni_delta(request.level), request.sigma(sigma)
@@ -146,7 +154,11 @@ def catoni(
     return _around(request, centre, scale, math.sqrt(spent / (request.size - spent)))
 
 
-@method(assumes=_KNOWN_SIGMA, guaranteed=True, least=lambda level: math.ceil(0.75 * math.log(2 / level.delta)))
+@method(
+    assumes=_KNOWN_SIGMA,
+    guaranteed=True,
+    least=lambda level: math.ceil(0.75 * math.log(2 / level.delta)),
+)
 def huber(
     replicates: ArrayLike,
     confidence_level: float = 0.95,
@@ -175,7 +187,7 @@ def huber(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.huber([0.48, 0.52] * 60, sigma=0.02)
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.457 0.543
     """
     request = Request("huber", replicates, confidence_level, alternative, axis)
     delta, scale = request.level.delta, request.sigma(sigma)
@@ -216,7 +228,7 @@ def lee_valiant(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.lee_valiant([0.48, 0.52] * 60, sigma=0.02)
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.496 0.504
     """
     request = Request("lee-valiant", replicates, confidence_level, alternative, axis)
     delta = request.level.delta
@@ -225,7 +237,11 @@ def lee_valiant(
     return _around(request, centre, request.sigma(sigma), reach)
 
 
-@method(assumes=_KNOWN_SIGMA, guaranteed=True, least=lambda level: _LEAST_SIZE["trimmed_mean"](level.delta))
+@method(
+    assumes=_KNOWN_SIGMA,
+    guaranteed=True,
+    least=lambda level: _LEAST_SIZE["trimmed_mean"](level.delta),
+)
 def trimmed_mean(
     replicates: ArrayLike,
     confidence_level: float = 0.95,
@@ -254,7 +270,7 @@ def trimmed_mean(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.trimmed_mean([0.48, 0.52] * 60, sigma=0.02)
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.389 0.611
     """
     request = Request("trimmed-mean", replicates, confidence_level, alternative, axis)
     delta = request.level.delta

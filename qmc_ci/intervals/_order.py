@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._registry import method
-from ._request import ConfidenceInterval, Request
+from ._registry import ConfidenceInterval, method
+from ._request import Request
 
 _SLACK = 1 + 1e-12  # A level that the sign test attains exactly must not fail by rounding.
 
@@ -43,7 +43,7 @@ def order_statistic(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.order_statistic([0.52, 0.47, 0.51, 0.49, 0.53, 0.5])
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.470 0.530
     """
     request = Request("order-statistic", replicates, confidence_level, alternative, axis)
     chances = special.bdtr(np.arange(request.size), request.size, 0.5)

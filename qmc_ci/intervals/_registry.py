@@ -3,14 +3,12 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from numpy.typing import ArrayLike
 
 from .._base.checks import as_choice
-
-if TYPE_CHECKING:
-    from ._request import ConfidenceInterval
+from .._base.types import Value
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _COMMON = ("replicates", "confidence_level", "alternative", "axis")
@@ -19,6 +17,20 @@ _MEANINGS = {
     "sigma": "the standard deviation of one replicate or a bound on it; or `sigma='sample'`, "
     "which gives up the guarantee",
 }
+
+
+class ConfidenceInterval(NamedTuple):
+    """The ends of an interval: numbers, or arrays of the shape of the estimate.
+
+    Examples
+    --------
+    >>> from qmc_ci import confidence_interval
+    >>> print(confidence_interval([1, 2, 3], alternative="greater").high)
+    inf
+    """
+
+    low: Value
+    high: Value
 
 
 @dataclass(frozen=True)
@@ -40,11 +52,21 @@ class Method:
     least: Callable[[Level], int]
     options: dict[str, bool]  # Whether each is required.
 
+    def check_size(self, size: int, level: Level, at_least: int = 1) -> None:
+        """Refuse too few replicates."""
+        if size < (least := max(self.least(level), at_least)):
+            raise ValueError(
+                f"The {self.name!r} interval needs at least {least} replicates at the "
+                f"confidence level {1 - level.delta:.10g}; got {size}."
+            )
+
     def check_options(self, given: dict[str, Any]) -> None:
         """Refuse options that the method does not take, and ask for those it needs."""
         if unknown := sorted(given.keys() - self.options.keys()):
             valid = ", ".join(f"`{name}`" for name in self.options) or "no options"
-            raise BadOption(f"The method {self.name!r} does not take `{unknown[0]}`; it takes {valid}.")
+            raise BadOption(
+                f"The method {self.name!r} does not take `{unknown[0]}`; it takes {valid}."
+            )
         for name, required in self.options.items():
             if required and given.get(name) is None:
                 meaning = _MEANINGS.get(name, "see its documentation")
@@ -117,7 +139,7 @@ def confidence_interval(
     alternative: str = "two-sided",
     axis: int | None = 0,
     **options: Any,
-) -> "ConfidenceInterval":
+) -> ConfidenceInterval:
     """Return a confidence interval for the mean of i.i.d. replicates.
 
     Parameters

@@ -1,32 +1,18 @@
 """What every method starts and ends with: checked replicates in, an interval out."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import as_choice, as_probability, as_samples, per_sample, show
 from .._base.moments import standardize
-from .._base.types import Floats, Value
+from .._base.types import Floats
 from .._base.warn import warn
-from ._registry import METHODS, Level
+from ._registry import METHODS, ConfidenceInterval, Level
 
 EPS = np.finfo(float).eps
-
-
-class ConfidenceInterval(NamedTuple):
-    """The ends of an interval: numbers, or arrays of the shape of the estimate.
-
-    Examples
-    --------
-    >>> from qmc_ci import confidence_interval
-    >>> print(confidence_interval([1, 2, 3], alternative="greater").high)
-    inf
-    """
-
-    low: Value
-    high: Value
 
 
 def as_level(confidence_level: Any, alternative: Any) -> Level:
@@ -53,20 +39,13 @@ class Request:
     def __init__(
         self, name: str, replicates: ArrayLike, confidence_level: Any, alternative: Any, axis: Any
     ) -> None:
-        self._name, self._alternative = name, alternative
+        self._method, self._alternative = METHODS[name], alternative
         self.level = as_level(confidence_level, alternative)
         self.tail = self.level.tail
         self.rows, self._shape = as_samples(replicates, "replicates", axis)
         self.size = self.rows.shape[1]
-        self._relies_on_spread = not METHODS[name].guaranteed
-        self._require(METHODS[name].least(self.level))
-
-    def _require(self, least: int) -> None:
-        if self.size < least:
-            raise ValueError(
-                f"The {self._name!r} interval needs at least {least} replicates at the "
-                f"confidence level {1 - self.level.delta:.10g}; got {self.size}."
-            )
+        self._relies_on_spread = not self._method.guaranteed
+        self._method.check_size(self.size, self.level)
 
     @cached_property
     def moments(self) -> tuple[Floats, Floats, Floats]:
@@ -83,7 +62,7 @@ class Request:
         if isinstance(sigma, str):
             if sigma != "sample":
                 raise ValueError(f"`sigma` must be a positive number or 'sample'; got {sigma!r}.")
-            self._require(2)
+            self._method.check_size(self.size, self.level, at_least=2)
             self._relies_on_spread = True
             return self.moments[1]
         values = per_sample(sigma, "sigma", self._shape)
@@ -126,8 +105,8 @@ class Request:
             problems.append(equal_replicates_message(equal))
         if ((np.isinf(low) & has_low) | (np.isinf(high) & has_high)).any():
             problems.append(
-                f"The {self._name!r} interval has an infinite end, as too few of the replicates "
-                "differ. Use more replicates, or the 't' interval."
+                f"The {self._method.name!r} interval has an infinite end, as too few of the "
+                "replicates differ. Use more replicates, or the 't' interval."
             )
         if problems:
             warn(" ".join(problems))

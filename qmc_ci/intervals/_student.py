@@ -5,8 +5,13 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._base.moments import skewness_and_kurtosis
-from ._registry import method
-from ._request import ConfidenceInterval, Request
+from ._registry import ConfidenceInterval, method
+from ._request import Request
+
+
+def t_quantile(size: int, tail: float) -> float:
+    """Return the value that the t statistic of a normal sample exceeds with chance `tail`."""
+    return -float(special.stdtrit(size - 1, tail))
 
 
 @method(assumes="the replicates are roughly normal, or many")
@@ -35,10 +40,10 @@ def t(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.t([0.52, 0.47, 0.51, 0.49, 0.53])
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.474 0.534
     """
     request = Request("t", replicates, confidence_level, alternative, axis)
-    quantile = -special.stdtrit(request.size - 1, request.tail)
+    quantile = t_quantile(request.size, request.tail)
     return request.around_mean(quantile, quantile)
 
 
@@ -68,7 +73,7 @@ def normal(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.normal([0.52, 0.47, 0.51, 0.49, 0.53])
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.483 0.525
     """
     request = Request("normal", replicates, confidence_level, alternative, axis)
     quantile = -special.ndtri(request.tail)
@@ -101,10 +106,10 @@ def guarded_t(
     >>> from qmc_ci import intervals
     >>> low, high = intervals.guarded_t([0.52, 0.47, 0.51, 0.49, 0.53])
     >>> print(f"{low:.3f} {high:.3f}")
-    FILL
+    0.469 0.534
     """
     request = Request("guarded-t", replicates, confidence_level, alternative, axis)
-    quantile = -special.stdtrit(request.size - 1, request.tail)
+    quantile = t_quantile(request.size, request.tail)
     skewness = skewness_and_kurtosis(request.moments[2])[0]
     shift = skewness * (2 * quantile**2 + 1) / (6 * np.sqrt(request.size))
     return request.around_mean(quantile + np.maximum(-shift, 0), quantile + np.maximum(shift, 0))

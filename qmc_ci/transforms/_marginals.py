@@ -109,7 +109,9 @@ class Box:
     def volume(self) -> float:
         """The product of the side lengths."""
         if self.d is None:
-            raise ValueError("The volume depends on the dimension; give `low` or `high` as vectors.")
+            raise ValueError(
+                "The volume depends on the dimension; give `low` or `high` as vectors."
+            )
         return float(self._width.prod())
 
     def __call__(self, points: ArrayLike) -> Floats:

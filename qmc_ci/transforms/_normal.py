@@ -69,7 +69,7 @@ def _factor(cov: Floats, method: str) -> Floats:
     lower = _semidefinite_cholesky(correlation)
     if np.abs(lower @ lower.T - correlation).max() > _ROUNDING:
         # Elimination magnified rounding errors; QR is stable for any rank.
-        lower = np.linalg.qr(_root(correlation).T, mode="r").T
+        lower = np.linalg.qr(_root(correlation).T).R.T
         lower *= np.where(np.diag(lower) < 0, -1, 1)
     return deviations[:, None] * lower
 

@@ -1,0 +1,85 @@
+"""Sums in twice the working precision, with the spread of their terms.
+
+A total is the four numbers (count, high part, low part, root of the sum of squared deviations).
+The root is kept, not the sum, so that values of size 1e200 or 1e-200 do not overflow or vanish.
+"""
+
+import math
+
+import numpy as np
+
+from .._base.jit import inline, kernel
+from .._base.moments import standardize
+from .._base.types import Floats
+
+COUNT, HIGH, LOW, ROOT = range(4)
+
+
+@inline
+def _two_sum(a: float, b: float) -> tuple[float, float]:
+    """Return the rounded sum, and what the rounding lost."""
+    total = a + b
+    b_part = total - a
+    return total, (a - (total - b_part)) + (b - b_part)
+
+
+@kernel
+def _summarize(values: Floats, out: Floats) -> None:
+    n = values.shape[1]
+    for block in range(len(values)):
+        for k in range(values.shape[2]):
+            first, high, low, reach = values[block, 0, k], 0.0, 0.0, 1e-300
+            for i in range(n):
+                high, lost = _two_sum(high, values[block, i, k])
+                low += lost
+                reach = max(reach, abs(values[block, i, k] - first))
+            mean, scale, squares = (high + low) / n, 1 / reach, 0.0
+            if reach > 1e-300:
+                for i in range(n):
+                    squares += ((values[block, i, k] - mean) * scale) ** 2
+            out[block, COUNT, k], out[block, ROOT, k] = n, math.sqrt(squares) * reach
+            out[block, HIGH, k], out[block, LOW, k] = high, low
+
+
+def summarize(values: Floats) -> Floats:
+    """Turn values of shape (blocks, rows, ...) into totals of shape (blocks, 4, ...)."""
+    out = np.empty((len(values), 4, *values.shape[2:]))
+    flat = np.require(values, requirements=("C", "W")).reshape(*values.shape[:2], -1)
+    _summarize(flat, out.reshape(len(out), 4, -1))
+    return out
+
+
+@kernel
+def _absorb(totals: Floats, parts: Floats, first: int, blocks: int, rows: int) -> None:
+    for i in range(len(parts)):
+        total, part = totals[(first + i) // blocks], parts[i]
+        had, added = total[COUNT, 0], part[COUNT, 0]
+        if rows and had != (first + i) % blocks * rows:
+            continue  # It is in already: the run was stopped before it could note that.
+        for k in range(totals.shape[2]):
+            root = math.hypot(total[ROOT, k], part[ROOT, k])
+            if had:
+                earlier = (total[HIGH, k] + total[LOW, k]) / had
+                gap = (part[HIGH, k] + part[LOW, k]) / added - earlier
+                root = math.hypot(root, gap * math.sqrt(had * added / (had + added)))
+            high, lost = _two_sum(total[HIGH, k], part[HIGH, k])
+            total[HIGH, k], total[LOW, k] = _two_sum(high, lost + total[LOW, k] + part[LOW, k])
+            total[COUNT, k], total[ROOT, k] = had + added, root
+
+
+def absorb(totals: Floats, parts: Floats, first: int = 0, blocks: int = 1, rows: int = 0) -> None:
+    """Add the totals of consecutive blocks, from number `first`, to those of their replicates.
+
+    A replicate has `blocks` blocks. If their `rows` are given, none is added twice.
+    """
+    flat = np.require(parts, requirements=("C", "W")).reshape(len(parts), 4, -1)
+    _absorb(totals.reshape(len(totals), 4, -1), flat, first, blocks, rows)
+
+
+def means_and_deviation(totals: Floats) -> tuple[Floats, Floats]:
+    """Return the mean of each replicate, and the standard deviation of a single value."""
+    if not np.isfinite(totals).all():
+        raise ValueError("The sum of the values of `f` overflows. Scale `f` down.")
+    means = (totals[:, HIGH] + totals[:, LOW]) / totals[:, COUNT]
+    within = np.hypot.reduce(totals[:, ROOT], axis=0) / np.sqrt(totals[:, COUNT].sum(axis=0))
+    return means, np.hypot(within, standardize(np.moveaxis(means, 0, -1))[1])
