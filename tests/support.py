@@ -1,0 +1,67 @@
+"""What several test files need."""
+
+import functools
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+from qmc_ci import DigitalNet, Kronecker, Lattice, Sobol
+
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+#: The chance that one statistical check fails for correct code and a fresh seed.
+ALPHA = 1e-4
+Z = stats.norm.isf(ALPHA / 2)
+
+_MATRICES = np.triu(np.random.default_rng(0).integers(2, size=(80, 32, 32)), 1) + np.eye(32, dtype=int)
+
+FIVE = {
+    "Lat-RS": functools.partial(Lattice, scramble="shift"),
+    "Lat-RSB": functools.partial(Lattice, scramble="baker"),
+    "Sob-DS": functools.partial(Sobol, scramble="shift"),
+    "Sob-LMS": functools.partial(Sobol, scramble="lms"),
+    "Sob-NUS": functools.partial(Sobol, scramble="nus"),
+}
+ENGINES = FIVE | {
+    "interlaced-lms": functools.partial(Sobol, interlacing=2),
+    "interlaced-nus": functools.partial(Sobol, interlacing=3, scramble="nus"),
+    "net-lms": functools.partial(DigitalNet, generating_matrices=_MATRICES),
+    "net-nus": functools.partial(DigitalNet, generating_matrices=_MATRICES, scramble="nus"),
+    "fixed-lattice": functools.partial(Lattice, n=4099),
+    "fixed-baker": functools.partial(Lattice, n=4096, scramble="baker"),
+    "kronecker": Kronecker,
+    "kronecker-baker": functools.partial(Kronecker, scramble="baker", alpha="richtmyer"),
+    "kronecker-permute": functools.partial(Kronecker, scramble="permute"),
+}
+
+
+def assert_rate(count, trials, low, high=1.0):
+    """Assert that a count of successes fits some chance from `low` to `high`."""
+    least, most = stats.binom.ppf(ALPHA, trials, low), stats.binom.isf(ALPHA, trials, high)
+    assert least <= count <= most, f"{count} of {trials} is outside [{least}, {most}]"
+
+
+def covers(interval, truth):
+    return (interval.low <= truth) & (truth <= interval.high)
+
+
+def assert_agrees(result, truth, slack=0.0):
+    """Assert that an estimate is within its sampling error of a true value."""
+    low, high = result.confidence_interval(1 - ALPHA / np.size(truth))
+    assert np.all((low - slack <= truth) & (truth <= high + slack)), f"{truth} against {result}"
+
+
+def assert_variance_ratio(found, expected, replicates, kurtosis=3.0):
+    """Assert that a ratio with a sample variance in it is `expected`, within sampling error."""
+    assert abs(np.log(found / expected)) < Z * np.sqrt((kurtosis - 1) / replicates)
+
+
+def run_python(*arguments, **options):
+    """Run Python in a new process, and return what it printed."""
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
