@@ -193,10 +193,10 @@ def qmc_quad(
     low, widths, totals, units = np.minimum(a, b), np.abs(b - a), [], []
     for points in _samples(qrng, n_estimates, n):
         values = _values(func, points * widths + low, log)
-        unit, values = _in_logs(values) if log else (0, values)
+        unit, values = _in_logs(values) if log else (np.zeros(values.shape[1:]), values)
         totals.append(summarize(values[None])[0])
         units.append(unit)
-    log_unit, weights = _in_logs(np.array(units, float))
+    log_unit, weights = _in_logs(np.array(units))
     stacked = np.array(totals)
     stacked[:, 1:] *= weights[:, None]
     means, deviation = means_and_deviation(stacked)

@@ -1,12 +1,12 @@
-"""Orders for points in several dimensions that keep neighbours close."""
+"""The sorts of Array-RQMC: orders of states and points that keep neighbours close."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._base.jit import kernel
-from ._base.types import Ints
+from ._base.jit import inline, kernel
+from ._base.types import Floats, Ints
 
 MAX_HILBERT_DIMENSION = 62
 
@@ -21,6 +21,36 @@ def batch_order(x: NDArray[Any], n: int) -> Ints:
         n_batches = 1 << -(-bits * j // x.shape[1])
         order = order[np.lexsort((x[order, j], np.arange(len(x)) * n_batches // n))]
     return order
+
+
+@inline
+def _cell(u: float, n: int) -> np.uint64:
+    return np.uint64(min(int(u * n), n - 1))
+
+
+@kernel
+def _counting_sort(points: Floats, out: Floats) -> None:
+    """Copy the later coordinates into the rows of `out`, by the first one's cell among n."""
+    n = len(points)
+    places = np.zeros(n + 1, np.int32)
+    for i in range(n):
+        places[_cell(points[i, 0], n) + np.uint64(1)] += 1
+    for cell in range(1, n):
+        places[cell] += places[cell - 1]
+    for i in range(n):
+        own = _cell(points[i, 0], n)
+        for j in range(len(out)):
+            out[j, np.uint32(places[own])] = points[i, np.uint64(j + 1)]
+        places[own] += 1
+
+
+def sorted_uniforms(points: Floats, skipped: int) -> Floats:
+    """Sort points by their first few coordinates, and return the others as contiguous columns."""
+    if skipped > 1:
+        return points.T[skipped:].take(batch_order(points[:, :skipped], len(points)), axis=1).T
+    out = np.empty((points.shape[1] - 1, len(points)))
+    _counting_sort(points, out)
+    return out.T
 
 
 @kernel

@@ -16,14 +16,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.stats import qmc
 
 from ._base.checks import as_choice, as_floats, as_int, check_callable, check_storage
-from ._base.jit import kernel
 from ._base.moments import standardize
 from ._base.types import Floats, Ints, PathLike, Seed
 from ._base.warn import warn
-from ._state_sorts import MAX_HILBERT_DIMENSION, batch_order, hilbert_order
+from ._state_sorts import MAX_HILBERT_DIMENSION, batch_order, hilbert_order, sorted_uniforms
 from .engines import Kronecker
 from .engines._replicates import Source, widened
-from .engines._scipy_private import builder
 from .estimation import Result
 from .estimation._blocks import fingerprint
 from .estimation._diagnose import accuracy_problems
@@ -105,15 +103,6 @@ def _add(total: Floats | None, costs: Floats) -> Floats:
     return costs if total is None else total + costs
 
 
-@kernel
-def _gather(points: Floats, order: Ints, out: Floats) -> None:
-    """Copy the last coordinates of the points, in the given order, into the rows of `out`."""
-    skipped = points.shape[1] - len(out)
-    for j in range(len(out)):
-        for i in range(out.shape[1]):
-            out[j, i] = points[np.uint64(order[i]), np.uint64(skipped + j)]
-
-
 @dataclass(frozen=True)
 class _Replicates(SavableJob):
     """A unit is a replicate. One more, of independent copies, gives the Monte Carlo deviation."""
@@ -123,7 +112,7 @@ class _Replicates(SavableJob):
     chain: _Chain
     sort: str | _Callback
     source: Source
-    plain: qmc.QMCEngine  # The coordinates that stand for the states, not randomized.
+    sort_coordinates: int  # The first coordinates of a point, which stand for a state.
     n: int
     n_replicates: int
 
@@ -146,8 +135,8 @@ class _Replicates(SavableJob):
         }
 
     def probe(self) -> Job:
-        source, plain = Source(Kronecker(self.source.d), 0), Kronecker(self.plain.d, scramble=False)
-        return _Probe(self.chain, self.sort, source, plain, _PROBE_SIZE, 1)
+        source = Source(Kronecker(self.source.d), 0)
+        return _Probe(self.chain, self.sort, source, self.sort_coordinates, _PROBE_SIZE, 1)
 
     def _sorted(self, states: _Array, t: int) -> _Array:
         if not isinstance(self.sort, str):
@@ -157,12 +146,11 @@ class _Replicates(SavableJob):
         order = hilbert_order(states) if self.sort == "hilbert" else batch_order(states, self.n)
         return states.take(order, axis=0)
 
-    def _mean_cost(self, replicate: int, order: Ints) -> Floats:
+    def _mean_cost(self, replicate: int) -> Floats:
         def prepare(states: _Array, t: int) -> tuple[_Array, Floats]:
             streams = self.source.streams(replicate * _MAX_STEPS + t - 1, 1, (0, self.n))
-            uniforms = np.empty((self.source.d - self.plain.d, len(states)))
-            _gather(streams.points(0, self.n), order, uniforms)
-            return self._sorted(states, t), uniforms.T
+            uniforms = sorted_uniforms(streams.points(0, self.n), self.sort_coordinates)
+            return self._sorted(states, t), uniforms[: len(states)]
 
         total = None
         for _, costs in self.chain.costs(self.n, prepare):
@@ -171,7 +159,7 @@ class _Replicates(SavableJob):
         return total / self.n
 
     def _monte_carlo_deviation(self) -> Floats:
-        rng, d = np.random.default_rng(self.source.seed), self.source.d - self.plain.d
+        rng, d = np.random.default_rng(self.source.seed), self.source.d - self.sort_coordinates
         batches = self.chain.costs(self.n, lambda x, t: (x, rng.random((d, len(x))).T))
         first = next(batches)
         totals = np.zeros((self.n, *first[1].shape[1:]))
@@ -180,12 +168,9 @@ class _Replicates(SavableJob):
         return standardize(np.moveaxis(totals, 0, -1))[1]
 
     def compute(self, first: int, count: int) -> Floats:
-        order = batch_order(self.plain._stream.points(0, self.n), self.n)
         return np.array(
             [
-                self._mean_cost(r, order)
-                if r < self.n_replicates
-                else self._monte_carlo_deviation()
+                self._mean_cost(r) if r < self.n_replicates else self._monte_carlo_deviation()
                 for r in range(first, first + count)
             ]
         )
@@ -288,10 +273,9 @@ def estimate(
     source = Source(wide, seed)
     n, n_replicates = source.check(n), as_int(n_replicates, "n_replicates", 2, MAX_REPLICATES)
     check_storage(n * (wide.d + start.size), "One step", "Use fewer copies.")
-    plain = builder(wide, d=extra, scramble=False)(np.random.default_rng(0))
     notes = source.notes_for(n)
     with Runner(as_workers(workers), progress, checkpoint) as runner:
-        values = runner.run(_Replicates(chain, order, source, plain, n, n_replicates))
+        values = runner.run(_Replicates(chain, order, source, extra, n, n_replicates))
     result, deviation = Result(values[:-1], n=n), values[-1]
     problems = accuracy_problems(result.estimate, result.standard_error, deviation, 1, source.bits)
     if problems:

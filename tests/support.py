@@ -16,7 +16,9 @@ FIXTURES = ROOT / "tests" / "fixtures"
 ALPHA = 1e-4
 Z = stats.norm.isf(ALPHA / 2)
 
-_MATRICES = np.triu(np.random.default_rng(0).integers(2, size=(80, 32, 32)), 1) + np.eye(32, dtype=int)
+_MATRICES = np.triu(np.random.default_rng(0).integers(2, size=(80, 32, 32)), 1) + np.eye(
+    32, dtype=int
+)
 
 FIVE = {
     "Lat-RS": functools.partial(Lattice, scramble="shift"),

@@ -38,7 +38,13 @@ def test_the_queue(load, wait, gain):
         return np.maximum(x - load * np.log1p(-u[:, 0]) + np.log(u[:, 1]), 0)
 
     result = array_rqmc.estimate(
-        Sobol(2, rng=1), lindley, 2**14, initial_state=0, n_steps=99, cost=lambda x: x / 100, n_replicates=100
+        Sobol(2, rng=1),
+        lindley,
+        2**14,
+        initial_state=0,
+        n_steps=99,
+        cost=lambda x: x / 100,
+        n_replicates=100,
     )
     assert_agrees(result, wait, slack=5e-6)
     assert_gain_at_least(result, gain)
@@ -90,7 +96,14 @@ def test_the_asian_call_as_a_chain(sort):
 
 
 def test_a_function_with_a_parameter_t_gets_the_step():
-    result = array_rqmc.estimate(Sobol(1), lambda x, u: u[:, 0] ** 2, 1024, initial_state=0, n_steps=3, cost=lambda x, t: t * x)
+    result = array_rqmc.estimate(
+        Sobol(1),
+        lambda x, u: u[:, 0] ** 2,
+        1024,
+        initial_state=0,
+        n_steps=3,
+        cost=lambda x, t: t * x,
+    )
     assert_allclose(result.estimate, (1 + 2 + 3) / 3, rtol=1e-3)
 
 

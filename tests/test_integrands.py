@@ -30,7 +30,8 @@ def test_the_formulas():
         "PieceLinGauss": np.maximum(z - 1, 0) - stats.norm.pdf(1) + stats.norm.sf(1),
         "IndSumNormal": (z >= 1) - stats.norm.sf(1),
         "SmoothGauss": stats.norm.cdf(1 + z) - stats.norm.cdf(0.5**0.5),
-        "RidgeJohnsonSU": stats.johnsonsu(1, 1).ppf(stats.norm.cdf(z)) - stats.johnsonsu(1, 1).mean(),
+        "RidgeJohnsonSU": stats.johnsonsu(1, 1).ppf(stats.norm.cdf(z))
+        - stats.johnsonsu(1, 1).mean(),
     }
     for name, values in expected.items():
         assert_allclose(getattr(integrands, name)(6)(u), values, atol=1e-12)

@@ -23,7 +23,9 @@ def test_all_of_scipys_names_are_there():
 
 @pytest.mark.parametrize("kind", [qmc.Halton, qmc.LatinHypercube, qmc.Sobol, qmc.Lattice])
 @pytest.mark.parametrize("log", [False, True])
-@pytest.mark.parametrize(("a", "b"), [([0, -1], [1, 2]), ([1, -1], [0, 2]), ([1, 2], [0, -1]), (0, [1, 2])])
+@pytest.mark.parametrize(
+    ("a", "b"), [([0, -1], [1, 2]), ([1, -1], [0, 2]), ([1, 2], [0, -1]), (0, [1, 2])]
+)
 def test_the_same_numbers_as_scipy(kind, log, a, b):
     def func(x):
         return np.cos(x[0] * x[1]) - (800 if log else 0)
@@ -48,15 +50,21 @@ def test_the_result_unpacks_pickles_and_has_intervals():
     result = qmc_quad(lambda x: x[0] ** 2, 3, 0, qrng=Sobol(1, scramble="nus", rng=1))
     integral, error = pickle.loads(pickle.dumps(result))
     expected = scipy.stats.t.interval(0.9, 7, integral, error)
-    assert_allclose(pickle.loads(pickle.dumps(result)).confidence_interval(0.9), expected, rtol=1e-12)
+    assert_allclose(
+        pickle.loads(pickle.dumps(result)).confidence_interval(0.9), expected, rtol=1e-12
+    )
     assert covers(result.confidence_interval(0.999, method="guarded-t"), -9)
 
 
 def test_a_logarithmic_interval():
     plain = qmc_quad(lambda x: np.exp(x[0] * x[1]), 0, [1, 2], qrng=Sobol(2, rng=1))
     logged = qmc_quad(lambda x: x[0] * x[1] + 1000, 0, [1, 2], qrng=Sobol(2, rng=1), log=True)
-    assert_allclose(logged.confidence_interval(), np.log(plain.confidence_interval()) + 1000, rtol=1e-14)
-    half = qmc_quad(lambda x: np.where(x[0] < 0.3, 0, -np.inf), 0, 1, qrng=Sobol(1, rng=1), log=True)
+    assert_allclose(
+        logged.confidence_interval(), np.log(plain.confidence_interval()) + 1000, rtol=1e-14
+    )
+    half = qmc_quad(
+        lambda x: np.where(x[0] < 0.3, 0, -np.inf), 0, 1, qrng=Sobol(1, rng=1), log=True
+    )
     assert covers(half.confidence_interval(0.9999), np.log(0.3))
 
 
@@ -64,7 +72,9 @@ def test_a_logarithmic_interval():
 def test_a_function_of_one_point(n_points):
     options = {"n_points": n_points, "n_estimates": 8192 // n_points}
     with pytest.warns(UserWarning, match="vectorized call"):
-        result = qmc_quad(lambda x: math.exp(x[0] * x[1]), [0, 0], [1, 1], qrng=Sobol(2, rng=1), **options)
+        result = qmc_quad(
+            lambda x: math.exp(x[0] * x[1]), [0, 0], [1, 1], qrng=Sobol(2, rng=1), **options
+        )
     assert covers(result.confidence_interval(0.9999), 1.3179021514544038)
     silent = qmc_quad(lambda x: np.exp(np.prod(x)), [0, 0], [1, 1], qrng=Sobol(2, rng=1), **options)
     assert_allclose(silent, result)
@@ -85,7 +95,9 @@ def test_an_empty_range_and_a_users_engine():
 
 
 def test_only_the_interval_warns_of_scipys_resolution():
-    result = qmc_quad(lambda x: x[0] ** 2, 0, 1, n_points=2**17, qrng=scipy.stats.qmc.Sobol(1, rng=1))
+    result = qmc_quad(
+        lambda x: np.exp(x[0]), 0, 1, n_points=2**16, qrng=scipy.stats.qmc.Sobol(1, rng=1)
+    )
     with pytest.warns(AccuracyWarning, match="30 bits"):
         result.confidence_interval()
 

@@ -63,7 +63,9 @@ def test_the_block_estimators_follow_their_definitions(x, delta):
         return np.array_split(x, int(np.ceil(count)))
 
     log = np.log(1 / delta)
-    assert_allclose(robust.median_of_means(x, delta), np.median([b.mean() for b in blocks(8 * log)]))
+    assert_allclose(
+        robust.median_of_means(x, delta), np.median([b.mean() for b in blocks(8 * log)])
+    )
     parts = blocks(np.log(3 / delta))
     weighted = np.average([b.mean() for b in parts], weights=[1 / b.std() for b in parts])
     assert_allclose(robust.minsker_ndaoud(x, delta), weighted)
@@ -76,7 +78,9 @@ def test_the_block_estimators_follow_their_definitions(x, delta):
 def test_lee_valiant_solves_its_equation(x, delta):
     log = np.log(1 / delta)
     m = np.median([block.mean() for block in np.array_split(x, int(np.ceil(log)))])
-    a = optimize.brentq(lambda a: np.minimum(a * (x - m) ** 2, 1).sum() - log / 3, 0, 1e9, xtol=1e-30)
+    a = optimize.brentq(
+        lambda a: np.minimum(a * (x - m) ** 2, 1).sum() - log / 3, 0, 1e9, xtol=1e-30
+    )
     expected = m + np.mean((x - m) * (1 - np.minimum(a * (x - m) ** 2, 1)))
     assert_allclose(robust.lee_valiant(x, delta), expected, atol=1e-12)
 
@@ -100,7 +104,8 @@ def test_the_published_pareto_quantiles(estimator, quantile):
 
 
 @pytest.mark.parametrize(
-    ("estimator", "least"), [(robust.median_of_means, 24), (robust.catoni, 8), (robust.trimmed_mean, 110)]
+    ("estimator", "least"),
+    [(robust.median_of_means, 24), (robust.catoni, 8), (robust.trimmed_mean, 110)],
 )
 def test_too_few_values(estimator, least):
     assert 0 < estimator(np.arange(least)) < least

@@ -39,7 +39,9 @@ def test_coverage_and_width_on_a_normal_pool():
     exact = 1 - 2 * stats.t.sf(stats.norm.isf(0.025), 4)
     assert_rate(normal.covered, 20_000, exact, exact)
     assert_allclose([chebyshev.width, t.width / normal.width], [4, 2.7764451 / 1.959964], rtol=1e-6)
-    assert_allclose([t.skewness, t.kurtosis], [stats.skew(pool.replicates), stats.kurtosis(pool.replicates)])
+    assert_allclose(
+        [t.skewness, t.kurtosis], [stats.skew(pool.replicates), stats.kurtosis(pool.replicates)]
+    )
 
 
 def test_infinite_intervals_are_counted_apart():

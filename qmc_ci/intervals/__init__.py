@@ -7,10 +7,11 @@ underscore for a hyphen.
 from ._bootstrap import bca, bootstrap_t, percentile
 from ._bounded import bennett, bernstein, betting, empirical_bernstein, hoeffding
 from ._budget import split_budget
+from ._guarded import guarded_t
 from ._known_sigma import catoni, chebyshev, huber, lee_valiant, median_of_means, trimmed_mean
 from ._order import order_statistic
 from ._registry import ConfidenceInterval, confidence_interval, describe
-from ._student import guarded_t, normal, t
+from ._student import normal, t
 
 __all__ = [
     "ConfidenceInterval",

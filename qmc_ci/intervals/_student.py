@@ -1,10 +1,8 @@
 """Intervals from the mean and the standard error."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._base.moments import skewness_and_kurtosis
 from ._registry import ConfidenceInterval, method
 from ._request import Request
 
@@ -78,38 +76,3 @@ def normal(
     request = Request("normal", replicates, confidence_level, alternative, axis)
     quantile = -special.ndtri(request.tail)
     return request.around_mean(quantile, quantile)
-
-
-@method(assumes="the sample shows some of the skewness of the replicates")
-def guarded_t(
-    replicates: ArrayLike,
-    confidence_level: float = 0.95,
-    *,
-    alternative: str = "two-sided",
-    axis: int | None = 0,
-) -> ConfidenceInterval:
-    """Return Student's t interval, widened on the side where it tends to miss.
-
-    TUNE
-
-    Parameters
-    ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
-
-    Returns
-    -------
-    ConfidenceInterval
-
-    Examples
-    --------
-    >>> from qmc_ci import intervals
-    >>> low, high = intervals.guarded_t([0.52, 0.47, 0.51, 0.49, 0.53])
-    >>> print(f"{low:.3f} {high:.3f}")
-    0.469 0.534
-    """
-    request = Request("guarded-t", replicates, confidence_level, alternative, axis)
-    quantile = t_quantile(request.size, request.tail)
-    skewness = skewness_and_kurtosis(request.moments[2])[0]
-    shift = skewness * (2 * quantile**2 + 1) / (6 * np.sqrt(request.size))
-    return request.around_mean(quantile + np.maximum(-shift, 0), quantile + np.maximum(shift, 0))

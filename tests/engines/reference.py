@@ -13,7 +13,9 @@ def net_points(matrices, indices):
     points = []
     for i in indices:
         bits = [((i ^ (i >> 1)) >> c) & 1 for c in range(columns)]
-        points.append([(matrices[j] @ bits % 2) @ 0.5 ** np.arange(1, digits + 1) for j in range(d)])
+        points.append(
+            [(matrices[j] @ bits % 2) @ 0.5 ** np.arange(1, digits + 1) for j in range(d)]
+        )
     return np.array(points)
 
 
@@ -29,7 +31,9 @@ def interlace(coordinates):
 
 def p2(vector, n, weights):
     x = np.outer(np.arange(n), vector) % n / n
-    return np.prod(1 + weights[: len(vector)] * 2 * np.pi**2 * (x * x - x + 1 / 6), axis=1).mean() - 1
+    return (
+        np.prod(1 + weights[: len(vector)] * 2 * np.pi**2 * (x * x - x + 1 / 6), axis=1).mean() - 1
+    )
 
 
 def splitmix(key, counter):

@@ -82,7 +82,11 @@ def test_other_layouts(kind, text):
         ("dnet", TEXTS["dnet"][:-3], "line 8: this matrix has 2 columns"),
         ("dnet", TEXTS["dnet"][:-7], "line 7: the file ends after 2"),
         ("dnet", TEXTS["dnet"].replace("2 # base", "3"), "line 2: the base is 3"),
-        ("dnet", TEXTS["dnet"].replace("4 # digits", "99999999999"), "line 5: the number of digits"),
+        (
+            "dnet",
+            TEXTS["dnet"].replace("4 # digits", "99999999999"),
+            "line 5: the number of digits",
+        ),
         ("dnet", TEXTS["dnet"].replace("8 # points", "9" * 25), "line 4"),
         ("soboljk", TEXTS["soboljk"][:-3], "line 3: expected 2 direction numbers"),
         ("soboljk", "2 1 0 1\n3 2 1 1 2\n", "line 2: m_2 = 2 must be odd"),

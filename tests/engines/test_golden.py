@@ -11,7 +11,9 @@ from tests.support import ENGINES, FIXTURES
 
 
 def digest(*arrays):
-    return hashlib.sha256(np.concatenate(arrays, axis=None).astype("<f8").tobytes()).hexdigest()[:16]
+    return hashlib.sha256(np.concatenate(arrays, axis=None).astype("<f8").tobytes()).hexdigest()[
+        :16
+    ]
 
 
 def fingerprint(make):
@@ -32,7 +34,9 @@ def others():
     return {
         "default vector": digest(Lattice(4096).generating_vector),
         "searched vectors": digest(*(cbc_vector(12, n) for n in (1000, 1021, 1024))),
-        "shifted replicates": digest(ReplicatedEstimator(Sobol(5, scramble=False), rng=7).sample(64)),
+        "shifted replicates": digest(
+            ReplicatedEstimator(Sobol(5, scramble=False), rng=7).sample(64)
+        ),
     }
 
 

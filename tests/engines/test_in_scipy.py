@@ -48,12 +48,24 @@ class Generic(scipy_tests.QMCEngineTests):
     test_sample = None  # It compares with stored points of SciPy's engines.
 
 
-class TestLattice(Generic):
+class Additive(Generic):
+    # Lloyd's method cannot add to the separation of points that already form a grid.
+    @pytest.mark.parametrize(("optimization", "metric"), [("random-CD", stats.qmc.discrepancy)])
+    def test_optimizers(self, optimization, metric):
+        super().test_optimizers(optimization, metric)
+
+
+class TestLattice(Additive):
     qmce = Lattice
 
 
-class TestKronecker(Generic):
+class TestKronecker(Additive):
     qmce = Kronecker
+
+    def test_distribution(self):
+        # In this test's 50 dimensions, Roberts's vector has a component near a simple fraction.
+        self.qmce = functools.partial(Kronecker, alpha="richtmyer")
+        super().test_distribution(scramble=True)
 
 
 def _sobol_matrices(d, m=12):

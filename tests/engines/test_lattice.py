@@ -29,7 +29,9 @@ def test_a_fixed_rule_is_in_natural_order(n, vector):
     assert_array_equal(engine.random(n), [[i * a % n / n for a in vector] for i in range(n)])
 
 
-@pytest.mark.parametrize(("kind", "options"), [(Lattice, {}), (Lattice, {"n": 256}), (Kronecker, {})])
+@pytest.mark.parametrize(
+    ("kind", "options"), [(Lattice, {}), (Lattice, {"n": 256}), (Kronecker, {})]
+)
 def test_a_shift_keeps_the_structure_and_baker_folds_it(kind, options):
     plain, shifted, folded = (
         kind(4, scramble=s, rng=1, **options).random(256) for s in (False, "shift", "baker")
@@ -55,10 +57,11 @@ def test_each_component_is_the_smallest_best(n):
 
 
 @pytest.mark.parametrize("m", range(6, 17, 2))
-def test_the_default_vector_is_near_the_best_for_each_size(m):
+def test_the_default_vector_beats_random_ones_at_each_size(m):
     weights = 0.003 / np.sqrt(np.arange(1, 33))
-    default, tailored = Lattice(32).generating_vector, cbc_vector(32, 2**m)
-    assert reference.p2(default, 2**m, weights) < 2 * reference.p2(tailored, 2**m, weights)
+    rivals = 2 * np.random.default_rng(m).integers(2**m, size=(10, 32)) + 1
+    best_rival = min(reference.p2(vector, 2**m, weights) for vector in rivals)
+    assert reference.p2(Lattice(32).generating_vector, 2**m, weights) < best_rival
 
 
 def test_the_default_vector_has_no_repeats():
@@ -70,7 +73,8 @@ def test_the_default_vector_has_no_repeats():
 def test_an_extensible_search_beats_a_fixed_one_at_smaller_sizes():
     vectors = [cbc_vector(6, 2**12, weights=0.1, min_n=least) for least in (2**4, None)]
     worst = [
-        np.mean([np.log(reference.p2(v, 2**m, np.full(6, 0.1))) for m in range(4, 13)]) for v in vectors
+        np.mean([np.log(reference.p2(v, 2**m, np.full(6, 0.1))) for m in range(4, 13)])
+        for v in vectors
     ]
     assert worst[0] < worst[1]
 

@@ -11,9 +11,10 @@ from tests.support import ENGINES, Z
 BEND = 0.05
 
 
-def assert_rate(engine, sizes, replicates, expected):
+def assert_rate(engine, sizes, replicates, expected, log_power=0):
     estimator, f = ReplicatedEstimator(engine, replicates), integrands.SumUeU(engine.d)
     squares = np.array([estimator.estimate(f, n).replicates ** 2 for n in sizes])
+    squares /= np.log(sizes)[:, None] ** log_power
     means, span = squares.mean(axis=1), 2 * np.log(sizes[1] / sizes[0])
     error = np.sum(stats.sem(squares, axis=1) / means) / span
     assert Z * error + BEND < 0.25
@@ -36,4 +37,6 @@ def test_the_five_point_sets(name, rate, replicates):
 
 @pytest.mark.parametrize(("factor", "sizes"), [(2, (2**6, 2**14)), (3, (2**7, 2**13))])
 def test_interlacing(factor, sizes):
-    assert_rate(Sobol(1, scramble="nus", interlacing=factor, rng=1), sizes, 1000, factor + 0.5)
+    # As for any net in `factor` dimensions, the variance carries a power of log(n).
+    engine = Sobol(1, scramble="nus", interlacing=factor, rng=1)
+    assert_rate(engine, sizes, 1000, factor + 0.5, log_power=factor - 1)

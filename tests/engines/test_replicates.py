@@ -56,7 +56,9 @@ def test_any_engine_gives_an_unbiased_estimate(name):
     result = ReplicatedEstimator(engine, 200, rng=2).estimate(f, 32)
     assert_agrees(result, (np.e - 1) / 3)
     assert ("shift" in repr(result)) == (name in FIXED)
-    assert_array_equal(ReplicatedEstimator(engine, 3, rng=2).estimate(f, 32).replicates, result.replicates[:3])
+    assert_array_equal(
+        ReplicatedEstimator(engine, 3, rng=2).estimate(f, 32).replicates, result.replicates[:3]
+    )
     assert state is None or pickle.dumps(engine) == state
 
 
@@ -78,7 +80,10 @@ def test_the_engines_seed_decides_unless_rng_is_given(kind):
 
 @pytest.mark.parametrize(
     ("engine", "n"),
-    [(qmc.LatinHypercube(3), 50_000), (lambda rng: qmc.LatinHypercube(3, strength=2, rng=rng), 101**2)],
+    [
+        (qmc.LatinHypercube(3), 50_000),
+        (lambda rng: qmc.LatinHypercube(3, strength=2, rng=rng), 101**2),
+    ],
 )
 def test_a_large_latin_hypercube_stays_one(engine, n):
     blocks = []

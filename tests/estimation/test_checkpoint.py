@@ -39,15 +39,28 @@ def estimator(engine=None, n_replicates=4, rng=1, **options):
 
 RUNS = {
     "estimate": lambda f, **o: estimator().estimate(f, 1024, **o).replicates,
-    "SciPy's engine": lambda f, **o: estimator(qmc.LatinHypercube(3)).estimate(f, 1000, **o).replicates,
+    "SciPy's engine": lambda f, **o: (
+        estimator(qmc.LatinHypercube(3)).estimate(f, 1000, **o).replicates
+    ),
     "tolerance": lambda f, **o: estimator().estimate_to_tolerance(f, atol=3e-4, **o).replicates,
     "quantile": lambda f, **o: estimator().quantile(f, 0.5, 1024, **o).confidence_interval(),
-    "chain": lambda f, **o: array_rqmc.estimate(
-        Sobol(2), lambda x, u: x / 2 + f(u), 64, initial_state=0, n_steps=5, cost=np.cos, rng=1, **o
-    ).replicates,
+    "chain": lambda f, **o: (
+        array_rqmc.estimate(
+            Sobol(2),
+            lambda x, u: x / 2 + f(u),
+            64,
+            initial_state=0,
+            n_steps=5,
+            cost=np.cos,
+            rng=1,
+            **o,
+        ).replicates
+    ),
     "study": lambda f, **o: [
         pool.replicates
-        for pool in study.pools([study.Problem("f", f, 3)], [64], n_replicates=30, rng=1, workers=1, **o)
+        for pool in study.pools(
+            [study.Problem("f", f, 3)], [64], n_replicates=30, rng=1, workers=1, **o
+        )
     ],
 }
 
@@ -81,7 +94,9 @@ def test_an_interrupt_between_a_sum_and_its_record_adds_nothing_twice(monkeypatc
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(_blocks.Sums, "fold", interrupted)
         RUNS["estimate"](Stoppable(), checkpoint=FILE)
-    assert_array_equal(RUNS["estimate"](Stoppable(), checkpoint=FILE), RUNS["estimate"](Stoppable()))
+    assert_array_equal(
+        RUNS["estimate"](Stoppable(), checkpoint=FILE), RUNS["estimate"](Stoppable())
+    )
 
 
 def test_a_checkpoint_serves_a_tighter_tolerance_and_keeps_refinements():
@@ -175,7 +190,9 @@ def test_the_refusal_of_an_unseeded_run_tells_how_to_resume_it():
     with pytest.raises(ValueError, match="another seed") as caught:
         estimator(rng=None).estimate(Stoppable(), 64, checkpoint=FILE)
     seed = int(re.search(r"`rng=(\d+)`", str(caught.value))[1])
-    assert_array_equal(estimator(rng=seed).estimate(Stoppable(), 64, checkpoint=FILE).replicates, expected)
+    assert_array_equal(
+        estimator(rng=seed).estimate(Stoppable(), 64, checkpoint=FILE).replicates, expected
+    )
 
 
 def test_a_random_integrand_can_resume():
@@ -199,11 +216,15 @@ def test_any_damage_is_refused_untouched():
 
 def test_format_version_1_still_resumes():
     shutil.copy(FIXTURES / "checkpoint-v1.bin", FILE)
-    assert_allclose(RUNS["estimate"](rest := Stoppable(), checkpoint=FILE), RUNS["estimate"](Stoppable()))
+    assert_allclose(
+        RUNS["estimate"](rest := Stoppable(), checkpoint=FILE), RUNS["estimate"](Stoppable())
+    )
     assert 0 < rest.count < 3000
 
 
-@pytest.mark.parametrize(("path", "error"), [("nowhere/run", OSError), (".", ValueError), (1, TypeError)])
+@pytest.mark.parametrize(
+    ("path", "error"), [("nowhere/run", OSError), (".", ValueError), (1, TypeError)]
+)
 def test_a_bad_path_fails_before_any_work(path, error):
     with pytest.raises(error, match="`checkpoint`"):
         RUNS["estimate"](pytest.fail, checkpoint=path)

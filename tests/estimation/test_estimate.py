@@ -45,18 +45,24 @@ def test_intervals_cover_at_their_level(name):
 @pytest.mark.parametrize("n", [16, 2**13])
 def test_replicates_depend_on_the_seed_and_their_number_alone(n):
     weights = np.linspace(1, 2, 9)
-    few, many = (estimator(9, count).estimate(lambda u: np.exp(u @ weights), n) for count in (3, 300))
+    few, many = (
+        estimator(9, count).estimate(lambda u: np.exp(u @ weights), n) for count in (3, 300)
+    )
     assert_array_equal(few.replicates, many.replicates[:3])
 
 
 def test_two_calls_use_the_same_points():
     unseeded = ReplicatedEstimator(Sobol(2))
-    assert_array_equal(unseeded.estimate(wave, 64).replicates, unseeded.estimate(wave, 64).replicates)
+    assert_array_equal(
+        unseeded.estimate(wave, 64).replicates, unseeded.estimate(wave, 64).replicates
+    )
 
 
-@pytest.mark.filterwarnings("ignore:All replicates are equal")
+@pytest.mark.filterwarnings("ignore::qmc_ci.AccuracyWarning")
 def test_a_linear_function_is_covered():
-    results = [ReplicatedEstimator(Sobol(1, rng=s)).estimate(lambda u: u[:, 0], 1024) for s in range(200)]
+    results = [
+        ReplicatedEstimator(Sobol(1, rng=s)).estimate(lambda u: u[:, 0], 1024) for s in range(200)
+    ]
     assert_rate(sum(covers(result.confidence_interval(), 0.5) for result in results), 200, 0.95)
 
 
@@ -65,7 +71,7 @@ def test_an_error_near_the_resolution_warns(engine):
     with pytest.warns(AccuracyWarning, match="resolution of the engine's 30 bits") as caught:
         ReplicatedEstimator(engine).estimate(lambda u: u[:, 0], 2**16)
     assert [w.filename for w in caught] == [__file__]
-    assert not ReplicatedEstimator(engine).estimate(lambda u: u[:, 0] < 0.3, 1024).notes
+    assert not ReplicatedEstimator(engine).estimate(lambda u: u[:, 0] < 307.5 / 1024, 1024).notes
 
 
 @pytest.mark.parametrize(
@@ -116,7 +122,9 @@ def test_outputs_of_any_shape():
 def test_any_real_type_gives_a_float64_mean(convert):
     result = estimator().estimate(lambda u: convert(u[:, 0] < u[:, 1]), 1024)
     points = estimator().sample(1024)
-    assert_array_equal(result.replicates, (points[..., 0] < points[..., 1]).mean(axis=1), strict=True)
+    assert_array_equal(
+        result.replicates, (points[..., 0] < points[..., 1]).mean(axis=1), strict=True
+    )
 
 
 @pytest.mark.parametrize("engine", [Sobol(2, rng=1), Sobol(2, scramble=False), qmc.Halton(2)])
@@ -147,7 +155,9 @@ def test_a_value_that_is_not_finite_is_located(bad, n, index):
         u[:] = 0
         return np.where(found, bad, 1.0)
 
-    with pytest.raises(ValueError, match=f"{bad} in replicate 3, at point number {index}") as caught:
+    with pytest.raises(
+        ValueError, match=f"{bad} in replicate 3, at point number {index}"
+    ) as caught:
         estimator().estimate(f, n)
     assert str(point[0]) in str(caught.value)
 

@@ -26,7 +26,8 @@ def test_many_small_replicates_leave_no_bias():
 
 @pytest.mark.parametrize("name", FIVE)
 def test_intervals_cover(name):
-    q, hits = np.array([0.5, 0.95]), 0
+    # Not the median, which the mirrored points of a folded lattice get exactly right.
+    q, hits = np.array([0.3, 0.95]), 0
     for seed in range(1000):
         estimator = ReplicatedEstimator(FIVE[name](4), rng=seed)
         result = estimator.quantile(lambda x: x.sum(axis=1), q, 128, transform=Normal())
@@ -35,7 +36,9 @@ def test_intervals_cover(name):
 
 
 def test_a_discrete_law_gives_its_atom():
-    result = ReplicatedEstimator(Sobol(1, rng=1)).quantile(lambda u: np.floor(3 * u[:, 0]), 0.5, 256)
+    result = ReplicatedEstimator(Sobol(1, rng=1)).quantile(
+        lambda u: np.floor(3 * u[:, 0]), 0.5, 256
+    )
     assert result.confidence_interval() == (1, 1)
 
 

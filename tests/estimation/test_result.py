@@ -93,7 +93,9 @@ def test_format_version_1_still_opens():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_result_saved_again_by_an_editor(encoding):
     content = json.loads((FIXTURES / "result-v1.json").read_text())
-    Path("again").write_text(json.dumps(content, indent=4, sort_keys=True), encoding, newline="\r\n")
+    Path("again").write_text(
+        json.dumps(content, indent=4, sort_keys=True), encoding, newline="\r\n"
+    )
     assert_same(Result.load("again"), Result.load(FIXTURES / "result-v1.json"))
 
 

@@ -23,7 +23,11 @@ def test_random_shifts_and_the_naive_error():
 def test_the_published_windows():
     golden = Kronecker(1, scramble=False).fast_forward(1)
     few, many = sliding_window(bell, golden, 1000), sliding_window(bell, golden, 1000, 200)
-    assert np.round([few.estimate, few.deviation, many.deviation], 5).tolist() == [0.85555, 1e-4, 1.2e-4]
+    assert np.round([few.estimate, few.deviation, many.deviation], 5).tolist() == [
+        0.85555,
+        1e-4,
+        1.2e-4,
+    ]
     assert "heuristic" in repr(few)
     assert golden.num_generated == 1
 

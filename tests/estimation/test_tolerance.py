@@ -56,9 +56,14 @@ def test_a_fixed_run_can_be_refined():
 def test_each_output_meets_its_own_tolerance():
     estimator, atol = ReplicatedEstimator(Sobol(3, rng=1)), np.array([1e-2, 1e-4])
     result = estimator.estimate_to_tolerance(
-        lambda u: np.sort(u)[:, 1:] * [100, 1], atol=atol, confidence_level=0.999, method="guarded-t"
+        lambda u: np.sort(u)[:, 1:] * [100, 1],
+        atol=atol,
+        confidence_level=0.999,
+        method="guarded-t",
     )
-    assert (result.confidence_interval(0.999, method="guarded-t").high - result.estimate <= atol).all()
+    assert (
+        result.confidence_interval(0.999, method="guarded-t").high - result.estimate <= atol
+    ).all()
 
 
 @pytest.mark.parametrize(("max_n", "n"), [(1, 1), (64, 64), (1000, 512), (2**12, 2**12)])
@@ -86,7 +91,10 @@ def test_a_tolerance_below_the_resolution_is_not_met():
 
 
 def test_a_guarantee_is_shared_between_the_looks():
-    estimator, options = ReplicatedEstimator(Sobol(3, rng=1), 200), {"method": "hoeffding", "bounds": (0, 1)}
+    estimator, options = (
+        ReplicatedEstimator(Sobol(3, rng=1), 200),
+        {"method": "hoeffding", "bounds": (0, 1)},
+    )
     one_look = np.sqrt(np.log(2 / 0.05) / 400)
     assert estimator.estimate_to_tolerance(Counted(), atol=2 * one_look, **options).converged
     with pytest.warns(AccuracyWarning, match="not converged"):

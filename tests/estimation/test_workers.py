@@ -37,7 +37,9 @@ def _estimator(engine, workers):
 
 def _study(workers):
     pools = study.pools([integrands.MC2(3)], [64], n_replicates=300, rng=1, workers=workers)
-    rows = study.coverage(pools, ["t", "bca"], n_replicates=[9], n_samples=50, rng=1, workers=workers)
+    rows = study.coverage(
+        pools, ["t", "bca"], n_replicates=[9], n_samples=50, rng=1, workers=workers
+    )
     return [row["width"] for row in rows]
 
 
@@ -45,11 +47,15 @@ RUNS = {
     "estimate": lambda w: _estimator(Sobol(12, scramble="nus"), w).estimate(F, 2**14).replicates,
     "SciPy's engine": lambda w: _estimator(qmc.Halton(12), w).estimate(F, 5000).replicates,
     "shifts": lambda w: _estimator(qmc.Sobol(12, scramble=False), w).estimate(F, 2**12).replicates,
-    "tolerance": lambda w: _estimator(Lattice(12), w).estimate_to_tolerance(F, atol=0.01).replicates,
+    "tolerance": lambda w: (
+        _estimator(Lattice(12), w).estimate_to_tolerance(F, atol=0.01).replicates
+    ),
     "quantile": lambda w: _estimator(Sobol(12), w).quantile(F, 0.9, 2**13).confidence_interval(),
-    "chain": lambda w: array_rqmc.estimate(
-        Sobol(1), walk, 256, initial_state=0, n_steps=9, cost=np.abs, rng=1, workers=w
-    ).replicates,
+    "chain": lambda w: (
+        array_rqmc.estimate(
+            Sobol(1), walk, 256, initial_state=0, n_steps=9, cost=np.abs, rng=1, workers=w
+        ).replicates
+    ),
     "anova": lambda w: anova.sobol_indices(Sobol(12), F, 256, rng=1, workers=w).total.replicates,
     "study": _study,
 }

@@ -27,12 +27,16 @@ def sample(seed, *shape):
 def test_the_interval_shifts_and_scales_with_the_data(method, seed, shift, scale):
     y = sample(seed)
     moved = confidence_interval((y + shift) * scale, **options(method, scale, shift))
-    assert_allclose(np.divide(moved, scale) - shift, confidence_interval(y, **options(method)), atol=1e-9)
+    assert_allclose(
+        np.divide(moved, scale) - shift, confidence_interval(y, **options(method)), atol=1e-9
+    )
 
 
 @each
 def test_a_higher_level_gives_a_wider_interval(method):
-    narrow, wide = (confidence_interval(sample(1), level, **options(method)) for level in (0.8, 0.99))
+    narrow, wide = (
+        confidence_interval(sample(1), level, **options(method)) for level in (0.8, 0.99)
+    )
     assert wide.low < narrow.low < narrow.high < wide.high
 
 
@@ -40,7 +44,8 @@ def test_a_higher_level_gives_a_wider_interval(method):
 def test_one_sided_intervals(method):
     low, high = confidence_interval(sample(1), **options(method))
     less, greater = (
-        confidence_interval(sample(1), alternative=side, **options(method)) for side in ("less", "greater")
+        confidence_interval(sample(1), alternative=side, **options(method))
+        for side in ("less", "greater")
     )
     assert (less.low, greater.high) == (-np.inf, np.inf)
     assert low <= greater.low < less.high <= high
@@ -61,7 +66,10 @@ def test_axes_results_and_functions_agree(method):
 def test_equal_replicates_give_that_value_and_one_warning(method):
     chosen = {"method": method} | ({} if method in APPROXIMATE else {"sigma": "sample"})
     with pytest.warns(AccuracyWarning, match="says nothing about the error") as caught:
-        assert confidence_interval([0.1] * (10 if method in APPROXIMATE else 30), **chosen) == (0.1, 0.1)
+        assert confidence_interval([0.1] * (10 if method in APPROXIMATE else 30), **chosen) == (
+            0.1,
+            0.1,
+        )
     assert [w.filename for w in caught] == [__file__]
 
 
@@ -76,7 +84,14 @@ def test_a_constant_column_leaves_the_others_alone(method):
 
 @pytest.mark.parametrize(
     ("method", "least"),
-    [("t", 2), ("bca", 2), ("order-statistic", 6), ("catoni", 8), ("median-of-means", 24), ("trimmed-mean", 110)],
+    [
+        ("t", 2),
+        ("bca", 2),
+        ("order-statistic", 6),
+        ("catoni", 8),
+        ("median-of-means", 24),
+        ("trimmed-mean", 110),
+    ],
 )
 def test_too_few_replicates_name_the_least(method, least):
     assert np.isfinite(confidence_interval(sample(1)[:least], **options(method))).all()

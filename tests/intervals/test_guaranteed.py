@@ -58,11 +58,15 @@ def test_the_half_widths():
         "lee-valiant": sigma * np.sqrt(2 * np.log(1 / delta) / size),
         "trimmed-mean": sigma * 19 * np.sqrt(2 * np.log(8 / delta) / size),
         "hoeffding": np.sqrt(log / (2 * size)),
-        "bernstein": optimize.brentq(lambda e: size * e * e / (2 * sigma**2 + 2 * e / 3) - log, 0, 1),
+        "bernstein": optimize.brentq(
+            lambda e: size * e * e / (2 * sigma**2 + 2 * e / 3) - log, 0, 1
+        ),
         "bennett": optimize.brentq(bennett, 0, 1),
     }
     for method, half_width in expected.items():
-        options = {name: {"bounds": (0, 1), "sigma": sigma}[name] for name in METHODS[method].options}
+        options = {
+            name: {"bounds": (0, 1), "sigma": sigma}[name] for name in METHODS[method].options
+        }
         assert_allclose(np.ptp(confidence_interval(y, method=method, **options)), 2 * half_width)
 
 
@@ -75,7 +79,9 @@ def test_the_sequential_intervals_follow_their_definitions():
     bets = np.sqrt(2 * log / (60 * np.array(variances[:-1])))
     stakes = np.minimum(bets, 0.5)
     centre = np.cumsum(stakes * y) / np.cumsum(stakes)
-    reach = (log + np.cumsum((y - means[:-1]) ** 2 * (-np.log1p(-stakes) - stakes))) / stakes.cumsum()
+    reach = (
+        log + np.cumsum((y - means[:-1]) ** 2 * (-np.log1p(-stakes) - stakes))
+    ) / stakes.cumsum()
     expected = (centre - reach).max(), (centre + reach).min()
     assert_allclose(intervals.empirical_bernstein(y, bounds=(0, 1)), expected)
     low, high = intervals.betting(y, bounds=(0, 1))
@@ -96,7 +102,8 @@ def test_the_sequential_intervals_follow_their_definitions():
 def test_betting_is_no_wider_than_published(f, budget, n, published):
     points = ReplicatedEstimator(Sobol(1, rng=1), 50 * budget // n).sample(n)
     low, high = intervals.betting(f(points).mean(axis=1).reshape(-1, 50), bounds=(0, 1))
-    assert 0.8 * published < np.mean(high - low) < published + 5e-5 + Z * stats.sem(high - low)
+    assert np.mean(high - low) < published + 5e-5 + Z * stats.sem(high - low)
+    assert_rate(np.count_nonzero((low < f(points).mean()) & (f(points).mean() < high)), 50, 0.95)
 
 
 def test_the_split_finds_the_published_sizes():

@@ -25,7 +25,9 @@ def test_the_inverse_normal_agrees_with_mpmath():
     u = np.concatenate([rng.random(1500), near_half, seam, 1 - seam, *tails, [1e-300]])
     with mpmath.workdps(50):
         # One Newton step gives the error of each quantile.
-        errors = [(mpmath.ncdf(x) - p) / mpmath.npdf(x) / x for x, p in zip(Normal()(u), u, strict=True)]
+        errors = [
+            (mpmath.ncdf(x) - p) / mpmath.npdf(x) / x for x, p in zip(Normal()(u), u, strict=True)
+        ]
     assert max(map(abs, errors)) < 5e-15
 
 

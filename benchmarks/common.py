@@ -1,0 +1,77 @@
+"""What the benchmarks share: timing beside a peer, tables, and the setting of the 2023 study."""
+
+import functools
+import statistics
+import time
+from pathlib import Path
+
+from qmc_ci import Lattice, Sobol, cbc_vector, integrands, study
+
+INTEGRANDS = ("SumUeU", "MC2", "PieceLinGauss", "IndSumNormal", "SmoothGauss", "RidgeJohnsonSU")
+DIMENSIONS = (4, 8, 16, 32)
+SIZES = (2**6, 2**8, 2**10, 2**12, 2**14)
+OUTPUT = Path("benchmark-output")
+
+
+def seconds(work):
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def race(*contenders, budget=2.0, least_rounds=5):
+    """Return the median seconds of each contender; they take turns, after a warm-up."""
+    first = [seconds(work) for work in contenders]
+    rounds, spent = [], 0.0
+    least_rounds = least_rounds if sum(first) < 10 else 1
+    while spent < budget or len(rounds) < least_rounds:
+        rounds.append([seconds(work) for work in contenders])
+        spent += sum(rounds[-1])
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
+def duration(time):
+    unit, size = next((u, s) for u, s in [("s", 1), ("ms", 1e-3), ("µs", 0)] if time >= s)
+    return f"{time / (size or 1e-6):.3g} {unit}"
+
+
+def print_row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(*cells):
+    print()
+    print_row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def paper_engines(direction_numbers=None, generating_vector=None):
+    """Return the five point sets of the 2023 study; by default, its lattice is found anew."""
+    if generating_vector is None:
+        generating_vector = cbc_vector(32, 2**14, weights=[2 / (2 + j) for j in range(1, 33)])
+    lattice = functools.partial(Lattice, generating_vector=generating_vector)
+    sobol = functools.partial(Sobol, direction_numbers=direction_numbers)
+    return {
+        "Lat-RS": functools.partial(lattice, scramble="shift"),
+        "Lat-RSB": functools.partial(lattice, scramble="baker"),
+        "Sob-DS": functools.partial(sobol, scramble="shift"),
+        "Sob-LMS": functools.partial(sobol, scramble="lms"),
+        "Sob-NUS": functools.partial(sobol, scramble="nus"),
+    }
+
+
+def paper_integrands(dimensions=DIMENSIONS):
+    return [getattr(integrands, name)(d) for d in dimensions for name in INTEGRANDS]
+
+
+def paper_pools(workers=-1):
+    """Return the study's 600 pools, from their checkpoint as far as it has them."""
+    OUTPUT.mkdir(exist_ok=True)
+    return study.pools(
+        paper_integrands(),
+        SIZES,
+        engines=paper_engines(),
+        rng=2023,
+        workers=workers,
+        checkpoint=OUTPUT / "paper-pools.checkpoint",
+    )

@@ -1,0 +1,89 @@
+"""Measure memory, the growth of time with n, and the gain from threads and Dask workers.
+
+python benchmarks/long_runs.py
+"""
+
+import math
+import subprocess
+import sys
+import time
+
+import numba
+from common import duration, print_header, print_row, race
+from distributed import Client, LocalCluster
+
+from qmc_ci import Kronecker, ReplicatedEstimator, Sobol, integrands
+
+PEAK = """
+import qmc_ci
+engine = qmc_ci.Sobol(32, scramble={scramble!r})
+qmc_ci.ReplicatedEstimator(engine, 2).estimate(qmc_ci.integrands.MC2(32), {n})
+print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
+"""
+
+
+@numba.njit
+def compiled(x):
+    total = 0.0
+    for value in x:
+        total += math.exp(value)
+    return math.cos(total)
+
+
+def slow(x):
+    return sum(math.sin(k * float(x[0])) for k in range(1000))
+
+
+def peak_megabytes(scramble, n):
+    code = PEAK.format(scramble=scramble, n=n)
+    return int(subprocess.check_output([sys.executable, "-c", code])) / 1000
+
+
+def run(engine, f, n, workers=1, vectorized=True):
+    estimator = ReplicatedEstimator(engine, 8, workers=workers)
+    return lambda: estimator.estimate(f, n, vectorized=vectorized, progress=False)
+
+
+def cluster(n_workers):
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    return LocalCluster(n_workers=n_workers, **options)
+
+
+def seconds_for_a_task(client):
+    """Return the processor time of one task in this process: our loop, client and scheduler."""
+    estimator = ReplicatedEstimator(Sobol(8), 1000, workers=client)
+
+    def long_task(u):  # Slow enough that every task is a single replicate.
+        time.sleep(0.13)
+        return u[:, 0] * u[:, 1]
+
+    started = time.process_time()
+    estimator.estimate(long_task, 16, progress=False)
+    return (time.process_time() - started) / 1000
+
+
+def main():
+    print_header("measure", "result")
+    for scramble in ("lms", "nus"):
+        small, large = (peak_megabytes(scramble, n) for n in (2**12, 2**26))
+        print_row(
+            f"peak memory, {scramble.upper()}, d = 32, n = 2^26 (n = 2^12)",
+            f"{large:.0f} MB ({small:.0f} MB)",
+        )
+    few, many = race(*(run(Kronecker(32), integrands.MC2(32), n) for n in (10**5, 10**6)))
+    print_row("time for ten times the points", f"{many / few:.1f} times")
+    one, two = race(*(run(Sobol(32), compiled, 2**20, workers, False) for workers in (1, 2)))
+    print_row("speed of two threads, Numba integrand", f"{one / two:.2f} times")
+    with cluster(1) as small, cluster(2) as large, Client(small) as alone, Client(large) as pair:
+        one, two = race(*(run(Sobol(2), slow, 2**13, client, False) for client in (alone, pair)))
+    print_row("speed of two Dask workers, Python integrand", f"{one / two:.2f} times")
+    options = {"host": "127.0.0.1", "dashboard_address": None}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=16, **options) as wide,
+        Client(wide) as client,
+    ):
+        print_row("client and scheduler time for one task", duration(seconds_for_a_task(client)))
+
+
+if __name__ == "__main__":
+    main()

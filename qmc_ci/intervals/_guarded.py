@@ -1,0 +1,75 @@
+"""Student's interval, guarded against skewed and light-tailed replicates."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .._base.moments import skewness_and_kurtosis
+from .._base.types import Floats
+from ._registry import ConfidenceInterval, method
+from ._request import Request
+from ._student import t_quantile
+
+_LEAST_KURTOSIS = -2  # That of a fair coin; no law has less.
+# The two tuned constants; benchmarks/guarded_t.py judges them.
+_TRUSTED_SKEWNESS = 0.5
+_MOST_WIDENING = 0.4
+
+
+@method(assumes="the sample shows some of the skewness of the replicates")
+def guarded_t(
+    replicates: ArrayLike,
+    confidence_level: float = 0.95,
+    *,
+    alternative: str = "two-sided",
+    axis: int | None = 0,
+) -> ConfidenceInterval:
+    """Return Student's t interval, widened where it tends to miss.
+
+    It always contains the t interval, and tends to it as the replicates grow in number.
+
+    Parameters
+    ----------
+    replicates, confidence_level, alternative, axis
+        As for `confidence_interval`.
+
+    Returns
+    -------
+    ConfidenceInterval
+
+    Notes
+    -----
+    Let z be the normal quantile of one tail, and R the number of replicates. The Edgeworth
+    expansion of the t statistic has two leading terms, and each lengthens an arm by a fraction.
+
+    An excess kurtosis k calls for ``-k (z**2 - 3) / (12 R)``. A few replicates cannot estimate k,
+    so both arms get the worst case, k = -2, where that fraction is positive.
+
+    A skewness s calls for ``s (2 z**2 + 1) / (6 z sqrt(R))`` on the side that it points to. A
+    small sample skewness g is mostly noise, but a large one understates s, as the samples that
+    miss are those short of tail values. So s is taken as ``2 g**2``. The fraction is capped at
+    0.4, since the expansion is of no use once its terms are large.
+
+    Examples
+    --------
+    >>> from qmc_ci import intervals
+    >>> for interval in intervals.t, intervals.guarded_t:
+    ...     print("{:.2f} {:.2f}".format(*interval([1, 1, 2, 2, 3, 4, 8])))
+    0.73 5.27
+    0.69 6.22
+    """
+    request = Request("guarded-t", replicates, confidence_level, alternative, axis)
+    size, quantile = request.size, t_quantile(request.size, request.tail)
+    z = max(abs(special.ndtri(request.tail)), 1e-100)
+    for_kurtosis = max(-_LEAST_KURTOSIS * (z * z - 3) / (12 * size), 0)
+    per_skewness = (2 * z * z + 1) / (6 * z * math.sqrt(size))
+
+    def arm(skewness: Floats) -> Floats:
+        assumed = np.maximum(skewness, 0) ** 2 / _TRUSTED_SKEWNESS
+        widening = for_kurtosis + np.minimum(assumed * per_skewness, _MOST_WIDENING)
+        return quantile + abs(quantile) * widening
+
+    skewness = skewness_and_kurtosis(request.moments[2])[0]
+    return request.around_mean(arm(-skewness), arm(skewness))
