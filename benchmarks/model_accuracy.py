@@ -65,7 +65,7 @@ def main():
         print_row(
             f"{name}, {seeds} seeds",
             *widths,
-            f"{np.mean((low <= ISHIGAMI) & (ISHIGAMI <= high)):.1%}",
+            f"{np.mean((low <= ISHIGAMI) & (high >= ISHIGAMI)):.1%}",
         )
 
 

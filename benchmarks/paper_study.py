@@ -139,9 +139,7 @@ def main():
     print(f"\nThe study took {elapsed / 60:.1f} minutes; its figures are in {OUTPUT}/.")
     if not (quick or resumed):
         plain = plain_loop_seconds()
-        print(
-            f"A plain loop would take {plain / 3600:.0f} hours, {plain / elapsed:.0f} times as long."
-        )
+        print(f"A plain loop would take {plain / 3600:.0f} hours: {plain / elapsed:.0f} times.")
 
 
 if __name__ == "__main__":

@@ -7,8 +7,7 @@ Without arguments it runs all four parts. It needs the `bench` extra.
 
 import os
 
-for _library in ("OMP", "OPENBLAS", "MKL"):
-    os.environ[f"{_library}_NUM_THREADS"] = "1"
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import re
 import subprocess
@@ -243,7 +242,8 @@ from qmc_ci import *
 from qmc_ci.engines import _lattice, _linear, _nested
 from qmc_ci.transforms import Normal, _inverse_normal
 Normal()(Sobol(2, scramble="nus").random(4096)), Sobol(2).random(4), Lattice(2, n=5).random(5)
-for kernel in _linear._fill, _lattice._fill_fixed, _nested._scramble, _inverse_normal._central_quantiles:
+points = _linear._fill, _lattice._fill_fixed, _nested._scramble
+for kernel in *points, _inverse_normal._central_quantiles:
     print("KERNEL", kernel.__name__, *kernel.inspect_asm().values())
 """
     with tempfile.TemporaryDirectory() as cache:  # Code from the cache cannot be inspected.

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import qmc
 
-from ._base.checks import as_flag, as_int, as_probability, show
+from ._base.checks import as_flag, as_int, as_list, as_probability, show
 from ._base.moments import magnitude
 from ._base.types import Floats, Function, PathLike, Seed, Value
 from ._base.warn import suppressed
@@ -240,9 +240,9 @@ def variance_share(
     np.float64(0.56)
     """
     d, total = _dimension(engine), as_flag(total, "total")
-    if not isinstance(inputs, Iterable) or not (listed := list(inputs)):
-        raise ValueError(f"`inputs` must list at least one input, as in [0]; got {show(inputs)}.")
-    subset = np.isin(np.arange(d), [as_int(j, "inputs", 0, d - 1) for j in listed])
+    subset = np.isin(
+        np.arange(d), [as_int(j, "inputs", 0, d - 1) for j in as_list(inputs, "inputs")]
+    )
     terms = _estimate_terms(engine, f, n, subset[None], **options)
     return terms._jackknife(lambda means: _shares(means)[total][0])[0]
 

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ._base.checks import as_choice, as_floats, as_int, as_probability, show
+from ._base.checks import as_choice, as_floats, as_int, as_list, as_probability, show
 from ._base.warn import suppressed
+from ._pools import Pool, as_pools
 from .anova import SobolIndices
 from .estimation import Result
-from .study import Pool, _as_pools, _listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +46,7 @@ def _check_type(value: object, name: str, kind: type) -> None:
 
 def _position(output: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
     """Return the index of one output, by default the first."""
-    index = (0,) * len(shape) if output is None else tuple(_listed(output, "output"))
+    index = (0,) * len(shape) if output is None else tuple(as_list(output, "output"))
     if len(index) != len(shape):
         raise ValueError(f"The outputs have shape {shape}; `output` must be the index of one.")
     return tuple(as_int(i, "output", -size, size - 1) for i, size in zip(index, shape, strict=True))
@@ -128,7 +128,7 @@ def histogram(pool: Pool, *, ax: "Axes | None" = None, bins: int = 100) -> "Axes
     'error'
     """
     _check_type(pool, "pool", Pool)
-    errors, row = np.subtract(pool.replicates, pool.mean), pool.summary()
+    errors, row = pool.replicates - pool.mean, pool.summary()
     edges: Any = as_int(bins, "bins", 1, 10_000)
     if 1 < len(distinct := np.unique(np.round(errors / (row["rmse"] or 1), 8))) < bins:
         step = np.diff(distinct).min()
@@ -169,7 +169,7 @@ def convergence(pools: Iterable[Pool], *, ax: "Axes | None" = None) -> "Axes":
     'log'
     """
     curves = defaultdict(list)
-    for pool in _as_pools(pools):
+    for pool in as_pools(pools):
         curves[pool.integrand, f"d = {pool.d}", pool.engine].append(
             (pool.n, pool.summary()["rmse"])
         )
@@ -222,7 +222,7 @@ def coverage(
     """
     as_choice(against, "against", ("skewness", "kurtosis"))
     level, by_method = as_probability(confidence_level, "confidence_level"), defaultdict(list)
-    for row in _listed(rows, "rows"):
+    for row in as_list(rows, "rows"):
         if not (isinstance(row, Mapping) and {"method", "coverage", against} <= row.keys()):
             raise TypeError(f"`rows` must come from `study.coverage`; got the row {show(row)}.")
         by_method[row["method"]].append((row[against], row["coverage"]))
@@ -263,7 +263,7 @@ def projection(
     >>> plot.projection(Lattice(5, rng=1).random(256), coordinates=(1, 4)).get_ylabel()
     'coordinate 4'
     """
-    array, pair = as_floats(points, "points"), _listed(coordinates, "coordinates")
+    array, pair = as_floats(points, "points"), as_list(coordinates, "coordinates")
     if array.ndim != 2 or not array.size or len(pair) != 2:
         raise ValueError(
             "`points` must have shape (n, d), and `coordinates` must be a pair; got shape "

@@ -88,6 +88,14 @@ def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
     raise ValueError(f"`{name}` must be one of {listed}; got {show(value)}.{hint}")
 
 
+def as_list(values: Any, name: str) -> list[Any]:
+    """Return one value, or several, as a list that is not empty."""
+    several = np.iterable(values) and not isinstance(values, str)
+    if not (listed := list(values) if several else [values]):
+        raise ValueError(f"`{name}` is empty; give at least one.")
+    return listed
+
+
 def as_floats(values: Any, name: str, *, finite: bool = True) -> Floats:
     """Return a float64 array, refusing what a plain cast would silently alter."""
     if np.ma.is_masked(values):

@@ -13,6 +13,7 @@ from . import _scipy_private
 from ._family import Family
 
 _MAX_SPAWN = 10**6
+_AHEAD_COORDINATES = 2**14
 
 
 def scramble_kind(scramble: Any, engine: str, kinds: Sequence[str]) -> str | None:
@@ -20,7 +21,9 @@ def scramble_kind(scramble: Any, engine: str, kinds: Sequence[str]) -> str | Non
     if isinstance(scramble, str):
         if scramble.lower() in kinds:
             return scramble.lower()
-    elif scramble is None or (isinstance(scramble, int | np.integer | np.bool_) and scramble < 2):
+    elif scramble is None or (
+        isinstance(scramble, int | np.integer | np.bool_) and scramble in (0, 1)
+    ):
         return kinds[0] if scramble else None
     raise ValueError(
         f"{engine} takes `scramble` = {', '.join(map(repr, kinds))}, True (for {kinds[0]!r}) or "
@@ -82,19 +85,27 @@ class Engine(qmc.QMCEngine):
         self.maxn = family.max_n
         self._family = family
         self._stream = family.seeded(self.rng)
+        self._ahead: tuple[int, Floats] = 0, np.empty((0, self.d))
         _scipy_private.record_options(self, {"optimization": optimization, **options})
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(d={self.d}, scramble={self._family.scramble or False!r})"
 
     def _random(self, n: int = 1, *, workers: int = 1) -> Floats:
-        start = self.num_generated
+        start, (first, ahead) = self.num_generated, self._ahead
+        if 0 <= (offset := start - first) <= len(ahead) - n and start:
+            return ahead[offset : offset + n].copy()
         if start + n > self.maxn:
             check_capacity(self._family, start + n)
         if n > 1:
             check_storage(n * self.d, "This draw", "Draw the points in several calls.")
             if start == 0 and self._family.base2 and not is_power_of_two(n):
                 warn(balance_message(type(self).__name__), UserWarning)
+        # A call of the kernel costs as much as many points, so small draws in a row share one.
+        rows = min(_AHEAD_COORDINATES // max(self.d, 16), self.maxn - start, 4 * start)
+        if 0 < 4 * n <= rows:
+            self._ahead = start, (ahead := self._stream.points(start, rows))
+            return ahead[:n].copy()
         return self._stream.points(start, n)
 
     def random(self, n: int = 1, *, workers: int = 1) -> Floats:

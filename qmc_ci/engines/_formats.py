@@ -2,13 +2,13 @@
 
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import as_int, show
+from .._base.files import as_path, write_atomically
 from .._base.types import Ints, PathLike, Words
 from ._scrambles import pack_columns
 from ._textfile import Row, read_rows
@@ -264,4 +264,4 @@ def save_lattice(
     components = _vector(_singly(rows), n).components
     lines = ["# lattice", *(f"# {line}" for line in str(comment).splitlines())]
     lines += [f"{len(components)} # dimensions", f"{n} # modulus", *map(str, components)]
-    Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
+    write_atomically(as_path(path, "path"), [f"{line}\n".encode() for line in lines])

@@ -15,7 +15,7 @@ from ._cbc import cbc_vector
 from ._engine import Engine, scramble_kind
 from ._family import Family, Streams, index_bits
 from ._formats import MAX_MODULUS, Vector, load_vector
-from ._linear import TO_UNIT, finish
+from ._linear import finish
 from ._scipy_private import rebuildable
 
 _U = np.uint64
@@ -62,7 +62,7 @@ def _fill_fixed(
                 u = np.int64(residues[j]) / np.int64(modulus)
                 if centre:
                     shifted = (_U(np.int64(u * 2.0**63)) << _U(1)) + offsets[j]
-                    u = finish(shifted, fold, keep, centre) * TO_UNIT
+                    u = finish(shifted, fold, keep, centre)
                 flat[_U(position + j)] = u
                 moved = residues[j] + steps[j]
                 residues[j] = min(moved, moved - modulus)

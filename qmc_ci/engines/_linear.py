@@ -6,10 +6,8 @@ Both are exact, so a point does not depend on where a draw starts.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base.jit import inline, kernel
 from .._base.types import Floats, Words
@@ -20,7 +18,8 @@ _U = np.uint64
 #: centres it in its cell: its mean is exactly 1/2, and it is never 0 or 1.
 FULL_DIGITS = 52
 CENTRE = _U(1 << (63 - FULL_DIGITS))
-TO_UNIT = 2.0**-64
+_ONE_BITS = _U(0x3FF << 52)
+_FURTHER_DIGITS = (1 << (64 - FULL_DIGITS)) - 1
 
 # Points are handled in rows of about this many coordinates, so that a small d fills the vectors.
 _ROW_LENGTH = 256
@@ -37,11 +36,30 @@ def _combine(a: np.uint64, b: np.uint64, add: bool) -> np.uint64:
 
 
 @inline
-def finish(x: np.uint64, fold: bool, keep: np.uint64, centre: np.uint64) -> np.uint64:
-    """Apply the baker's fold if asked, and cut to the final digits."""
+def finish(x: np.uint64, fold: bool, keep: np.uint64, centre: np.uint64) -> float:
+    """Apply the baker's fold if asked, and return at most 52 digits as a number."""
     if fold:
         x = (x << _U(1)) ^ (_U(0) - (x >> _U(63)))
-    return (x & keep) | centre
+    # As the digits of a float from 1 to 2 they need no conversion, which most processors lack.
+    return _U((x & keep) >> _U(12) | _ONE_BITS).view(np.float64) - (1 - centre * 2.0**-64)
+
+
+@kernel
+def _convert(words: Words, keep: np.uint64, centre: np.uint64) -> None:
+    for i in range(words.size):
+        words[i] = np.float64(((words[i] & keep) | centre) * 2.0**-64).view(np.uint64)
+
+
+def to_floats(digits: Words, keep: np.uint64, centre: np.uint64) -> Floats:
+    """Turn fractions into numbers with any count of digits, in the same memory."""
+    _convert(digits.reshape(-1), keep, centre)
+    return digits.view(np.float64)
+
+
+@inline
+def _stored(x: np.uint64, fold: bool, keep: np.uint64, centre: np.uint64) -> np.uint64:
+    """Return the bits of the finished number, or x itself if `keep` is 0."""
+    return np.float64(finish(x, fold, keep, centre)).view(np.uint64) if keep else x
 
 
 @inline
@@ -93,8 +111,7 @@ def _fill(
     fold: bool,
     keep: np.uint64,
     centre: np.uint64,
-    scale: Any,
-    out: NDArray[Any],
+    out: Words,
 ) -> None:
     n_streams, d = origins.shape
     n = out.shape[0] // n_streams
@@ -120,7 +137,7 @@ def _fill(
         position, end = stream * n * d, (stream + 1) * n * d
         count = min(width - skipped, end - position)
         for j in range(count):
-            flat[_U(position + j)] = finish(row[_U(skipped + j)], fold, keep, centre) * scale
+            flat[_U(position + j)] = _stored(row[_U(skipped + j)], fold, keep, centre)
         position += count
         number = first
         while position < end:
@@ -132,7 +149,7 @@ def _fill(
             for j in range(count):
                 x = _combine(row[j], steps[carry, j], add)
                 row[j] = x
-                flat[_U(position + j)] = finish(x, fold, keep, centre) * scale
+                flat[_U(position + j)] = _stored(x, fold, keep, centre)
             position += count
 
 
@@ -149,25 +166,19 @@ class LinearStreams:
 
     def points(self, start: int, n: int) -> Floats:
         """Return n points of each stream, one stream after the other."""
-        return self._draw(start, n, TO_UNIT, np.float64)
+        if int(self.keep) & _FURTHER_DIGITS:
+            return to_floats(self.digits(start, n), self.keep, self.centre)
+        return self._draw(start, n, self.keep).view(np.float64)
 
     def digits(self, start: int, n: int) -> Words:
-        """Return the same points as 64-bit fractions."""
-        return self._draw(start, n, _U(1), np.uint64)
+        """Return the same points as 64-bit fractions, neither folded nor cut."""
+        return self._draw(start, n, _U(0))
 
-    def _draw(self, start: int, n: int, scale: Any, dtype: type) -> NDArray[Any]:
+    def _draw(self, start: int, n: int, keep: np.uint64) -> Words:
         n_streams, d = self.origins.shape
-        out: NDArray[Any] = np.empty((n_streams * n, d), dtype)
+        out = np.empty((n_streams * n, d), np.uint64)
         if n and d:
             _fill(
-                self.columns,
-                self.origins,
-                _U(start),
-                self.add,
-                self.fold,
-                self.keep,
-                self.centre,
-                scale,
-                out,
+                self.columns, self.origins, _U(start), self.add, self.fold, keep, self.centre, out
             )
         return out

@@ -6,42 +6,16 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import as_int
-from .._base.types import Floats, Words
+from .._base.types import Words
 from ._engine import scramble_kind
 from ._family import Family, Streams, index_bits
 from ._hashing import random_words
-from ._linear import CENTRE, FULL_DIGITS, TO_UNIT, LinearStreams, leading
-from ._scrambles import interlace, left_multiply, nested_scramble, scipy_scramble_words
+from ._linear import CENTRE, FULL_DIGITS, LinearStreams, leading
+from ._nested import NestedStreams
+from ._scrambles import depth_of, interlace, left_multiply, scipy_scramble_words
 
 _U = np.uint64
 _MAX_INTERLACING = 26  # Each factor then still gives two of the 52 digits.
-
-
-def _depth(columns: Words) -> int:
-    """Return the position of the last digit 1 in any column."""
-    used = int(np.bitwise_or.reduce(columns, axis=None))
-    return 65 - (used & -used).bit_length() if used else 0
-
-
-@dataclass(frozen=True, eq=False)
-class _NestedStreams:
-    plain: LinearStreams
-    keys: Words
-    interlacing: int
-    keep: np.uint64
-    centre: np.uint64
-
-    def points(self, start: int, n: int) -> Floats:
-        digits = self.plain.digits(start, n)
-        if not digits.size:
-            return np.empty((len(digits), digits.shape[1] // self.interlacing))
-        depth = _depth(self.plain.columns[:, : index_bits(start + n)])
-        if self.interlacing == 1:
-            out = digits.view(np.float64)
-            nested_scramble(digits, self.keys, depth, self.keep, self.centre, TO_UNIT, out)
-            return out
-        nested_scramble(digits, self.keys, depth, leading(64), _U(0), _U(1), digits)
-        return ((interlace(digits, self.interlacing) & self.keep) | self.centre) * TO_UNIT
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,9 +31,9 @@ class NetFamily(Family):
         if self.scramble == "nus":
             origins = np.zeros_like(coordinate_keys)
             plain = LinearStreams(columns[None], origins, False, False, leading(64), _U(0))
-            return _NestedStreams(plain, coordinate_keys, self.interlacing, *self._digit_masks())
+            return NestedStreams(plain, coordinate_keys, self.interlacing, *self._digit_masks())
         if self.scramble == "lms":
-            return self._scrambled(columns, random_words(coordinate_keys, 1 + _depth(columns)))
+            return self._scrambled(columns, random_words(coordinate_keys, 1 + depth_of(columns)))
         origins = coordinate_keys if self.scramble else np.zeros_like(coordinate_keys)
         return self._linear(columns[None], origins)
 

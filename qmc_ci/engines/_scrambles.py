@@ -1,22 +1,24 @@
-"""Randomizations of the binary digits of a net, and Dick's interlacing of them."""
+"""Linear maps of the binary digits of a net: the left matrix scramble, and Dick's interlacing."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.jit import inline, kernel
+from .._base.jit import kernel
 from .._base.types import Words
-from ._hashing import random_word, random_words
+from ._hashing import random_words
 from ._linear import leading
 
 _U = np.uint64
 _SCIPY_BITS = 30
-
-# The nested scramble handles this many digits as three subtrees of six levels.
-_TREE_DIGITS = 18
-_TAIL_SALT = _U(0xD1B54A32D192ED03)
 _CHUNK = 512
+
+
+def depth_of(columns: Words) -> int:
+    """Return the position of the last digit 1 in any column."""
+    used = int(np.bitwise_or.reduce(columns, axis=None))
+    return 65 - (used & -used).bit_length() if used else 0
 
 
 @kernel
@@ -78,73 +80,6 @@ def scipy_scramble_words(
         rest[:, : drawn + 1] &= ~leading(drawn)
         words |= rest
     return words
-
-
-@inline
-def _subtree_flips(tree: np.uint64, digits: np.uint64) -> np.uint64:
-    """Follow six digits down a subtree whose node i holds bit i of `tree`."""
-    leaf = (digits & _U(63)) | _U(64)
-    flips = _U(0)
-    for height in range(6):
-        flips |= ((tree >> (leaf >> _U(height + 1))) & _U(1)) << _U(height)
-    return flips
-
-
-@inline
-def _tail_flips(key: np.uint64, prefix: np.uint64) -> np.uint64:
-    """Return the flips along the run of zeros that follows a prefix."""
-    rotated = (prefix << _U(_TREE_DIGITS)) | (prefix >> _U(64 - _TREE_DIGITS))
-    return random_word(key ^ _TAIL_SALT, rotated)
-
-
-@kernel
-def nested_scramble(
-    digits: Words,
-    keys: Words,
-    depth: int,
-    keep: np.uint64,
-    centre: np.uint64,
-    scale: Any,
-    out: NDArray[Any],
-) -> None:
-    """Apply Owen's nested uniform scramble; `out` may share memory with `digits`.
-
-    Every node of the binary tree of digits has a fair bit of its own. Down to level 18, one
-    hash holds the 63 nodes of a six-level subtree. Below, one hash covers the path of zeros, and
-    each digit 1 mixes a new hash into all later flips. Digits after `depth` must be zero; they
-    add nothing, so the result does not depend on `depth`.
-    """
-    n_streams, d = keys.shape
-    size = digits.size // n_streams
-    width = min(d * max(_CHUNK // d // 32 * 32, min(_CHUNK // d, 16), 1), size)
-    scratch = np.empty((3, width), np.uint64)
-    row_keys, plain, mixed = scratch[0], scratch[1], scratch[2]
-    source, target = digits.reshape(digits.size), out.reshape(out.size)
-    for stream in range(n_streams):
-        for j in range(width):
-            row_keys[j] = keys[stream, j] if j < d else row_keys[_U(j - d)]
-        end = (stream + 1) * size
-        for position in range(stream * size, end, width):
-            count = min(width, end - position)
-            for j in range(count):
-                x, key = source[_U(position + j)], row_keys[j]
-                second = random_word(key, (x >> _U(58)) | _U(1 << 6))
-                third = random_word(key, (x >> _U(52)) | _U(1 << 12))
-                flips = (
-                    _subtree_flips(key, x >> _U(58)) << _U(58)
-                    | _subtree_flips(second, x >> _U(52)) << _U(52)
-                    | _subtree_flips(third, x >> _U(46)) << _U(46)
-                    | _tail_flips(key, x >> _U(46) << _U(46)) >> _U(_TREE_DIGITS)
-                )
-                plain[j], mixed[j] = x, x ^ flips
-            for digit in range(_TREE_DIGITS + 1, min(depth, 63) + 1):
-                place = _U(64 - digit)
-                for j in range(count):
-                    prefix = plain[j] >> place
-                    flips = _tail_flips(row_keys[j], prefix << place) >> _U(digit)
-                    mixed[j] ^= flips & (_U(0) - (prefix & _U(1)))
-            for j in range(count):
-                target[_U(position + j)] = ((mixed[j] & keep) | centre) * scale
 
 
 @kernel

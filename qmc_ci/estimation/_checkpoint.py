@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from .._base.files import as_path, check_header, write_atomically
 from .._base.types import Floats, PathLike
 from .._base.warn import warn
-from ._files import as_path, check_header, write_atomically
 from ._job import SavableJob
 
 _FORMAT, _VERSION = "qmc_ci checkpoint", 1

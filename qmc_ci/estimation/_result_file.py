@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._base.files import as_path, check_header, write_atomically
 from .._base.types import PathLike
-from ._files import as_path, check_header, write_atomically
 
 _FORMAT, _VERSION = "qmc_ci result", 1
 _ARRAYS = ("estimate", "replicates", "deviation")

@@ -36,7 +36,7 @@ class Goal:
     def changed(self, **changes: Any) -> "Goal":
         """Return the goal with other fields, or with other options for its method."""
         named = {key: changes.pop(key) for key in changes.keys() & vars(self).keys() - {"options"}}
-        kept = self.options if named.get("method", self.method) == self.method else {}
+        kept = self.options if find(named.get("method", self.method)).name == self.method else {}
         return replace(self, **named, options=kept | changes)
 
     def check(self, source: Source, n_replicates: int) -> None:

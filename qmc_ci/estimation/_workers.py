@@ -62,6 +62,11 @@ def _timed(job: Job, first: int, count: int) -> _Outcome:
     return job.compute(first, count), time.perf_counter() - started
 
 
+def _timed_in(context: contextvars.Context, job: Job, first: int, count: int) -> _Outcome:
+    # The context carries the caller's `np.errstate`; only one thread may be in each copy.
+    return context.copy().run(_timed, job, first, count)
+
+
 def _timed_from_bytes(pickled: bytes, first: int, count: int) -> _Outcome:
     # Were the pool to unpickle the job itself, a failure would break it for good.
     try:
@@ -130,9 +135,9 @@ class Pool:
     def _submitter(self, job: Job) -> Callable[[int, int], "futures.Future[_Outcome]"]:
         if isinstance(self._workers, int):
             self._threads = self._threads or futures.ThreadPoolExecutor(self._workers)
-            # The context carries the caller's `np.errstate`; only one thread may be in each copy.
-            context, submit = contextvars.copy_context(), self._threads.submit
-            return lambda *task: submit(lambda: context.copy().run(_timed, job, *task))
+            return functools.partial(
+                self._threads.submit, _timed_in, contextvars.copy_context(), job
+            )
         if _is_dask_client(self._workers):
             executor = self._workers.get_executor(pure=False)
             # In a partial, the job is opaque to Dask's search for collections in arguments.

@@ -70,9 +70,9 @@ def processes():
 @pytest.fixture(scope="module")
 def dask():
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster:
-        with Client(cluster) as client:
-            yield client
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options)
+    with cluster, Client(cluster) as client:
+        yield client
 
 
 @pytest.fixture(params=["threads", "processes", "dask"])

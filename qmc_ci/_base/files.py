@@ -1,4 +1,4 @@
-"""What the file formats share: atomic writes, and a header with a name and a version."""
+"""What the file formats share: paths, atomic writes, and a header with a name and a version."""
 
 import os
 import secrets
@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .._base.checks import show
+from .checks import show
 
 
 def as_path(path: Any, name: str) -> Path:

@@ -1,0 +1,25 @@
+"""Settings of the Sphinx site."""
+
+import qmc_ci
+
+project = "qmc_ci"
+author = "The qmc_ci developers"
+copyright = "2026, the qmc_ci developers"
+release = qmc_ci.__version__
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
+exclude_patterns = ["_build"]
+default_role = "py:obj"
+myst_heading_anchors = 2
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+autodoc_default_options = {"members": True}
+numpydoc_show_class_members = False
+add_module_names = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "pydata_sphinx_theme"
+html_title = "qmc_ci"
+html_show_sourcelink = False
+html_sidebars = {"*": []}
+html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}

@@ -1,0 +1,103 @@
+"""Every example runs, and reaches the answer that it claims."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.support import ROOT, assert_agrees
+
+ASIAN_PRICE = 13.12195
+
+
+def run(name):
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+
+
+def test_every_example_has_a_test():
+    names = {f"test_{path.stem}" for path in (ROOT / "examples").glob("*.py")}
+    assert names <= globals().keys()
+
+
+def test_quickstart():
+    found = run("quickstart")
+    assert_agrees(found["result"], found["exact"])
+
+
+def test_kronecker_windows(capsys):
+    run("kronecker_windows")
+    printed = capsys.readouterr().out
+    for figure in ("0.00017", "0.0038, 22 times", "0.85555 +- 0.00010", "+- 0.00012"):
+        assert figure in printed
+
+
+def test_robust_means():
+    found = run("robust_means")
+    singular_rqmc = dict(zip(found["MEANS"], found["quantiles"], strict=True))
+    assert singular_rqmc["Lee-Valiant"] < singular_rqmc["plain mean"]
+    assert Path("robust_means.png").exists()
+
+
+def test_median_of_replicates():
+    found = run("median_of_replicates")
+    assert found["rmse"][-1] < found["errors"][-1].mean(axis=1).std() / 100
+
+
+def test_asian_call():
+    found = run("asian_call")
+    estimator, payoff, paths = found["estimator"], found["payoff"], found["paths"]
+    assert_agrees(estimator.estimate(payoff, 2**12, transform=paths), ASIAN_PRICE, slack=5e-5)
+
+    def pathwise_delta(w):
+        return (payoff(w) + (payoff(w) > 0) * 100 * np.exp(-0.05)) / 100
+
+    other = estimator.estimate(pathwise_delta, 2**14, transform=paths)
+    assert_agrees(found["delta"], other.estimate, slack=4 * other.standard_error)
+
+
+def test_optimization():
+    found = run("optimization")
+    # The sample average's optimum is a quantile of the demand on the same points.
+    quantile = found["search"].quantile(
+        lambda x: x.sum(axis=1), 0.6, 2**10, transform=found["demands"]
+    )
+    assert found["best"] == pytest.approx(quantile.estimate, abs=0.02)
+    assert_agrees(quantile, stats.gamma(5, scale=10).ppf(0.6))
+
+
+def test_posterior_mean():
+    found = run("posterior_mean")
+    assert_agrees(found["posterior_mean"], found["exact"])
+
+
+def test_value_at_risk():
+    found = run("value_at_risk")
+    cov = found["CORRELATIONS"] * found["VOLATILITIES"] * found["VOLATILITIES"][:, None]
+    returns = stats.multivariate_normal(cov=cov).rvs(10**6, random_state=1)
+    exceeded = (-np.expm1(returns) @ found["HOLDINGS"] > found["risk"].estimate).sum()
+    assert stats.binomtest(exceeded, 10**6, 0.01).pvalue > 1e-4
+
+
+def test_external_model():
+    assert_agrees(run("external_model")["result"], 0.75)
+
+
+def test_queue_chain():
+    assert_agrees(run("queue_chain")["result"], 2.48004, slack=5e-6)
+
+
+def test_asian_chain():
+    assert_agrees(run("asian_chain")["result"], ASIAN_PRICE, slack=5e-5)
+
+
+def test_effective_dimension():
+    found = run("effective_dimension")
+    assert found["truncation"].estimate == 2
+    assert found["indices"].mean_dimension.estimate < 1.05
+
+
+def test_gallery():
+    run("gallery")
+    assert len(list(Path().glob("*.png"))) == 3

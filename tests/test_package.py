@@ -1,0 +1,86 @@
+"""The package as a whole: its layers, what it loads, and what it exports."""
+
+import ast
+import importlib
+import inspect
+import os
+
+import pytest
+
+import qmc_ci
+from tests.support import ROOT, run_python
+
+LAYERS = [
+    {"_base"},
+    {"engines", "transforms", "robust"},
+    {"intervals", "integrands"},
+    {"estimation", "_state_sorts"},
+    {"_pools"},
+    {"anova", "array_rqmc", "study", "qmc", "_quad"},
+    {"plot"},
+    {"__init__"},
+]
+RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
+ONLY = {"intervals": {"_base", "robust"}, "integrands": {"_base", "transforms"}}
+PUBLIC_MODULES = [name for name in RANK if not name.startswith("_")]
+
+
+def imported_parts(path):
+    package = path.relative_to(ROOT / "qmc_ci").parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level > len(package):
+            yield from (
+                [node.module.partition(".")[0]] if node.module else [a.name for a in node.names]
+            )
+
+
+def test_imports_run_one_way():
+    for path in (ROOT / "qmc_ci").rglob("*.py"):
+        part = path.relative_to(ROOT / "qmc_ci").parts[0].removesuffix(".py")
+        for other in imported_parts(path):
+            assert RANK[other] < RANK[part], f"{path} imports {other}"
+            assert other in ONLY.get(part, RANK), f"{path} imports {other}"
+
+
+def test_importing_is_light_and_submodules_are_attributes():
+    code = f"""
+import sys, qmc_ci
+qmc_ci.ReplicatedEstimator(qmc_ci.Sobol(2)).estimate(abs, 8).confidence_interval
+modules = [getattr(qmc_ci, name) for name in {PUBLIC_MODULES}]
+print(*{{"arch", "pandas", "matplotlib", "distributed", "tqdm"}} & sys.modules.keys())
+"""
+    assert run_python("-W", "ignore", "-c", code).strip() == ""
+
+
+def test_it_works_where_no_cache_can_be_written():
+    # File modes do not bind a root user, so the refusal comes from where Numba tests a folder.
+    code = """
+import tempfile
+def read_only(*args, **kwargs):
+    raise PermissionError(30, "Read-only file system")
+tempfile.TemporaryFile = read_only
+import qmc_ci
+print(qmc_ci.Kronecker(1, scramble=False).random(2)[1, 0])
+print(qmc_ci.engines._linear._fill.stats.cache_path)
+"""
+    env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    point, cache = run_python("-c", code, env=env).split()
+    assert (round(float(point), 6), cache) == (0.618034, "None")
+
+
+def public_objects():
+    for module in (qmc_ci, *(importlib.import_module(f"qmc_ci.{name}") for name in PUBLIC_MODULES)):
+        for value in map(vars(module).get, module.__all__):
+            members = vars(value).items() if inspect.isclass(value) else []
+            methods = [
+                getattr(value, n) for n, m in members if n[0] != "_" and inspect.isroutine(m)
+            ]
+            yield from (x for x in (value, *methods) if x.__module__.startswith("qmc_ci"))
+
+
+@pytest.mark.parametrize(
+    "value", dict.fromkeys(public_objects()), ids=lambda value: value.__qualname__
+)
+def test_a_public_name_has_an_example(value):
+    assert "Examples\n--------\n" in inspect.getdoc(value)
+    assert ">>> " in value.__doc__
