@@ -1,4 +1,4 @@
-"""Write the default generating vector of `Lattice`; this takes about 45 minutes.
+"""Write the default generating vector of `Lattice`; this takes under an hour.
 
 A seed must keep giving the same points, so a released vector may gain components but never
 change one.
