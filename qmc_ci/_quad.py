@@ -194,7 +194,7 @@ def qmc_quad(
     for points in _samples(qrng, n_estimates, n):
         values = _values(func, points * widths + low, log)
         unit, values = _in_logs(values) if log else (np.zeros(values.shape[1:]), values)
-        totals.append(summarize(values[None])[0])
+        totals.append(summarize(values[None])[0][0])
         units.append(unit)
     log_unit, weights = _in_logs(np.array(units))
     stacked = np.array(totals)

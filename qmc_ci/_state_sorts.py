@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._base.jit import inline, kernel
+from ._base.jit import kernel
 from ._base.types import Floats, Ints
 
 MAX_HILBERT_DIMENSION = 62
@@ -23,33 +23,26 @@ def batch_order(x: NDArray[Any], n: int) -> Ints:
     return order
 
 
-@inline
-def _cell(u: float, n: int) -> np.uint64:
-    return np.uint64(min(int(u * n), n - 1))
-
-
 @kernel
-def _counting_sort(points: Floats, out: Floats) -> None:
-    """Copy the later coordinates into the rows of `out`, by the first one's cell among n."""
+def _sort_stratified(points: Floats, out: Floats) -> bool:
+    """Sort without comparisons, if the first coordinate has a point in each of n cells."""
     n = len(points)
-    places = np.zeros(n + 1, np.int32)
+    order = np.full(n, n, np.uint32)
     for i in range(n):
-        places[_cell(points[i, 0], n) + np.uint64(1)] += 1
-    for cell in range(1, n):
-        places[cell] += places[cell - 1]
+        order[np.uint64(min(int(points[i, 0] * n), n - 1))] = i
+    if order.max() == n:
+        return False
     for i in range(n):
-        own = _cell(points[i, 0], n)
         for j in range(len(out)):
-            out[j, np.uint32(places[own])] = points[i, np.uint64(j + 1)]
-        places[own] += 1
+            out[j, i] = points[order[i], np.uint64(j + 1)]
+    return True
 
 
 def sorted_uniforms(points: Floats, skipped: int) -> Floats:
     """Sort points by their first few coordinates, and return the others as contiguous columns."""
-    if skipped > 1:
-        return points.T[skipped:].take(batch_order(points[:, :skipped], len(points)), axis=1).T
-    out = np.empty((points.shape[1] - 1, len(points)))
-    _counting_sort(points, out)
+    out = np.empty((points.shape[1] - skipped, len(points)))
+    if skipped > 1 or not _sort_stratified(points, out):
+        out[:] = points.take(batch_order(points[:, :skipped], len(points)), axis=0).T[skipped:]
     return out.T
 
 

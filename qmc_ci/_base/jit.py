@@ -34,4 +34,4 @@ def reordering_kernel(function: Kernel) -> Kernel:
 
 def inline(function: Kernel) -> Kernel:
     """Mark a helper that only kernels call; it is compiled as part of each."""
-    return numba.extending.register_jitable(error_model="numpy")(function)
+    return numba.extending.register_jitable(error_model="numpy", forceinline=True)(function)

@@ -19,7 +19,6 @@ _U = np.uint64
 FULL_DIGITS = 52
 CENTRE = _U(1 << (63 - FULL_DIGITS))
 _ONE_BITS = _U(0x3FF << 52)
-_FURTHER_DIGITS = (1 << (64 - FULL_DIGITS)) - 1
 
 # Points are handled in rows of about this many coordinates, so that a small d fills the vectors.
 _ROW_LENGTH = 256
@@ -28,6 +27,11 @@ _ROW_LENGTH = 256
 def leading(digits: int) -> np.uint64:
     """Return the mask that keeps the first digits of a fraction."""
     return _U((1 << 64) - (1 << (64 - digits)))
+
+
+def is_short(keep: np.uint64) -> bool:
+    """Tell whether a mask keeps few enough digits for `finish`."""
+    return int(keep) % (1 << (64 - FULL_DIGITS)) == 0
 
 
 @inline
@@ -57,7 +61,7 @@ def to_floats(digits: Words, keep: np.uint64, centre: np.uint64) -> Floats:
 
 
 @inline
-def _stored(x: np.uint64, fold: bool, keep: np.uint64, centre: np.uint64) -> np.uint64:
+def stored(x: np.uint64, fold: bool, keep: np.uint64, centre: np.uint64) -> np.uint64:
     """Return the bits of the finished number, or x itself if `keep` is 0."""
     return np.float64(finish(x, fold, keep, centre)).view(np.uint64) if keep else x
 
@@ -102,6 +106,15 @@ def _carry_steps(columns: Words, low_bit: int, add: bool, steps: Words) -> None:
             step[_U(j)] = step[_U(j - d)]
 
 
+@inline
+def _advance(
+    row: Words, step: Words, add: bool, fold: bool, keep: np.uint64, centre: np.uint64, out: Words
+) -> None:
+    for j in range(out.size):
+        row[j] = x = _combine(row[j], step[j], add)
+        out[j] = stored(x, fold, keep, centre)
+
+
 @kernel
 def _fill(
     columns: Words,
@@ -137,7 +150,7 @@ def _fill(
         position, end = stream * n * d, (stream + 1) * n * d
         count = min(width - skipped, end - position)
         for j in range(count):
-            flat[_U(position + j)] = _stored(row[_U(skipped + j)], fold, keep, centre)
+            flat[_U(position + j)] = stored(row[_U(skipped + j)], fold, keep, centre)
         position += count
         number = first
         while position < end:
@@ -145,12 +158,17 @@ def _fill(
             carry = 0
             while not (number >> _U(carry)) & _U(1):
                 carry += 1
-            count = min(width, end - position)
-            for j in range(count):
-                x = _combine(row[j], steps[carry, j], add)
-                row[j] = x
-                flat[_U(position + j)] = _stored(x, fold, keep, centre)
-            position += count
+            target, step = flat[position : min(position + width, end)], steps[carry]
+            # With constant flags, each of these loops is compiled without branches.
+            if not keep:
+                _advance(row, step, add, False, _U(0), centre, target)
+            elif fold:
+                _advance(row, step, True, True, keep, centre, target)
+            elif add:
+                _advance(row, step, True, False, keep, centre, target)
+            else:
+                _advance(row, step, False, False, keep, centre, target)
+            position += width
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -166,7 +184,7 @@ class LinearStreams:
 
     def points(self, start: int, n: int) -> Floats:
         """Return n points of each stream, one stream after the other."""
-        if int(self.keep) & _FURTHER_DIGITS:
+        if not is_short(self.keep):
             return to_floats(self.digits(start, n), self.keep, self.centre)
         return self._draw(start, n, self.keep).view(np.float64)
 

@@ -1,8 +1,11 @@
 """Owen's nested uniform scramble.
 
-Every node of the binary tree of digits has a fair bit of its own. Down to level 18, one hash holds
-the 63 nodes of a six-level subtree. Below, one hash covers the path of zeros, and each digit 1
+Every node of the binary tree of digits has a fair bit of its own, found by a keyed hash of its
+path. The key itself holds the 63 nodes of the first six levels. Down to level 16, one hash holds
+the 31 nodes of a five-level subtree. Below, one hash covers the path of zeros, and each digit 1
 mixes a new hash into all later flips.
+
+The common work is on 32-bit words, which vector units multiply in a single instruction.
 """
 
 from dataclasses import dataclass
@@ -13,80 +16,89 @@ from .._base.jit import inline, kernel
 from .._base.types import Floats, Words
 from ._family import index_bits
 from ._hashing import random_word
-from ._linear import LinearStreams, to_floats
+from ._linear import LinearStreams, is_short, stored, to_floats
 from ._scrambles import depth_of, interlace
 
 _U, _H = np.uint64, np.uint32
-_TREE_DIGITS = 18
-_TAIL_SALT = _U(0xD1B54A32D192ED03)
+_TREE_DIGITS = 16
 _CHUNK = 512
 
 
 @inline
-def _subtree_flips(low: np.uint32, high: np.uint32, digits: np.uint32) -> np.uint32:
-    """Follow six digits down a subtree whose node i holds bit i of the word (high, low).
+def _mix(x: np.uint32, factor: int, shift: int) -> np.uint32:
+    x = _H(x * _H(factor))
+    return _H(x ^ _H(x >> _H(shift)))
 
-    On halves of words, a vector instruction serves twice as many coordinates.
-    """
-    leaf = _H(_H(digits & _H(63)) | _H(64))
-    flips = _H(_H(high >> _H(_H(leaf >> _H(1)) & _H(31))) & _H(1))
-    for height in range(1, 6):
-        flip = _H(_H(low >> _H(leaf >> _H(height + 1))) & _H(1))
+
+@inline
+def _hash(path: np.uint32, first_key: np.uint32, second_key: np.uint32) -> np.uint32:
+    """Apply the three rounds of the integer hash triple32, with a key before each of two."""
+    x = _mix(_H(path ^ first_key), 0xED5AD4BB, 11)
+    return _mix(_mix(_H(x + second_key), 0xAC4C1B51, 15), 0x31848BAB, 14)
+
+
+@inline
+def _subtree_flips(tree: np.uint32, digits: np.uint32) -> np.uint32:
+    """Follow five digits down a subtree whose node i holds bit i of `tree`."""
+    leaf, flips = _H(_H(digits & _H(31)) | _H(32)), _H(0)
+    for height in range(5):
+        flip = _H(_H(tree >> _H(leaf >> _H(height + 1))) & _H(1))
         flips = _H(flips | _H(flip << _H(height)))
     return flips
 
 
 @inline
-def _tail_flips(key: np.uint64, prefix: np.uint64) -> np.uint64:
-    """Return the flips along the run of zeros that follows a prefix."""
-    rotated = (prefix << _U(_TREE_DIGITS)) | (prefix >> _U(64 - _TREE_DIGITS))
-    return random_word(key ^ _TAIL_SALT, rotated)
-
-
-@inline
-def _scramble_chunk(x: Words, keys: Words, depth: int, tails: Words, halves: Words) -> None:
-    """Scramble a chunk in place; rows 0 and 1 of `halves` hold the halves of its keys."""
-    for j in range(x.size):
-        second = random_word(keys[j], (x[j] >> _U(58)) | _U(1 << 6))
-        halves[2, j], halves[3, j] = second, second >> _U(32)
-    for j in range(x.size):
-        third = random_word(keys[j], (x[j] >> _U(52)) | _U(1 << 12))
-        halves[4, j], halves[5, j], halves[6, j] = third, third >> _U(32), x[j] >> _U(46)
-    for j in range(x.size):
-        top = halves[6, j]
-        halves[6, j] = (
-            _subtree_flips(halves[0, j], halves[1, j], _H(top >> _H(12))) << _H(12)
-            | _subtree_flips(halves[2, j], halves[3, j], _H(top >> _H(6))) << _H(6)
-            | _subtree_flips(halves[4, j], halves[5, j], top)
-        )
-    for j in range(x.size):
-        tails[j] = _tail_flips(keys[j], x[j] >> _U(46) << _U(46)) >> _U(_TREE_DIGITS)
-    for digit in range(_TREE_DIGITS + 1, min(depth, 63) + 1):
-        place = _U(64 - digit)
-        for j in range(x.size):
-            prefix = x[j] >> place
-            flips = _tail_flips(keys[j], prefix << place) >> _U(digit)
-            tails[j] ^= flips & (_U(0) - (prefix & _U(1)))
-    for j in range(x.size):
-        x[j] ^= (_U(halves[6, j]) << _U(46)) | tails[j]
+def _top_flips(top: np.uint32, low: np.uint32, high: np.uint32, a: np.uint32, b: np.uint32) -> np.uint32:
+    """Return the flips of the first 16 digits, given the halves of the key and the hash's keys."""
+    second = _hash(_H(_H(top >> _H(10)) | _H(1 << 6)), a, b)
+    third = _hash(_H(_H(top >> _H(5)) | _H(1 << 11)), a, b)
+    return (
+        _subtree_flips(low, _H(top >> _H(11))) << _H(11)
+        | _H(_H(high >> _H(top >> _H(11))) & _H(1)) << _H(10)
+        | _subtree_flips(second, _H(top >> _H(5))) << _H(5)
+        | _subtree_flips(third, top)
+    )
 
 
 @kernel
-def _scramble(digits: Words, keys: Words, depth: int) -> None:
+def _scramble(digits: Words, keys: Words, depth: int, keep: np.uint64, centre: np.uint64) -> None:
     """Scramble in place. Digits after `depth` must be zero, so it has no effect on the result."""
     n_streams, d = keys.shape
     size = digits.size // n_streams
     width = min(d * max(_CHUNK // d // 32 * 32, min(_CHUNK // d, 16), 1), size)
-    scratch, halves = np.empty((2, width), np.uint64), np.empty((7, width), np.uint32)
-    row_keys, flat = scratch[0], digits.reshape(digits.size)
+    words, halves = np.zeros((2, width), np.uint64), np.empty((6, width), np.uint32)
+    deep_keys, deep_flips = words[0], words[1]
+    low, high, a, b, first, last = halves[0], halves[1], halves[2], halves[3], halves[4], halves[5]
+    flat = digits.reshape(digits.size)
     for stream in range(n_streams):
         for j in range(width):
-            row_keys[j] = keys[stream, j] if j < d else row_keys[_U(j - d)]
-            halves[0, j], halves[1, j] = row_keys[j], row_keys[j] >> _U(32)
+            deep_keys[j] = keys[stream, j] if j < d else deep_keys[_U(j - d)]
+        for j in range(width):
+            key = deep_keys[j]
+            pair, deep_keys[j] = random_word(key, _U(1)), random_word(key, _U(2))
+            low[j], high[j], a[j], b[j] = key, key >> _U(32), pair, pair >> _U(32)
         end = (stream + 1) * size
         for position in range(stream * size, end, width):
-            chunk = flat[position : min(position + width, end)]
-            _scramble_chunk(chunk, row_keys, depth, scratch[1], halves)
+            x = flat[position : min(position + width, end)]
+            for j in range(x.size):
+                first[j] = x[j] >> _U(64 - _TREE_DIGITS)
+            for j in range(x.size):
+                last[j] = _hash(_H(first[j] | _H(1 << _TREE_DIGITS)), a[j], b[j])
+            for j in range(x.size):
+                top = _top_flips(first[j], low[j], high[j], a[j], b[j])
+                first[j] = top << _H(16) | last[j] >> _H(16)
+            for j in range(x.size):
+                last[j] = last[j] << _H(16) | _mix(_H(last[j] ^ a[j]), 0xED5AD4BB, 11) >> _H(16)
+            if depth > _TREE_DIGITS:
+                deep_flips[:] = 0
+            for digit in range(_TREE_DIGITS + 1, min(depth, 63) + 1):
+                for j in range(x.size):
+                    prefix = x[j] >> _U(64 - digit)
+                    flips = random_word(deep_keys[j], prefix | _U(1) << _U(digit)) >> _U(digit)
+                    deep_flips[j] ^= flips & (_U(0) - (prefix & _U(1)))
+            for j in range(x.size):
+                flips = (_U(first[j]) << _U(32) | _U(last[j])) ^ deep_flips[j]
+                x[j] = stored(x[j] ^ flips, False, keep, centre)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +114,10 @@ class NestedStreams:
     def points(self, start: int, n: int) -> Floats:
         """Return n points of each stream, one stream after the other."""
         digits = self.plain.digits(start, n)
+        at_once = self.interlacing == 1 and is_short(self.keep)
         if digits.size:
-            _scramble(digits, self.keys, depth_of(self.plain.columns[:, : index_bits(start + n)]))
+            depth = depth_of(self.plain.columns[:, : index_bits(start + n)])
+            _scramble(digits, self.keys, depth, self.keep if at_once else _U(0), self.centre)
+        if at_once:
+            return digits.view(np.float64)
         return to_floats(interlace(digits, self.interlacing), self.keep, self.centre)

@@ -70,10 +70,10 @@ def scipy_scramble_words(
     drawn = bits or _SCIPY_BITS
     integers: Any = rng.integers if isinstance(rng, np.random.Generator) else rng.randint
     dtype = np.uint32 if drawn <= 32 else np.uint64
-    shift_bits = integers(2, size=(d, drawn, 1), dtype=dtype)
+    coins = integers(2, size=d * drawn * (drawn + 1), dtype=dtype)
     words = np.zeros((d, 65), np.uint64)
-    words[:, :1] = pack_columns(np.ascontiguousarray(shift_bits[:, ::-1]))
-    words[:, 1 : drawn + 1] = pack_columns(integers(2, size=(d, drawn, drawn), dtype=dtype))
+    words[:, :1] = pack_columns(coins[: d * drawn].reshape(d, drawn, 1)[:, ::-1].copy())
+    words[:, 1 : drawn + 1] = pack_columns(coins[d * drawn :].reshape(d, drawn, drawn))
     if bits is None:
         spare = words[:, drawn - 2 : drawn + 1] & leading(22)
         rest = random_words(spare[:, 0] | spare[:, 1] >> _U(22) | spare[:, 2] >> _U(44), 65)

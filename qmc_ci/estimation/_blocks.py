@@ -5,7 +5,6 @@ That is why the results have the same bits however the work is spread.
 """
 
 import hashlib
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +20,7 @@ from ._job import Job, SavableJob
 from ._model import Model, check_same_shape
 from ._sums import absorb, summarize
 
-_BLOCK_COORDINATES = 2**15  # The points and a few temporaries then fit the second-level cache.
+_BLOCK_COORDINATES = 2**16  # The points and a few temporaries then stay in the cache.
 _MOST_ROWS = 4096
 _FEW_ROWS = 16
 _PROBE_POINTS = 8
@@ -135,8 +134,9 @@ class Sums(_Blocks):
     def compute(self, first: int, count: int) -> Floats:
         parts = []
         for values, *origin in self._batches(first, count):
-            parts.append(summarize(values))
-            if not math.isfinite(parts[-1].max()):
+            totals, finite = summarize(values)
+            parts.append(totals)
+            if not finite:
                 self._check_finite(values, *origin)  # type: ignore[arg-type]
         return np.concatenate(parts)
 

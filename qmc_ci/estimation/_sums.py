@@ -24,8 +24,8 @@ def _two_sum(a: float, b: float) -> tuple[float, float]:
 
 
 @kernel
-def _summarize(values: Floats, out: Floats) -> None:
-    n = values.shape[1]
+def _summarize(values: Floats, out: Floats) -> bool:
+    n, finite = values.shape[1], True
     for block in range(len(values)):
         for k in range(values.shape[2]):
             first, high, low, reach = values[block, 0, k], 0.0, 0.0, 1e-300
@@ -39,14 +39,20 @@ def _summarize(values: Floats, out: Floats) -> None:
                     squares += ((values[block, i, k] - mean) * scale) ** 2
             out[block, COUNT, k], out[block, ROOT, k] = n, math.sqrt(squares) * reach
             out[block, HIGH, k], out[block, LOW, k] = high, low
+            finite &= math.isfinite(high)
+    return finite
 
 
-def summarize(values: Floats) -> Floats:
-    """Turn values of shape (blocks, rows, ...) into totals of shape (blocks, 4, ...)."""
+def _in_three_axes(array: Floats) -> Floats:
+    """Return the one kind of array that the kernels are compiled for."""
+    plain = array if array.flags.carray else array.copy()
+    return plain.reshape(len(array), array.shape[1], -1)
+
+
+def summarize(values: Floats) -> tuple[Floats, bool]:
+    """Return the totals (blocks, 4, ...) of values (blocks, rows, ...), and if they are finite."""
     out = np.empty((len(values), 4, *values.shape[2:]))
-    flat = np.require(values, requirements=("C", "W")).reshape(*values.shape[:2], -1)
-    _summarize(flat, out.reshape(len(out), 4, -1))
-    return out
+    return out, _summarize(_in_three_axes(values), out.reshape(len(out), 4, -1))
 
 
 @kernel
@@ -72,8 +78,7 @@ def absorb(totals: Floats, parts: Floats, first: int = 0, blocks: int = 1, rows:
 
     A replicate has `blocks` blocks. If their `rows` are given, none is added twice.
     """
-    flat = np.require(parts, requirements=("C", "W")).reshape(len(parts), 4, -1)
-    _absorb(totals.reshape(len(totals), 4, -1), flat, first, blocks, rows)
+    _absorb(totals.reshape(len(totals), 4, -1), _in_three_axes(parts), first, blocks, rows)
 
 
 def means_and_deviation(totals: Floats) -> tuple[Floats, Floats]:

@@ -40,8 +40,8 @@ _QUOTIENT = (
 )
 _LEAST_PRODUCT = math.exp(-_WIDTH)
 _ATANH_SERIES = tuple(2 / (2 * k + 1) for k in reversed(range(10)))
-_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
-_CHUNK = 128
+_ROOT_HALF_BITS, _ONE_BITS, _TWO_52_BITS = 0x3FE6A09E667F3BCD, 1023 << 52, (1023 + 52) << 52
+_CHUNK = 256
 
 
 @inline
@@ -56,26 +56,42 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
 
 
 @inline
+def _horner(total: float, coefficients: tuple[float, ...], x: float) -> float:
+    for coefficient in coefficients:
+        total = total * x + coefficient
+    return total
+
+
+@inline
 def _log(y: float) -> float:
     """Return the logarithm of a normal positive number; the C library's is not vectorized."""
     bits = np.float64(y).view(np.int64)
-    exponent = (bits - _ROOT_HALF_BITS) >> 52
-    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    moved = np.uint64(bits + (_ONE_BITS - _ROOT_HALF_BITS))
+    mantissa = np.int64((np.int64(moved) & (2**52 - 1)) + _ROOT_HALF_BITS).view(np.float64)
+    # Written into the digits of 2**52, the exponent needs no conversion to a float.
+    exponent = np.int64(np.int64(moved >> np.uint64(52)) | _TWO_52_BITS).view(np.float64)
     s = (mantissa - 1) / (mantissa + 1)
-    return np.int32(exponent) * math.log(2) + s * _polynomial(_ATANH_SERIES, s * s)
+    return (exponent - (2.0**52 + 1023)) * math.log(2) + s * _polynomial(_ATANH_SERIES, s * s)
 
 
 @fused_kernel
 def _central_quantiles(u: Floats, out: Floats, tails: Ints) -> int:
     """Fill `out`, and list in `tails` the positions at which it is not valid."""
-    n_tails = 0
+    n_tails, w = 0, np.empty(_CHUNK)
     for start in range(0, u.size, _CHUNK):
         source, target = u[start : start + _CHUNK], out[start : start + _CHUNK]
         missed = 0
         for i in range(source.size):
             product = 4 * source[i] * (1 - source[i])
             missed += not product >= _LEAST_PRODUCT
-            target[i] = (source[i] - 0.5) * _polynomial(_QUOTIENT, -_log(product) - _WIDTH / 2)
+            w[i] = -_log(product) - _WIDTH / 2
+        # In three loops, so that the coefficients of each fit in registers.
+        for i in range(source.size):
+            target[i] = _horner(_QUOTIENT[0], _QUOTIENT[1:9], w[i])
+        for i in range(source.size):
+            target[i] = _horner(target[i], _QUOTIENT[9:17], w[i])
+        for i in range(source.size):
+            target[i] = _horner(target[i], _QUOTIENT[17:], w[i]) * (source[i] - 0.5)
         i = 0
         while missed:
             if not 4 * source[i] * (1 - source[i]) >= _LEAST_PRODUCT:

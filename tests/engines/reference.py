@@ -43,21 +43,30 @@ def splitmix(key, counter):
     return z ^ (z >> 31)
 
 
+def _mix(x, factor, shift):
+    x = x * factor % 2**32
+    return x ^ x >> shift
+
+
 def nested_scramble(x, key):
     """Flip each digit of a 64-bit fraction by a bit that depends on the digits before it alone."""
+    b, a = divmod(splitmix(key, 1), 2**32)
 
-    def tail(prefix):
-        return splitmix(key ^ 0xD1B54A32D192ED03, (prefix << 18 | prefix >> 46) & MASK)
+    def path(length):
+        return x >> (64 - length) | 1 << length
 
-    out = 0
-    for place in range(64):
-        before = x >> (64 - place)
-        if place < 18:
-            root, depth = place // 6 * 6, place % 6
-            tree = splitmix(key, before >> depth | 1 << root) if root else key
-            flip = tree >> (1 << depth | before % (1 << depth))
-        else:
-            starts = [18] + [k for k in range(19, place + 1) if x >> (64 - k) & 1]
-            flip = sum(tail(x >> (64 - k) << (64 - k)) >> (63 - place + k) for k in starts)
-        out |= ((x >> (63 - place) ^ flip) & 1) << (63 - place)
-    return out
+    def hashed(length):
+        first = _mix(path(length) ^ a, 0xED5AD4BB, 11)
+        return _mix(_mix(first + b, 0xAC4C1B51, 15), 0x31848BAB, 14)
+
+    def flip(place):
+        if place < 16:
+            root = max(level for level in (0, 6, 11) if level <= place)
+            node = 1 << (place - root) | path(place) % (1 << (place - root))
+            return (hashed(root) if root else key) >> node
+        zeros = hashed(16) << 16 | _mix(hashed(16) ^ a, 0xED5AD4BB, 11) >> 16
+        ones = [k for k in range(17, place + 1) if path(k) & 1]
+        deep = sum(splitmix(splitmix(key, 2), path(k)) >> (63 - place + k) for k in ones)
+        return (zeros >> (63 - place)) + deep
+
+    return x ^ sum((flip(place) & 1) << (63 - place) for place in range(64))

@@ -77,7 +77,7 @@ def test_interlacing_merges_the_digits_of_scrambled_coordinates(scramble, factor
     assert_allclose(merged, np.apply_along_axis(reference.interlace, 2, wide), atol=2**-52, rtol=0)
 
 
-@pytest.mark.parametrize("start", [0, 2**18 - 8, 2**25 + 3, 2**51])
+@pytest.mark.parametrize("start", [0, 2**16 - 8, 2**25 + 3, 2**51])
 def test_the_nested_scramble_is_a_function_of_each_prefix(start):
     engine = Sobol(3, scramble="nus", rng=1).fast_forward(start)
     plain, keys = Sobol(3, scramble=False).fast_forward(start).random(16), engine._stream.keys[0]
@@ -96,7 +96,7 @@ def _net_on_digits(digits):
     return np.eye(48, dtype=int)[None][:, :, digits]
 
 
-@pytest.mark.parametrize("depth", [0, 4, 10, 16, 17, 30])
+@pytest.mark.parametrize("depth", [0, 4, 7, 9, 12, 14, 16, 30])
 def test_the_nested_scramble_has_the_joint_law_of_independent_nodes(depth):
     # Eight points fill a subtree of three levels, whose 7 nodes must give 128 equal outcomes.
     matrices = _net_on_digits([depth, depth + 1, depth + 2])
