@@ -7,6 +7,7 @@ import math
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
 from common import duration, print_header, print_row, race
@@ -30,6 +31,16 @@ def compiled(x):
     return math.cos(total)
 
 
+@numba.njit(nogil=True)
+def bare_loop(points):
+    """Do work that shares nothing, to show the most that this machine's second core gives."""
+    total = 0.0
+    for _ in range(1000):
+        for x in points:
+            total += compiled(x)
+    return total
+
+
 def slow(x):
     return sum(math.sin(k * float(x[0])) for k in range(1000))
 
@@ -44,9 +55,10 @@ def run(engine, f, n, workers=1, vectorized=True):
     return lambda: estimator.estimate(f, n, vectorized=vectorized, progress=False)
 
 
-def cluster(n_workers):
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    return LocalCluster(n_workers=n_workers, **options)
+def cluster(n_workers, threads=1):
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"host": "127.0.0.1", "scheduler_kwargs": scheduler}
+    return LocalCluster(n_workers=n_workers, threads_per_worker=threads, **options)
 
 
 def seconds_for_a_task(client):
@@ -72,16 +84,17 @@ def main():
         )
     few, many = race(*(run(Kronecker(32), integrands.MC2(32), n) for n in (10**5, 10**6)))
     print_row("time for ten times the points", f"{many / few:.1f} times")
-    one, two = race(*(run(Sobol(32), compiled, 2**20, workers, False) for workers in (1, 2)))
-    print_row("speed of two threads, Numba integrand", f"{one / two:.2f} times")
+    points = Sobol(32).random(2048)
+    with ThreadPoolExecutor(2) as pool:
+        bare = [lambda each=each: list(each(bare_loop, [points] * 2)) for each in (map, pool.map)]
+        ours = [run(Sobol(32), compiled, 2**19, workers, False) for workers in (1, 2)]
+        one, two, bare_one, bare_two = race(*ours, *bare, least_rounds=11)
+    gains = f"{one / two:.2f} times ({bare_one / bare_two:.2f})"
+    print_row("speed of two threads, Numba integrand (a bare compiled loop)", gains)
     with cluster(1) as small, cluster(2) as large, Client(small) as alone, Client(large) as pair:
         one, two = race(*(run(Sobol(2), slow, 2**13, client, False) for client in (alone, pair)))
     print_row("speed of two Dask workers, Python integrand", f"{one / two:.2f} times")
-    options = {"host": "127.0.0.1", "dashboard_address": None}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=16, **options) as wide,
-        Client(wide) as client,
-    ):
+    with cluster(2, threads=16) as wide, Client(wide) as client:
         print_row("client and scheduler time for one task", duration(seconds_for_a_task(client)))
 
 

@@ -14,12 +14,15 @@ NOISE = transforms.Normal(cov=0.1)
 ISHIGAMI = np.array([0.313905, 0.442411, 0, 0.557589, 0.442411, 0.243684])
 
 
-def queue(load):
+def queue(load, d):
     def step(x, u):
-        return np.maximum(x - load * np.log1p(-u[:, 0]) + np.log(u[:, 1]), 0)
+        if d == 2:
+            return np.maximum(x - load * np.log(u[:, 1]) + np.log(u[:, 0]), 0)
+        below, above = u[:, 0] * (1 + load), (1 - u[:, 0]) * (1 + 1 / load)
+        return np.maximum(x + np.where(below < 1, np.log(below), -load * np.log(above)), 0)
 
     chain = {"initial_state": 0, "n_steps": 99, "cost": lambda x: x / 100}
-    return array_rqmc.estimate(Sobol(2), step, 2**14, **chain, **SETTINGS)
+    return array_rqmc.estimate(Sobol(d), step, 2**14, **chain, **SETTINGS)
 
 
 def results():
@@ -32,7 +35,8 @@ def results():
         array_rqmc.estimate(Sobol(1), lambda x, u: x + NOISE(u[:, 0]), 2**12, **walk),
     )
     for load in (0.5, 0.8):
-        yield f"queue at load {load}", queue(load)
+        yield f"queue at load {load}, one uniform a step", queue(load, 1)
+        yield f"queue at load {load}, two uniforms", queue(load, 2)
 
 
 def our_intervals(seed):

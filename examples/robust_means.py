@@ -9,7 +9,7 @@ from matplotlib import pyplot as plt
 
 from qmc_ci import ReplicatedEstimator, Sobol, integrands, robust
 
-D, N, N_REPLICATES, DELTA = 8, 2**7, 56, 0.001
+D, N, N_REPLICATES, DELTA = 4, 2**7, 56, 0.001
 POOL, TRIALS = 100_000, 20_000
 MEANS = {
     "plain mean": lambda x, delta: x.mean(axis=0),

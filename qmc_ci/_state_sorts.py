@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._base.jit import kernel
-from ._base.types import Floats, Ints
+from ._base.types import Ints
 
 MAX_HILBERT_DIMENSION = 62
 
@@ -21,29 +21,6 @@ def batch_order(x: NDArray[Any], n: int) -> Ints:
         n_batches = 1 << -(-bits * j // x.shape[1])
         order = order[np.lexsort((x[order, j], np.arange(len(x)) * n_batches // n))]
     return order
-
-
-@kernel
-def _sort_stratified(points: Floats, out: Floats) -> bool:
-    """Sort without comparisons, if the first coordinate has a point in each of n cells."""
-    n = len(points)
-    order = np.full(n, n, np.uint32)
-    for i in range(n):
-        order[np.uint64(min(int(points[i, 0] * n), n - 1))] = i
-    if order.max() == n:
-        return False
-    for i in range(n):
-        for j in range(len(out)):
-            out[j, i] = points[order[i], np.uint64(j + 1)]
-    return True
-
-
-def sorted_uniforms(points: Floats, skipped: int) -> Floats:
-    """Sort points by their first few coordinates, and return the others as contiguous columns."""
-    out = np.empty((points.shape[1] - skipped, len(points)))
-    if skipped > 1 or not _sort_stratified(points, out):
-        out[:] = points.take(batch_order(points[:, :skipped], len(points)), axis=0).T[skipped:]
-    return out.T
 
 
 @kernel

@@ -17,12 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import qmc
 
-from ._base.checks import as_flag, as_int, as_list, as_probability, show
+from ._base.checks import as_flag, as_int, as_list, as_probability
 from ._base.moments import magnitude
 from ._base.types import Floats, Function, PathLike, Seed, Value
 from ._base.warn import suppressed
 from .engines import Sobol
-from .engines._replicates import widened
+from .engines._replicates import dimension_of, widened
 from .estimation import ReplicatedEstimator, Result
 from .estimation._blocks import block_rows
 from .estimation._model import Model, check_same_shape
@@ -105,12 +105,6 @@ def _estimate_terms(
         terms = _Terms(model, subsets, pilot.estimate, unit)
         result = estimator.estimate(terms, n, progress=progress, checkpoint=checkpoint)
     return result._with()
-
-
-def _dimension(engine: Any) -> int:
-    if not isinstance(engine, qmc.QMCEngine):
-        raise TypeError(f"`engine` must be an engine, such as `Sobol(d)`; got {show(engine)}.")
-    return as_int(engine.d, "engine.d", 1, _MAX_D)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -198,7 +192,9 @@ def sobol_indices(engine: qmc.QMCEngine, f: Function, n: int, **options: Any) ->
     Interactions of a few inputs matter, so RQMC should gain if f is smooth. Put the inputs
     with the largest total indices first.
     """
-    terms = _estimate_terms(engine, f, n, np.eye(_dimension(engine), dtype=bool), **options)
+    terms = _estimate_terms(
+        engine, f, n, np.eye(dimension_of(engine, _MAX_D), dtype=bool), **options
+    )
     return SobolIndices(
         terms._jackknife(lambda means: _shares(means)[0])[0],
         terms._jackknife(lambda means: _shares(means)[1])[0],
@@ -239,7 +235,7 @@ def variance_share(
     >>> share.estimate.round(2)
     np.float64(0.56)
     """
-    d, total = _dimension(engine), as_flag(total, "total")
+    d, total = dimension_of(engine, _MAX_D), as_flag(total, "total")
     subset = np.isin(
         np.arange(d), [as_int(j, "inputs", 0, d - 1) for j in as_list(inputs, "inputs")]
     )
@@ -335,5 +331,7 @@ def truncation_dimension(
     """
     share = as_probability(share, "share")
     # What the leading inputs miss is the total share of the rest, which is precise when small.
-    terms = _estimate_terms(engine, f, n, ~np.tri(_dimension(engine), dtype=bool), **options)
+    terms = _estimate_terms(
+        engine, f, n, ~np.tri(dimension_of(engine, _MAX_D), dtype=bool), **options
+    )
     return TruncationDimension(terms._jackknife(lambda means: 1 - _shares(means)[1])[0], share)

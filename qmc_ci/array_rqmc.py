@@ -19,9 +19,9 @@ from ._base.checks import as_choice, as_floats, as_int, check_callable, check_st
 from ._base.moments import standardize
 from ._base.types import Floats, Ints, PathLike, Seed
 from ._base.warn import warn
-from ._state_sorts import MAX_HILBERT_DIMENSION, batch_order, hilbert_order, sorted_uniforms
+from ._state_sorts import MAX_HILBERT_DIMENSION, batch_order, hilbert_order
 from .engines import Kronecker
-from .engines._replicates import Source, widened
+from .engines._replicates import Source, dimension_of, widened
 from .estimation import Result
 from .estimation._blocks import fingerprint
 from .estimation._diagnose import accuracy_problems
@@ -112,7 +112,7 @@ class _Replicates(SavableJob):
     chain: _Chain
     sort: str | _Callback
     source: Source
-    sort_coordinates: int  # The first coordinates of a point, which stand for a state.
+    n_uniforms: int  # The last coordinates of a point; any others stand for a state.
     n: int
     n_replicates: int
 
@@ -136,7 +136,7 @@ class _Replicates(SavableJob):
 
     def probe(self) -> Job:
         source = Source(Kronecker(self.source.d), 0)
-        return _Probe(self.chain, self.sort, source, self.sort_coordinates, _PROBE_SIZE, 1)
+        return _Probe(self.chain, self.sort, source, self.n_uniforms, _PROBE_SIZE, 1)
 
     def _sorted(self, states: _Array, t: int) -> _Array:
         if not isinstance(self.sort, str):
@@ -149,8 +149,14 @@ class _Replicates(SavableJob):
     def _mean_cost(self, replicate: int) -> Floats:
         def prepare(states: _Array, t: int) -> tuple[_Array, Floats]:
             streams = self.source.streams(replicate * _MAX_STEPS + t - 1, 1, (0, self.n))
-            uniforms = sorted_uniforms(streams.points(0, self.n), self.sort_coordinates)
-            return self._sorted(states, t), uniforms[: len(states)]
+            points = streams.points(0, self.n)
+            # The index of a point stands for the first component, or for the key, of a state.
+            if self.sort == "batch" and (further := states.size // len(states) - 1):
+                keys = points[:, -self.n_uniforms - further : -self.n_uniforms]
+                order = batch_order(np.column_stack([np.arange(self.n), keys]), self.n)
+                points = points.take(order, axis=0)
+            uniforms = np.ascontiguousarray(points[: len(states), -self.n_uniforms :])
+            return self._sorted(states, t), uniforms
 
         total = None
         for _, costs in self.chain.costs(self.n, prepare):
@@ -159,8 +165,8 @@ class _Replicates(SavableJob):
         return total / self.n
 
     def _monte_carlo_deviation(self) -> Floats:
-        rng, d = np.random.default_rng(self.source.seed), self.source.d - self.sort_coordinates
-        batches = self.chain.costs(self.n, lambda x, t: (x, rng.random((d, len(x))).T))
+        rng = np.random.default_rng(self.source.seed)
+        batches = self.chain.costs(self.n, lambda x, t: (x, rng.random((len(x), self.n_uniforms))))
         first = next(batches)
         totals = np.zeros((self.n, *first[1].shape[1:]))
         for copies, costs in itertools.chain([first], batches):
@@ -207,8 +213,9 @@ def estimate(
     Parameters
     ----------
     engine : Sobol, Lattice, DigitalNet or Kronecker
-        Its dimension is the number of uniforms that one step needs. Coordinates for the sort are
-        put in front of them, so your own vector or matrices need room for those too.
+        Its dimension is the number of uniforms that one step needs. The batch sort of k
+        components puts k - 1 coordinates in front of them, and a lattice of fixed size one more,
+        so your own vector or matrices need room for those.
     step : callable
         ``step(x, u)`` returns the next states, given uniforms of shape (m, engine.d).
     n : int
@@ -245,9 +252,9 @@ def estimate(
     ...     Sobol(1, rng=1), lambda x, u: x + noise(u[:, 0]), 2**12,
     ...     initial_state=0, n_steps=20, final_cost=abs,
     ... )
-    Result of 16 replicates of 4,096 points, variance reduction 2,900
+    Result of 16 replicates of 4,096 points, variance reduction 5,300
       estimate  standard error  95% interval
-      1.128460  0.000060        [1.128331, 1.128588]
+      1.128399  0.000045        [1.128303, 1.128494]
     """
     if cost is None and final_cost is None:
         raise ValueError("Give `cost`, `final_cost` or both.")
@@ -268,14 +275,16 @@ def estimate(
         raise ValueError(
             f"The Hilbert sort takes at most {MAX_HILBERT_DIMENSION} components; give a sort key."
         )
-    extra = start.size if order == "batch" else 1
-    wide, seed = widened(engine, getattr(engine, "d", 0) + extra, rng, f"{extra} for the sort")
+    d = dimension_of(engine)
+    extra = start.size - 1 if order == "batch" else 0
+    extra += not engine._family.extensible  # There the first coordinate only repeats the index.
+    wide, seed = widened(engine, d + extra, rng, f"{extra} for the sort")
     source = Source(wide, seed)
     n, n_replicates = source.check(n), as_int(n_replicates, "n_replicates", 2, MAX_REPLICATES)
     check_storage(n * (wide.d + start.size), "One step", "Use fewer copies.")
     notes = source.notes_for(n)
     with Runner(as_workers(workers), progress, checkpoint) as runner:
-        values = runner.run(_Replicates(chain, order, source, extra, n, n_replicates))
+        values = runner.run(_Replicates(chain, order, source, d, n, n_replicates))
     result, deviation = Result(values[:-1], n=n), values[-1]
     problems = accuracy_problems(result.estimate, result.standard_error, deviation, 1, source.bits)
     if problems:

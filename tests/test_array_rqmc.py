@@ -34,17 +34,19 @@ def test_the_random_walk():
 
 @pytest.mark.parametrize(("load", "wait", "gain"), [(0.5, 0.48000, 1300), (0.8, 2.48004, 2200)])
 def test_the_queue(load, wait, gain):
+    service_less_gap = stats.laplace_asymmetric(load**-0.5, scale=load**0.5)
+
     def lindley(x, u):
-        return np.maximum(x - load * np.log1p(-u[:, 0]) + np.log(u[:, 1]), 0)
+        return np.maximum(x + service_less_gap.ppf(u[:, 0]), 0)
 
     result = array_rqmc.estimate(
-        Sobol(2, rng=1),
+        Sobol(1, rng=1),
         lindley,
         2**14,
         initial_state=0,
         n_steps=99,
         cost=lambda x: x / 100,
-        n_replicates=100,
+        n_replicates=50,
     )
     assert_agrees(result, wait, slack=5e-6)
     assert_gain_at_least(result, gain)
@@ -130,7 +132,7 @@ def test_the_batch_sort():
         ({"cost": lambda x: np.outer(x, [1, 2])}, "same shape of cost"),
         ({"final_cost": None}, "Give `cost`, `final_cost` or both"),
         ({"sort": "z-order"}, "'batch', 'hilbert'"),
-        ({"engine": Lattice(1, generating_vector=[1])}, "need 2 coordinates, 1 for the sort"),
+        ({"engine": Lattice(1, n=64, generating_vector=[1])}, "need 2 coordinates, 1 for the sort"),
     ],
 )
 def test_errors(changes, message):

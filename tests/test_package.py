@@ -22,7 +22,7 @@ LAYERS = [
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 ONLY = {"intervals": {"_base", "robust"}, "integrands": {"_base", "transforms"}}
-PUBLIC_MODULES = [name for name in RANK if not name.startswith("_")]
+PUBLIC_MODULES = sorted(name for name in RANK if not name.startswith("_"))
 
 
 def imported_parts(path):

@@ -48,7 +48,9 @@ def _subtree_flips(tree: np.uint32, digits: np.uint32) -> np.uint32:
 
 
 @inline
-def _top_flips(top: np.uint32, low: np.uint32, high: np.uint32, a: np.uint32, b: np.uint32) -> np.uint32:
+def _top_flips(
+    top: np.uint32, low: np.uint32, high: np.uint32, a: np.uint32, b: np.uint32
+) -> np.uint32:
     """Return the flips of the first 16 digits, given the halves of the key and the hash's keys."""
     second = _hash(_H(_H(top >> _H(10)) | _H(1 << 6)), a, b)
     third = _hash(_H(_H(top >> _H(5)) | _H(1 << 11)), a, b)

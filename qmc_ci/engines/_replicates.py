@@ -227,13 +227,18 @@ class Source:
         return self._randomize(random_words(self._key, count, first)[0], cuts)
 
 
-def widened(engine: Any, d: int, rng: Seed, purpose: str) -> tuple[Engine, int]:
-    """Return an engine like this one in d dimensions, and the seed for its replicates."""
+def dimension_of(engine: Any, most: int | None = None) -> int:
+    """Return the dimension of an engine that `widened` can take."""
     if not (isinstance(engine, qmc.QMCEngine) and _is_ours(engine)):
         raise TypeError(
             "`engine` must be an engine of qmc_ci without `optimization`, such as "
             f"`qmc_ci.Sobol(d)` or `qmc_ci.Lattice(d)`; got {show(engine)}."
         )
+    return as_int(engine.d, "engine.d", 1, most)
+
+
+def widened(engine: Engine, d: int, rng: Seed, purpose: str) -> tuple[Engine, int]:
+    """Return an engine like this one in d dimensions, and the seed for its replicates."""
     seed = as_seed(copy.deepcopy(engine.rng_seed) if rng is None else rng)
     try:
         return _scipy_private.builder(engine, d=d)(np.random.default_rng(seed)), seed

@@ -61,9 +61,9 @@ class ReplicatedEstimator:
     >>> from qmc_ci import ReplicatedEstimator, Sobol
     >>> estimator = ReplicatedEstimator(Sobol(8, scramble="nus", rng=1), n_replicates=16)
     >>> estimator.estimate(lambda u: np.exp(u.mean(axis=1)), 2**12)
-    Result of 16 replicates of 4,096 points, variance reduction 2.7e+06
+    Result of 16 replicates of 4,096 points, variance reduction 3,400,000
       estimate    standard error  95% interval
-      1.65732889  4.1e-07         [1.65732803, 1.65732976]
+      1.65732979  3.6e-07         [1.65732903, 1.65733056]
     """
 
     def __init__(

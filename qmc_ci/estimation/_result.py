@@ -320,7 +320,7 @@ class Result(Displayed):
         title = f"Result of {self.n_replicates:,} replicates"
         title += f" of {self.n:,} points" if self.n else ""
         if not np.ndim(gain := self.variance_reduction) and np.isfinite(gain):
-            title += f", variance reduction {float(f'{gain:.2g}'):,g}"
+            title += f", variance reduction {float(f'{gain:.2g}'):,.10g}"
         title += {None: "", True: ", converged", False: ", not converged"}[self.converged]
         reach = t_quantile(self.n_replicates, 0.025) * self.standard_error
         ends = self.estimate - reach, self.estimate + reach

@@ -69,7 +69,8 @@ def processes():
 
 @pytest.fixture(scope="module")
 def dask():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"host": "127.0.0.1", "scheduler_kwargs": scheduler}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options)
     with cluster, Client(cluster) as client:
         yield client
