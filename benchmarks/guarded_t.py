@@ -26,7 +26,7 @@ def measure(name, pools, level=0.95, alternative="two-sided"):
         name,
         f"{level:.0%}" + ("" if alternative == "two-sided" else ", upper bound"),
         f"{len(plain):,}",
-        *(f"{part.coverage.min():.1%}" for part in (plain, guarded)),
+        *(f"{part.coverage.min():.2%}" for part in (plain, guarded)),
         *((part.coverage < line).sum() for part in (plain, guarded)),
         f"{(guarded.width / plain.width).mean():.3f}" if alternative == "two-sided" else "",
     )

@@ -5,14 +5,14 @@ python benchmarks/interval_choice.py
 
 import numpy as np
 import skewed
-from common import print_header, print_row
+from common import paper_engines, print_header, print_row
 
-from qmc_ci import Lattice, Result, Sobol, integrands, study
+from qmc_ci import Result, Sobol, integrands, study
 from qmc_ci.intervals._registry import METHODS
 
 CASES = {
     "near normal": (integrands.SmoothGauss(8), Sobol, 256),
-    "light tails": (integrands.SmoothGauss(4), lambda d: Lattice(d, scramble="baker"), 64),
+    "light tails": (integrands.SmoothGauss(4), paper_engines()["Lat-RSB"], 64),
     "skewed": (
         study.Problem("call", lambda u: np.clip(skewed.ridge(u) - 2, 0, 1), 8, 0.0081085),
         Sobol,

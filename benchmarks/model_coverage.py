@@ -3,6 +3,7 @@
 python benchmarks/model_coverage.py
 """
 
+import itertools
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -14,20 +15,20 @@ from qmc_ci.estimation import _tolerance
 
 SEEDS = range(1000)
 ENGINES = paper_engines(generating_vector=Lattice(32).generating_vector)
-CONFIRMED = _tolerance._CREDIBLE_GAIN
+RULES = {"confirmed": _tolerance._CREDIBLE_GAIN, "stop at once": np.inf}
 
 
-def tolerance_runs(name, engine, credible_gain):
-    """Return the share of runs that end within their tolerance, and their mean n."""
+def tolerance_runs(name, engine, n_replicates, credible_gain):
+    """Return how often the error is within the tolerance and the interval, and the mean n."""
     _tolerance._CREDIBLE_GAIN = credible_gain
     f, points = getattr(integrands, name)(8), ENGINES[engine](8)
     # The true half-width at 1,024 points, so that runs take a few doublings and stop narrowly.
-    pilot = ReplicatedEstimator(points, 400, rng=len(SEEDS)).estimate(f, 1024)
-    atol = stats.t.isf(0.025, 15) * pilot.replicates.std() / 4
-    runs = [
-        ReplicatedEstimator(points, rng=seed).estimate_to_tolerance(f, atol=atol) for seed in SEEDS
-    ]
-    return np.mean([abs(run.estimate) <= atol for run in runs]), np.mean([run.n for run in runs])
+    deviation = ReplicatedEstimator(points, 400, rng=len(SEEDS)).estimate(f, 1024).replicates.std()
+    atol = stats.t.isf(0.025, n_replicates - 1) * deviation / np.sqrt(n_replicates)
+    estimators = (ReplicatedEstimator(points, n_replicates, rng=seed) for seed in SEEDS)
+    runs = [estimator.estimate_to_tolerance(f, atol=atol) for estimator in estimators]
+    figures = [(abs(r.estimate) <= atol, np.prod(r.confidence_interval()) <= 0, r.n) for r in runs]
+    return np.mean(figures, axis=0)
 
 
 def weighted(u):
@@ -62,17 +63,21 @@ def interval_coverage(problem, engine):
 
 def main():
     with ProcessPoolExecutor() as pool:
-        print_header("within the tolerance (stopping at once)", *ENGINES)
-        costs = []
-        for name in INTEGRANDS:
-            runs = [
-                [pool.submit(tolerance_runs, name, e, gain) for gain in (CONFIRMED, np.inf)]
-                for e in ENGINES
-            ]
-            figures = np.array([[run.result() for run in pair] for pair in runs])
-            print_row(name, *(f"{ours:.1%} ({plain:.1%})" for ours, plain in figures[..., 0]))
-            costs += list(figures[:, 0, 1] / figures[:, 1, 1])
-        print(f"\nConfirming takes {np.mean(costs):.2f} times the points of stopping at once.")
+        print_header(
+            "replicates",
+            "rule",
+            "within tolerance: worst",
+            "mean",
+            "interval covers: worst",
+            "mean",
+            "mean n",
+        )
+        for size, (rule, gain) in itertools.product((16, 5), RULES.items()):
+            cases = itertools.product(INTEGRANDS, ENGINES)
+            runs = [pool.submit(tolerance_runs, *case, size, gain) for case in cases]
+            within, covered, n = np.transpose([run.result() for run in runs])
+            shares = within.min(), within.mean(), covered.min(), covered.mean()
+            print_row(size, rule, *(f"{share:.1%}" for share in shares), f"{n.mean():,.0f}")
         print_header("coverage at 95%", *ENGINES)
         for problem in PROBLEMS:
             shares = pool.map(interval_coverage, [problem] * len(ENGINES), ENGINES)

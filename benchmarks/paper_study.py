@@ -68,7 +68,9 @@ def draw_coverage(table):
         for level in (0.927, 0.97):
             top.axhline(level, color="0.6", linestyle=":", linewidth=1)
         bottom.plot(tasks[shape], tasks.width / normal_width, "o", ms=3, alpha=0.6, mew=0)
-        bottom.set(xlabel=top.get_xlabel(), ylabel="mean width / width at the true deviation")
+        bottom.set(
+            xlabel=top.get_xlabel(), ylabel="mean width, relative to\nthat at the true deviation"
+        )
         top.label_outer()
         bottom.label_outer()
     figure.suptitle("Student's t interval at 95% from 10 replicates; a dot for each pool")

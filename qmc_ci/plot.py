@@ -143,6 +143,7 @@ def histogram(pool: Pool, *, ax: "Axes | None" = None, bins: int = 100) -> "Axes
     title = f"{pool.integrand}, {pool.engine}, d = {pool.d}, n = {pool.n:,}\n{shape}"
     ax.set_title(title, fontsize="medium")
     ax.set(xlabel="error", yticks=[])
+    ax.locator_params(axis="x", nbins=6)
     ax.ticklabel_format(axis="x", scilimits=(-2, 3))
     return ax
 

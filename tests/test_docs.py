@@ -8,14 +8,14 @@ import pytest
 from tests.support import ROOT
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
-FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+FENCE = re.compile(r"^```(\S*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_snippets_of_a_page(page, capsys):
     namespace, printed = {}, None
     for language, code in FENCE.findall(page.read_text(encoding="utf-8")):
-        assert language in ("python", "pycon", "text", "sh")
+        assert language in ("python", "pycon", "text", "sh", "{toctree}")
         if language == "pycon":
             test = doctest.DocTestParser().get_doctest(code, namespace, page.name, str(page), 0)
             flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE

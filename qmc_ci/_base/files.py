@@ -1,5 +1,6 @@
 """What the file formats share: paths, atomic writes, and a header with a name and a version."""
 
+import glob
 import os
 import secrets
 import shutil
@@ -24,7 +25,7 @@ def as_path(path: Any, name: str) -> Path:
 
 def write_atomically(path: Path, chunks: Iterable[bytes | memoryview]) -> None:
     """Replace a file by a complete new one, or leave it as it was."""
-    partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
+    partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(8)}.partial")
     try:
         with partial.open("xb") as file:
             file.writelines(chunks)
@@ -37,9 +38,16 @@ def write_atomically(path: Path, chunks: Iterable[bytes | memoryview]) -> None:
         partial.unlink(missing_ok=True)
 
 
+def remove_partial_writes(path: Path) -> None:
+    """Delete what a killed process left of its last write."""
+    for partial in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 16}.partial"):
+        partial.unlink(missing_ok=True)
+
+
 def check_header(header: Any, path: Path, name: str, version: int) -> None:
     """Refuse a file of another kind, or from a later release."""
-    if not isinstance(header, dict) or header.get("format") != name:
+    named = isinstance(header, dict) and header.get("format") == name
+    if not (named and isinstance(header.get("version"), int)):
         raise ValueError(f"{path} is not a {name}, or is damaged. It was left untouched.")
     if header.get("version") != version:
         raise ValueError(

@@ -9,7 +9,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.stats import qmc
 
-from .._base.checks import as_generator, as_int, check_storage, is_power_of_two, show
+from .._base.checks import (
+    MAX_STORED_VALUES,
+    as_generator,
+    as_int,
+    check_storage,
+    is_power_of_two,
+    show,
+)
 from .._base.types import Floats, Seed, Words
 from .._base.warn import warn
 from . import _scipy_private
@@ -184,6 +191,8 @@ class Source:
         self._sobol = model if type(model) is qmc.Sobol else None
         self.bits = resolution(model)
         self.max_n: int = getattr(self.family, "max_n", getattr(self._sobol, "maxn", 2**62))
+        if self.whole:
+            self.max_n = min(self.max_n, MAX_STORED_VALUES // max(self.d, 1))
         self._randomize: Callable[[Words, Sequence[int]], Streams]
         if not given and _responds_to_seed(engine):
             self._randomize = _Rebuilt(engine)
@@ -204,11 +213,10 @@ class Source:
         n = as_int(n, name, 1)
         if self.family:
             check_capacity(self.family, n)
-        n = as_int(n, name, 1, self.max_n)
         if self.whole:
             remedy = "Use `qmc_ci.Sobol` or `qmc_ci.Lattice`, which are drawn in blocks."
             check_storage(n * self.d, f"A replicate of this {self.name} engine", remedy)
-        return n
+        return as_int(n, name, 1, self.max_n)
 
     def notes_for(self, n: int) -> tuple[str, ...]:
         """Return what a result should say of n points, and warn if they are not balanced."""

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.files import as_path, check_header, write_atomically
+from .._base.files import as_path, check_header, remove_partial_writes, write_atomically
 from .._base.types import Floats, PathLike
 from .._base.warn import warn
 from ._job import SavableJob
@@ -106,6 +106,7 @@ class Checkpoint:
         self._position += 1
         if self._due is None and stage.done < job.n_units:
             self._save()  # A path that cannot be written fails now, before there is work to lose.
+            remove_partial_writes(self._path)
         return stage
 
     def _check_identity(self, saved: dict[str, Any], identity: dict[str, Any]) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import as_floats, as_probability
+from .._base.checks import as_choice, as_floats, as_probability
 from .._base.types import Floats, Value
 from .._base.warn import warn
 from ..intervals import ConfidenceInterval
@@ -67,10 +67,9 @@ class QuantileResult(Displayed):
         counts = np.array(
             [[(values < x).sum(axis=1), (values <= x).sum(axis=1)] for x in estimates]
         )
-        # With ties, the larger spread is the safer. Rounding to a whole rank adds its own 1/12.
-        self._spread = np.sqrt(
-            self.n_replicates * (counts.var(axis=2, ddof=1).max(axis=1) + 1 / 12)
-        )
+        # With ties, the larger spread is the safer. Even equal counts leave half a rank in doubt.
+        spread = np.sqrt(self.n_replicates * counts.var(axis=2, ddof=1).max(axis=1))
+        self._spread = np.maximum(spread, 0.5)
         self.estimate: Value = estimates.reshape(self._shape)[()]
         low, high = self._ends(0.025)
         self.standard_error: Value = (high - low) / (2 * t_quantile(self.n_replicates, 0.025))
@@ -99,7 +98,7 @@ class QuantileResult(Displayed):
         )
 
     def confidence_interval(
-        self, confidence_level: float = 0.95, *, alternative: str = "two-sided"
+        self, confidence_level: float = 0.95, *, method: str = "t", alternative: str = "two-sided"
     ) -> ConfidenceInterval:
         """Return an approximate interval for each quantile.
 
@@ -107,6 +106,8 @@ class QuantileResult(Displayed):
         ----------
         confidence_level, alternative
             As for `qmc_ci.confidence_interval`.
+        method : {"t"}, default: "t"
+            The interval for the counts; no other is offered.
 
         Returns
         -------
@@ -120,6 +121,7 @@ class QuantileResult(Displayed):
         >>> result.confidence_interval(alternative="less").high.round(3)
         np.float64(0.9)
         """
+        as_choice(method, "method", ("t",))
         low, high = self._ends(as_level(confidence_level, alternative).tail)
         return ConfidenceInterval(
             np.where(alternative == "less", -np.inf, low)[()],

@@ -105,7 +105,7 @@ class Pool:
 
     def __init__(self, workers: Workers) -> None:
         self._workers = workers
-        self._threads: futures.Executor | None = None
+        self._threads: Any = None
         self._counted = -np.inf, 1
 
     def close(self) -> None:
@@ -142,13 +142,14 @@ class Pool:
             executor = self._workers.get_executor(pure=False)
             # In a partial, the job is opaque to Dask's search for collections in arguments.
             return functools.partial(executor.submit, functools.partial(_timed, job))
+        submit = self._workers.submit
         if isinstance(self._workers, futures.ProcessPoolExecutor):
             try:
                 pickled = pickle.dumps(job)
             except (pickle.PicklingError, AttributeError, TypeError) as error:
                 raise TypeError(f"The job cannot be sent: {error}. {_PICKLE_ADVICE}") from error
-            return functools.partial(self._workers.submit, _timed_from_bytes, pickled)
-        return functools.partial(self._workers.submit, _timed, job)
+            return functools.partial(submit, _timed_from_bytes, pickled)
+        return functools.partial(submit, _timed, job)
 
     def _spread(
         self, sizer: _Sizer, submit: Callable[[int, int], "futures.Future[_Outcome]"]

@@ -137,6 +137,7 @@ def test_twenty_kills_at_random_moments(monkeypatch):
     assert progress == sorted(progress)
     assert 0 < progress[-1] < 1024
     assert_array_equal(_slow_run(0), expected)
+    assert list(Path().iterdir()) == [FILE]
 
 
 @pytest.mark.parametrize("call", ["fsync", "replace"])

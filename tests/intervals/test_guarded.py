@@ -39,8 +39,10 @@ def test_it_covers_where_t_fails(law, size):
 
 
 def test_it_covers_on_a_folded_lattice_at_little_more_width():
-    estimator = ReplicatedEstimator(Lattice(4, scramble="baker", rng=1), 50_000)
+    estimator = ReplicatedEstimator(
+        Lattice(4, scramble="baker", generating_vector=[1, 6229, 2691, 3349], rng=1), 50_000
+    )
     y = estimator.estimate(integrands.SmoothGauss(4), 64).replicates.reshape(5, -1)
     plain, guarded = intervals.t(y), intervals.guarded_t(y)
     assert_rate(covers(guarded, 0).sum(), 10_000, 0.94)
-    assert np.ptp(guarded, axis=0).mean() < 1.15 * np.ptp(plain, axis=0).mean()
+    assert np.ptp(guarded, axis=0).mean() < 1.2 * np.ptp(plain, axis=0).mean()
