@@ -55,7 +55,7 @@ def scipy_intervals(seed):
 def main():
     print_header("model", "n", "estimate", "variance reduction")
     for name, result in results():
-        estimate = f"{result.estimate:.5f} ± {result.standard_error:.5f}"
+        estimate = f"{result.estimate:.5f}"
         print_row(
             name,
             f"2^{result.n.bit_length() - 1}",
