@@ -19,15 +19,15 @@ def seconds(work):
     return time.perf_counter() - started
 
 
-def race(*contenders, budget=2.0, least_rounds=5):
+def race(*contenders, budget=2.0, least_rounds=5, summary=statistics.median):
     """Return the median seconds of each contender; they take turns, after a warm-up."""
     first = [seconds(work) for work in contenders]
     rounds, spent = [], 0.0
-    least_rounds = least_rounds if sum(first) < 10 else 1
+    least_rounds = least_rounds if sum(first) < 30 else 1
     while spent < budget or len(rounds) < least_rounds:
         rounds.append([seconds(work) for work in contenders])
         spent += sum(rounds[-1])
-    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+    return [summary(times) for times in zip(*rounds, strict=True)]
 
 
 def duration(time):

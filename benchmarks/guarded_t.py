@@ -33,15 +33,33 @@ def measure(name, pools, level=0.95, alternative="two-sided"):
     return rows
 
 
+def recheck(pools, rows):
+    """Measure the ten worst tasks again: the least of 2,400 noisy figures is biased low."""
+    by_labels = {(p.integrand, p.engine, p.d, p.n): p for p in pools}
+    guarded = sorted((r for r in rows if r["method"] == "guarded-t"), key=lambda r: r["coverage"])
+    shares = [
+        study.coverage(
+            [by_labels[row["integrand"], row["engine"], row["d"], row["n"]]],
+            ["guarded-t"],
+            n_replicates=[row["n_replicates"]],
+            n_samples=10**6,
+            rng=2,
+        )[0]["coverage"]
+        for row in guarded[:10]
+    ]
+    print(f"\nWith a million new samples, the study's ten worst cover {min(shares):.2%} or more.")
+
+
 def main():
     columns = [f"{figure}, `{method}`" for figure in ("worst", "failures") for method in METHODS]
     print_header("integrands", "level", "tasks", *columns, "width")
     paper, kept_back = paper_pools(), skewed.pools(skewed.kept_back)
-    measure("the 2023 study", paper)
+    study_rows = measure("the 2023 study", paper)
     measure("skewed, used for tuning", skewed.pools(skewed.tuning))
     rows = measure("skewed, kept back", kept_back)
     measure("skewed, kept back", kept_back, 0.99)
     measure("skewed, kept back", kept_back, 0.95, "less")
+    recheck(paper, study_rows)
     ax = plot.coverage([row for row in rows if row["n_replicates"] == 10])
     ax.set_title("95% intervals from 10 replicates, on the integrands kept back")
     ax.figure.set_size_inches(7, 4)

@@ -15,6 +15,8 @@ from distributed import Client, LocalCluster
 
 from qmc_ci import Kronecker, ReplicatedEstimator, Sobol, integrands
 
+# On a shared host a second core is often taken, so the best of several runs counts.
+BEST = {"least_rounds": 5, "summary": min}
 PEAK = """
 import qmc_ci
 engine = qmc_ci.Sobol(32, scramble={scramble!r})
@@ -88,11 +90,12 @@ def main():
     with ThreadPoolExecutor(2) as pool:
         bare = [lambda each=each: list(each(bare_loop, [points] * 2)) for each in (map, pool.map)]
         ours = [run(Sobol(32), compiled, 2**19, workers, False) for workers in (1, 2)]
-        one, two, bare_one, bare_two = race(*ours, *bare, least_rounds=11)
+        one, two, bare_one, bare_two = race(*ours, *bare, **BEST)
     gains = f"{one / two:.2f} times ({bare_one / bare_two:.2f})"
     print_row("speed of two threads, Numba integrand (a bare compiled loop)", gains)
     with cluster(1) as small, cluster(2) as large, Client(small) as alone, Client(large) as pair:
-        one, two = race(*(run(Sobol(2), slow, 2**13, client, False) for client in (alone, pair)))
+        runs = [run(Sobol(2), slow, 2**12, client, False) for client in (alone, pair)]
+        one, two = race(*runs, **BEST)
     print_row("speed of two Dask workers, Python integrand", f"{one / two:.2f} times")
     with cluster(2, threads=16) as wide, Client(wide) as client:
         print_row("client and scheduler time for one task", duration(seconds_for_a_task(client)))

@@ -249,7 +249,7 @@ class ReplicatedEstimator:
         >>> ReplicatedEstimator(Sobol(2, rng=1)).quantile(lambda u: u.max(axis=1), 0.81, 2**12)
         Quantile at 0.81 of 16 replicates of 4,096 points
           estimate  standard error  95% interval
-          0.899972  0.000033        [0.899902, 0.900044]
+          0.899972  0.000031        [0.899909, 0.900043]
         """
         levels, job = as_levels(q), self._job(Values, Model(f, transform, vectorized), n)
         job.check_size()

@@ -15,7 +15,7 @@ from ._student import t_quantile
 # The three tuned constants; benchmarks/guarded_t.py judges them.
 _ASSUMED_KURTOSIS = -1
 _TRUSTED_SKEWNESS = 2 / 3
-_MOST_WIDENING = 1 / 3
+_MOST_WIDENING = 0.28
 
 
 @method(assumes="the sample shows some of the skewness of the replicates")
@@ -44,13 +44,13 @@ def guarded_t(
     Let z be the normal quantile of one tail, and R the number of replicates. The Edgeworth
     expansion of the t statistic has two leading terms, and each lengthens an arm by a fraction.
 
-    An excess kurtosis k calls for ``-k z**2 / (12 R)``, in the highest power of z. A few
+    An excess kurtosis k calls for about ``-k z**2 / (12 (R - 1))``, for a large z. A few
     replicates cannot estimate k, so both arms allow for k = -1, about that of a uniform law.
 
     A skewness s calls for ``s (2 z**2 + 1) / (6 z sqrt(R))`` on the side that it points to. A
     small sample skewness g is mostly noise, but a large one understates s, as the samples that
     miss are those short of tail values. So s is taken as ``1.5 g**2``. The fraction is capped
-    at 1/3, since the expansion is of no use once its terms are large.
+    at 0.28, since the expansion is of no use once its terms are large.
 
     Examples
     --------
@@ -58,12 +58,12 @@ def guarded_t(
     >>> for interval in intervals.t, intervals.guarded_t:
     ...     print("{:.2f} {:.2f}".format(*interval([1, 1, 2, 2, 3, 4, 8])))
     0.73 5.27
-    0.63 6.12
+    0.61 6.02
     """
     request = Request("guarded-t", replicates, confidence_level, alternative, axis)
     size, quantile = request.size, t_quantile(request.size, request.tail)
     z = max(abs(special.ndtri(request.tail)), 1e-100)
-    for_kurtosis = -_ASSUMED_KURTOSIS * z * z / (12 * size)
+    for_kurtosis = -_ASSUMED_KURTOSIS * z * z / (12 * (size - 1))
     per_skewness = (2 * z * z + 1) / (6 * z * math.sqrt(size))
 
     def arm(skewness: Floats) -> Floats:
