@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 
 from qmc_ci import Kronecker, ReplicatedEstimator, Sobol, integrands
 
-# On a shared host a second core is often taken, so the best of several runs counts.
+# On a virtual machine the second core is often taken, so the best of several runs counts.
 BEST = {"least_rounds": 5, "summary": min}
 PEAK = """
 import qmc_ci

@@ -24,6 +24,13 @@ def p_value(pool, published):
     return stats.ks_2samp(*samples, method="asymp").pvalue
 
 
+def failures_of_t(published):
+    """Count the tasks that t fails on the authors' own pools."""
+    pools = [study.Pool(name, "", 1, 1, 0.0, published[name]) for name in published]
+    rows = study.coverage(pools, rng=1)
+    return f"{sum(row['covered'] < 927 for row in rows)} of {len(rows):,}"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     for name in ("pools", "lattice_file", "soboljk_file"):
@@ -42,6 +49,7 @@ def main():
     print(f"{len(values)} pools; {np.mean(values < 0.05):.1%} of the p-values are under 0.05")
     for name in sorted(p_values, key=p_values.get)[:5]:
         print(f"{p_values[name]:.2g}  {name}")
+    print(f"On the published pools, t fails {failures_of_t(published)} tasks.")
     raise SystemExit(int(values.min() < LEAST_P_VALUE))
 
 

@@ -85,6 +85,11 @@ class Model:
         if not values.ndim or len(values) != n or not values.size:
             convention = _CONVENTION.format(shape=points.shape)
             raise ValueError(f"`f` returned shape {values.shape}. {convention}")
+        if n > 1 and n in values.shape[1:] and self.vectorized:
+            # The points might be along the wrong axis of these values; one more call tells.
+            values = values.copy()
+            with np.errstate(all="ignore"):
+                self(np.full((1, d), 0.3))
         return values
 
     def _on_block(self, inputs: Any) -> Any:

@@ -108,6 +108,15 @@ def test_a_numba_function_is_not_called_from_python():
     assert_agrees(estimator().estimate(f, 1024, vectorized=False), 1.3179021514544038)
 
 
+def test_as_many_outputs_as_points_still_show_the_wrong_axis():
+    def outputs_first(u):
+        return np.array([u[:, 0] ** k for k in range(1, 5)])
+
+    with pytest.raises(ValueError, match="one point in each row"):
+        estimator().estimate(outputs_first, 4)
+    assert_agrees(estimator().estimate(lambda u: outputs_first(u).T, 4), 1 / np.arange(2, 6))
+
+
 def test_outputs_of_any_shape():
     result = estimator(3).estimate(lambda u: u[:, :, None] * u[:, None, :2], 1024)
     assert_agrees(result, 0.25 + np.eye(3, 2) / 12)

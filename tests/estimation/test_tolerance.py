@@ -90,7 +90,7 @@ def test_a_tolerance_below_the_resolution_is_not_met():
     assert not result.converged
 
 
-def test_a_guarantee_is_shared_between_the_looks():
+def test_a_guarantee_is_split_between_the_looks():
     estimator, options = (
         ReplicatedEstimator(Sobol(3, rng=1), 200),
         {"method": "hoeffding", "bounds": (0, 1)},
