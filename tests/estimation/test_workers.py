@@ -1,6 +1,7 @@
 """Threads, process pools and Dask give the same bits."""
 
 import io
+import itertools
 import os
 import pickle
 import signal
@@ -148,24 +149,32 @@ def test_tasks_are_many_small_and_bounded(size):
     assert sum(future.result()[0].size for future in pool.futures) < 8 * 2**17 / 100
 
 
+@pytest.fixture
+def _keyboard():
+    """Heed Ctrl-C, which a process started in the background ignores."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_keyboard")
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c_stops_the_work(threads):
-    calls = []
+    calls = itertools.count()
 
     def f(u):
-        calls.append(None)
-        if len(calls) == 20:
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        if next(calls) == 20:
+            signal.raise_signal(signal.SIGINT)
         time.sleep(0.01)
         return u
 
     before = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
-        _estimator(Sobol(2), threads).estimate(f, 2**24)
+        _estimator(Sobol(2), threads).estimate(f, 2**20)
     for thread in set(threading.enumerate()) - before:
         if thread.name.startswith("ThreadPoolExecutor"):
             thread.join()
-    assert len(calls) < 200  # Of 20,480.
+    assert next(calls) < 200  # Of 1,280.
 
 
 class Terminal(io.StringIO):
