@@ -1,0 +1,56 @@
+"""Programs and files from release 1af5900 go on working."""
+
+import json
+import pickle
+import shutil
+
+import pytest
+from numpy.testing import assert_allclose
+
+from qmc_ci import Result
+from tests.compatibility.released import OBJECTS, RUNS, Stoppable, numbers, public_names
+from tests.support import FIXTURES
+
+FOLDER = FIXTURES / "1af5900"
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+PICKLES = pickle.loads((FOLDER / "objects.pickle").read_bytes())
+
+pytestmark = pytest.mark.filterwarnings("ignore:A lower limit was equal")
+
+
+def assert_same_numbers(value, expected):
+    assert_allclose(numbers(value), expected, rtol=1e-9, atol=1e-12)
+
+
+def test_every_public_name_keeps_its_parameters():
+    today = public_names()
+    for name, parameters in json.loads((FOLDER / "names.json").read_text()).items():
+        assert set(parameters) <= set(today[name]), name
+        positional = [parameter for parameter in parameters if " POSITIONAL" in parameter]
+        assert today[name][: len(positional)] == positional, name
+
+
+@pytest.mark.parametrize("name", OBJECTS)
+def test_an_old_pickle_loads(name):
+    assert_same_numbers(pickle.loads(PICKLES[name]), EXPECTED["objects"][name])
+    assert repr(pickle.loads(PICKLES[name]))
+
+
+@pytest.mark.parametrize("name", OBJECTS)
+def test_the_same_call_gives_the_same_numbers(name):
+    assert_same_numbers(OBJECTS[name](), EXPECTED["objects"][name])
+
+
+@pytest.mark.parametrize("name", ["converged", "ratio"])
+def test_an_old_saved_result_opens(name):
+    assert_same_numbers(Result.load(FOLDER / f"{name}.json"), EXPECTED["objects"][name])
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_an_old_checkpoint_resumes(name):
+    whole = Stoppable()
+    rest = Stoppable()
+    shutil.copy(FOLDER / f"{name}.checkpoint", "run")
+    assert_same_numbers(RUNS[name](whole), EXPECTED["runs"][name])
+    assert_same_numbers(RUNS[name](rest, checkpoint="run"), EXPECTED["runs"][name])
+    assert 0.3 * whole.count < rest.count < 0.6 * whole.count
