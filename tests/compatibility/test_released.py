@@ -15,7 +15,9 @@ FOLDER = FIXTURES / "1af5900"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 PICKLES = pickle.loads((FOLDER / "objects.pickle").read_bytes())
 
-pytestmark = pytest.mark.filterwarnings("ignore:A lower limit was equal")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:A lower limit was equal", "ignore:All replicates are equal"
+)
 
 
 def assert_same_numbers(value, expected):
