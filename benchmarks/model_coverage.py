@@ -11,16 +11,16 @@ from common import INTEGRANDS, paper_engines, print_header, print_row
 from scipy import stats
 
 from qmc_ci import Lattice, ReplicatedEstimator, integrands, transforms
-from qmc_ci.estimation import _tolerance
+from qmc_ci.estimation import _stopping
 
 SEEDS = range(1000)
 ENGINES = paper_engines(generating_vector=Lattice(32).generating_vector)
-RULES = {"confirmed": _tolerance._CREDIBLE_GAIN, "stop at once": np.inf}
+RULES = {"confirmed": _stopping._CREDIBLE_GAIN, "stop at once": np.inf}
 
 
 def tolerance_runs(name, engine, n_replicates, credible_gain):
     """Return how often the error is within the tolerance and the interval, and the mean n."""
-    _tolerance._CREDIBLE_GAIN = credible_gain
+    _stopping._CREDIBLE_GAIN = credible_gain
     f, points = getattr(integrands, name)(8), ENGINES[engine](8)
     # The true half-width at 1,024 points, so that runs take a few doublings and stop narrowly.
     deviation = ReplicatedEstimator(points, 400, rng=len(SEEDS)).estimate(f, 1024).replicates.std()

@@ -15,11 +15,12 @@ True
 import importlib as _importlib
 from types import ModuleType as _ModuleType
 
-from ._base.warn import AccuracyWarning
-from ._quad import qmc_quad
+from . import _base, _moved
+from ._base import AccuracyWarning
 from .engines import DigitalNet, Kronecker, Lattice, Sobol, cbc_vector, save_lattice
 from .estimation import ReplicatedEstimator, Result, sliding_window
 from .intervals import ConfidenceInterval, confidence_interval, split_budget
+from .qmc import qmc_quad
 
 __version__ = "0.1.0"
 
@@ -40,7 +41,7 @@ __all__ = [
     "split_budget",
 ]
 
-_LAZY_SUBMODULES = ("anova", "array_rqmc", "integrands", "plot", "qmc", "study", "transforms")
+_LAZY_SUBMODULES = ("anova", "array_rqmc", "integrands", "plot", "study", "transforms")
 
 
 def __getattr__(name: str) -> _ModuleType:
@@ -51,3 +52,7 @@ def __getattr__(name: str) -> _ModuleType:
 
 def __dir__() -> list[str]:
     return sorted({*globals(), *_LAZY_SUBMODULES})
+
+
+_base.publish(globals())
+_moved.let_old_pickles_load()

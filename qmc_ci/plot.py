@@ -9,47 +9,28 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
 
-from ._base.checks import as_choice, as_floats, as_int, as_list, as_probability, show
-from ._base.warn import suppressed
-from ._pools import Pool, as_pools
+from . import _figures
+from ._base import (
+    as_choice,
+    as_floats,
+    as_int,
+    as_list,
+    as_position,
+    as_probability,
+    check_type,
+    publish,
+    show,
+    suppressed,
+)
+from ._results import Result
 from .anova import SobolIndices
-from .estimation import Result
+from .study import Pool, error_curves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = ["convergence", "coverage", "histogram", "projection", "replicates", "sobol_indices"]
-
-_MOST_DOTS = 200
-_GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 1}
-
-
-def _axes(ax: "Axes | None") -> "Axes":
-    try:
-        from matplotlib import axes, pyplot
-    except ImportError as error:
-        raise ImportError(
-            "Plots need Matplotlib. Install the extra qmc_ci[plot], or `pip install matplotlib`."
-        ) from error
-    if ax is None:
-        return pyplot.subplots(layout="constrained")[1]
-    _check_type(ax, "ax", axes.Axes)
-    return ax
-
-
-def _check_type(value: object, name: str, kind: type) -> None:
-    if not isinstance(value, kind):
-        raise TypeError(f"`{name}` must be of the type {kind.__name__}; got {show(value)}.")
-
-
-def _position(output: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Return the index of one output, by default the first."""
-    index = (0,) * len(shape) if output is None else tuple(as_list(output, "output"))
-    if len(index) != len(shape):
-        raise ValueError(f"The outputs have shape {shape}; `output` must be the index of one.")
-    return tuple(as_int(i, "output", -size, size - 1) for i, size in zip(index, shape, strict=True))
 
 
 def replicates(
@@ -84,24 +65,10 @@ def replicates(
     >>> plot.replicates(Result.from_replicates([0.52, 0.47, 0.51, 0.49])).get_xlabel()
     'replicate'
     """
-    _check_type(result, "result", Result)
-    index = _position(output, np.shape(result.estimate))
-    low, high = (
-        end[index] for end in result.confidence_interval(confidence_level, method=method, **options)
+    check_type(result, "result", Result)
+    return result.plot(
+        ax, output=output, confidence_level=confidence_level, method=method, **options
     )
-    values, ax = np.moveaxis(result.replicates, 0, -1)[index], _axes(ax)
-    size = 5 if len(values) <= _MOST_DOTS else 1.5
-    ax.plot(values, "o", color="C0", markersize=size, label="replicates")
-    ax.axhline(result.estimate[index], color="C1", label="estimate")
-    ax.update_datalim([(0, end) for end in (low, high) if np.isfinite(end)])
-    ax.autoscale_view()
-    ax.set_ylim(limits := ax.get_ylim())  # An infinite end is drawn to the edge.
-    label = f"{100 * confidence_level:g}% {method} interval"
-    ax.axhspan(*np.clip([low, high], *limits), color="C1", alpha=0.2, linewidth=0, label=label)
-    ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel="replicate", ylabel=f"output {', '.join(map(str, index))}" if index else "value")
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.04), ncols=3, frameon=False)
-    return ax
 
 
 def histogram(pool: Pool, *, ax: "Axes | None" = None, bins: int = 100) -> "Axes":
@@ -127,25 +94,12 @@ def histogram(pool: Pool, *, ax: "Axes | None" = None, bins: int = 100) -> "Axes
     >>> plot.histogram(pool).get_xlabel()
     'error'
     """
-    _check_type(pool, "pool", Pool)
-    errors, row = pool.replicates - pool.mean, pool.summary()
-    edges: Any = as_int(bins, "bins", 1, 10_000)
-    if 1 < len(distinct := np.unique(np.round(errors / (row["rmse"] or 1), 8))) < bins:
-        step = np.diff(distinct).min()
-        if np.ptp(distinct) < 2 * bins * step:  # Counts of an event; other bins would alias.
-            edges = np.arange(distinct[0] - step / 2, distinct[-1] + step, step) * row["rmse"]
-    ax = _axes(ax)
-    ax.hist(errors, edges, density=True, color="C0")
-    if row["rmse"]:
-        grid = np.linspace(*ax.get_xlim(), 400)
-        ax.plot(grid, stats.norm.pdf(grid, scale=row["rmse"]), **_GUIDE)
+    check_type(pool, "pool", Pool)
+    bins = as_int(bins, "bins", 1, 10_000)
+    row = pool.summary()
     shape = f"skewness {row['skewness']:z.2f}, excess kurtosis {row['kurtosis']:z.2f}"
     title = f"{pool.integrand}, {pool.engine}, d = {pool.d}, n = {pool.n:,}\n{shape}"
-    ax.set_title(title, fontsize="medium")
-    ax.set(xlabel="error", yticks=[])
-    ax.locator_params(axis="x", nbins=6)
-    ax.ticklabel_format(axis="x", scilimits=(-2, 3))
-    return ax
+    return _figures.histogram(ax, pool.replicates - pool.mean, row["rmse"], bins, title)
 
 
 def convergence(pools: Iterable[Pool], *, ax: "Axes | None" = None) -> "Axes":
@@ -169,25 +123,10 @@ def convergence(pools: Iterable[Pool], *, ax: "Axes | None" = None) -> "Axes":
     >>> plot.convergence(found).get_yscale()
     'log'
     """
-    curves = defaultdict(list)
-    for pool in as_pools(pools):
-        curves[pool.integrand, f"d = {pool.d}", pool.engine].append(
-            (pool.n, pool.summary()["rmse"])
-        )
-    varies = [len(set(labels)) > 1 for labels in zip(*curves, strict=True)]
-    ax = _axes(ax)
-    for labels, curve in curves.items():
-        label = ", ".join(text for text, shown in zip(labels, varies, strict=True) if shown)
-        ax.plot(*np.transpose(sorted(curve)), "o-", markersize=4, label=label or labels[-1])
-    points = np.vstack(list(curves.values()))
-    sizes = np.unique(points[:, 0])
-    start = points[points[:, 0] == sizes[0], 1].max()
-    ax.plot(sizes, start * np.sqrt(sizes[0] / sizes), **_GUIDE, label="Monte Carlo rate")
-    ax.set_xscale("log", base=2)
-    ax.set(yscale="log", xlabel="points in a replicate", ylabel="root mean square error")
-    ax.set_title(", ".join(text for text, shown in zip(labels, varies, strict=True) if not shown))
-    ax.legend(frameon=False)
-    return ax
+    curves = error_curves(pools).items()
+    return _figures.convergence(
+        ax, {(integrand, f"d = {d}", engine): curve for (integrand, engine, d), curve in curves}
+    )
 
 
 def coverage(
@@ -222,22 +161,14 @@ def coverage(
     'excess kurtosis'
     """
     as_choice(against, "against", ("skewness", "kurtosis"))
-    level, by_method = as_probability(confidence_level, "confidence_level"), defaultdict(list)
+    level = as_probability(confidence_level, "confidence_level")
+    by_method = defaultdict(list)
     for row in as_list(rows, "rows"):
         if not (isinstance(row, Mapping) and {"method", "coverage", against} <= row.keys()):
             raise TypeError(f"`rows` must come from `study.coverage`; got the row {show(row)}.")
         by_method[row["method"]].append((row[against], row["coverage"]))
-    ax = _axes(ax)
-    for method, points in by_method.items():
-        ax.plot(
-            *np.transpose(points), "o", markersize=3, alpha=0.6, markeredgewidth=0, label=method
-        )
-    ax.axhline(level, **_GUIDE)
-    ax.set_xscale("symlog", linthresh=1)
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.set(xlabel="excess kurtosis" if against == "kurtosis" else against, ylabel="coverage")
-    ax.legend(frameon=False, markerscale=2)
-    return ax
+    xlabel = "excess kurtosis" if against == "kurtosis" else against
+    return _figures.coverage(ax, by_method, level, xlabel)
 
 
 def projection(
@@ -264,19 +195,15 @@ def projection(
     >>> plot.projection(Lattice(5, rng=1).random(256), coordinates=(1, 4)).get_ylabel()
     'coordinate 4'
     """
-    array, pair = as_floats(points, "points"), as_list(coordinates, "coordinates")
+    array = as_floats(points, "points")
+    pair = as_list(coordinates, "coordinates")
     if array.ndim != 2 or not array.size or len(pair) != 2:
         raise ValueError(
             "`points` must have shape (n, d), and `coordinates` must be a pair; got shape "
             f"{array.shape} and {show(coordinates)}."
         )
     x, y = (as_int(j, "coordinates", 0, array.shape[1] - 1) for j in pair)
-    ax = _axes(ax)
-    ax.plot(array[:, x], array[:, y], "o", markersize=np.clip(40 / len(array) ** 0.5, 0.5, 5))
-    if array.min() >= 0 and array.max() <= 1:
-        ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
-    ax.set(xlabel=f"coordinate {x}", ylabel=f"coordinate {y}")
-    return ax
+    return _figures.projection(ax, array, x, y)
 
 
 def sobol_indices(
@@ -306,16 +233,14 @@ def sobol_indices(
     >>> plot.sobol_indices(indices).get_xlabel()
     'input'
     """
-    _check_type(indices, "indices", SobolIndices)
-    index = (slice(None), *_position(output, np.shape(indices.mean_dimension.estimate)))
-    bars = [(-0.2, "first order", indices.first_order), (0.2, "total", indices.total)]
-    with suppressed():  # An input without effect has an index of exactly 0.
-        highs = [result.confidence_interval(confidence_level).high for *_, result in bars]
-    ax = _axes(ax)
-    for (offset, label, result), high in zip(bars, highs, strict=True):
-        heights, reach = result.estimate[index], np.abs(high - result.estimate)[index]
-        ax.bar(np.arange(len(heights)) + offset, heights, 0.4, yerr=reach, capsize=2, label=label)
-    ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel="input", ylabel="share of the variance")
-    ax.legend(frameon=False)
-    return ax
+    check_type(indices, "indices", SobolIndices)
+    index = (slice(None), *as_position(output, np.shape(indices.mean_dimension.estimate)))
+    bars = {}
+    for label, result in ("first order", indices.first_order), ("total", indices.total):
+        with suppressed():  # An input without effect has an index of exactly 0.
+            high = result.confidence_interval(confidence_level).high
+        bars[label] = result.estimate[index], np.abs(high - result.estimate)[index]
+    return _figures.bars(ax, bars)
+
+
+publish(globals())

@@ -13,17 +13,27 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base.checks import as_int, as_probability, as_real, as_samples, per_sample
-from ._base.moments import magnitude, standardize
-from ._base.types import Floats, Ints, Value
+from ._base import (
+    EPS,
+    Floats,
+    Ints,
+    Value,
+    as_int,
+    as_probability,
+    as_real,
+    as_samples,
+    magnitude,
+    per_sample,
+    publish,
+    standardize,
+)
 
 __all__ = ["catoni", "huber", "lee_valiant", "median_of_means", "minsker_ndaoud", "trimmed_mean"]
 
 _CHUNK_VALUES = 2**15  # Temporaries of this size stay in the cache.
-_EPS = np.finfo(float).eps
 
 # The fewest values that each estimator takes. Block methods then have their smallest blocks.
-_LEAST_SIZE: dict[str, Callable[[float], int]] = {
+LEAST_SIZE: dict[str, Callable[[float], int]] = {
     "median_of_means": lambda delta: math.ceil(-8 * math.log(delta)),
     "trimmed_mean": lambda delta: 2 * math.floor(32 / 3 * math.log(8 / delta)) + 2,
     "catoni": lambda delta: math.floor(2 * math.log(2 / delta)) + 1,
@@ -42,7 +52,8 @@ class _Samples:
         self.size = self.rows.shape[1]
 
     def require(self, name: str) -> None:
-        if self.size < (least := _LEAST_SIZE[name](self.delta)):
+        least = LEAST_SIZE[name](self.delta)
+        if self.size < least:
             raise ValueError(
                 f"`{name}` needs at least {least} values at delta = {self.delta:g}; got "
                 f"{self.size}. Use more values, or a larger delta."
@@ -52,7 +63,7 @@ class _Samples:
         if n_blocks is not None:
             return as_int(n_blocks, "n_blocks", 1, self.size // least_block)
         self.require(name)
-        return _LEAST_SIZE[name](self.delta) // least_block
+        return LEAST_SIZE[name](self.delta) // least_block
 
     def reduce(self, estimator: Callable[..., Floats], *scales: Floats) -> Value:
         """Apply an estimator to rows brought near size 1, so that no square overflows."""
@@ -83,7 +94,8 @@ def _block_means(rows: Floats, n_blocks: int) -> tuple[Floats, Ints]:
 
 
 def _median(rows: Floats) -> Floats:
-    ordered, size = np.sort(rows, axis=1), rows.shape[1]  # Faster than np.median on short rows.
+    ordered = np.sort(rows, axis=1)
+    size = rows.shape[1]  # Faster than np.median on short rows.
     return (ordered[:, (size - 1) // 2] + ordered[:, size // 2]) / 2
 
 
@@ -171,26 +183,37 @@ def _huber_influence(z: Floats) -> tuple[Floats, Floats]:
 def _root(rows: Floats, width: Floats, influence: _Influence) -> Floats:
     """Solve ``sum(psi((row - m) / width)) = 0`` by Newton's method within a shrinking bracket."""
     # From the median, a flat stretch of Huber's equation yields the middle of that stretch.
-    roots, low, high = _median(rows), rows.min(axis=1), rows.max(axis=1)
+    roots = _median(rows)
+    low = rows.min(axis=1)
+    high = rows.max(axis=1)
     active = np.flatnonzero(low < high)
-    rows, width, low, high = rows[active], width[active], low[active], high[active]
+    rows = rows[active]
+    width = width[active]
+    low = low[active]
+    high = high[active]
     last_move = 2 * (high - low)
     while active.size:
         m = roots[active]
         values, slopes = influence((rows - m[:, None]) / width[:, None])
         total = values.sum(axis=1)
-        low, high = np.where(total >= 0, m, low), np.where(total <= 0, m, high)
+        low = np.where(total >= 0, m, low)
+        high = np.where(total <= 0, m, high)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             move = width * total / slopes.sum(axis=1)
-        tolerance = 4 * _EPS * np.abs(m) + 1e-13 * np.minimum(width, 1)
+        tolerance = 4 * EPS * np.abs(m) + 1e-13 * np.minimum(width, 1)
         close = np.abs(move) <= tolerance
         useful = (low < m + move) & (m + move < high) & (np.abs(move) < last_move / 2)
         move = np.where(close | useful, move, (low + high) / 2 - m)
         roots[active] = m + move
         last_move = np.abs(move)
-        if not (keep := last_move > tolerance).all():
-            active, rows, width = active[keep], rows[keep], width[keep]
-            low, high, last_move = low[keep], high[keep], last_move[keep]
+        keep = last_move > tolerance
+        if not keep.all():
+            active = active[keep]
+            rows = rows[keep]
+            width = width[keep]
+            low = low[keep]
+            high = high[keep]
+            last_move = last_move[keep]
     return roots
 
 
@@ -198,7 +221,7 @@ def _m_estimate(
     samples: _Samples, sigma: ArrayLike | None, rate: float, influence: _Influence
 ) -> Value:
     def estimator(rows: Floats, scale: Floats | None = None) -> Floats:
-        scale = standardize(rows)[1] if scale is None else scale
+        scale = standardize(rows).deviation if scale is None else scale
         # Beyond these limits squares overflow, and the root no longer moves.
         return _root(rows, np.clip(scale, 1e-150, 1e150) / rate, influence)
 
@@ -351,7 +374,8 @@ def minsker_ndaoud(
     >>> print(robust.minsker_ndaoud([1, 3, 1, 3, 1, 1001], n_blocks=3).round(1))
     2.5
     """
-    samples, p = _Samples(x, delta, axis), as_real(p, "p", 0)
+    samples = _Samples(x, delta, axis)
+    p = as_real(p, "p", 0)
     count = samples.blocks(n_blocks, "minsker_ndaoud", least_block=2)
 
     def estimator(rows: Floats) -> Floats:
@@ -364,3 +388,6 @@ def minsker_ndaoud(
         return np.average(means, axis=1, weights=ratios ** (p / 2))
 
     return samples.reduce(estimator)
+
+
+publish(globals())

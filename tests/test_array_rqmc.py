@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from qmc_ci import Lattice, Result, Sobol, array_rqmc, transforms
-from qmc_ci._state_sorts import batch_order, hilbert_order
+from qmc_ci.array_rqmc._sorts import batch_order, hilbert_order
 from tests.support import FIVE, Z, assert_agrees, assert_rate, covers
 
 NORMAL = transforms.Normal()

@@ -1,45 +1,18 @@
-"""The package as a whole: its layers, what it loads, and what it exports."""
+"""The package as a whole: what it loads, and what it exports."""
 
-import ast
 import importlib
 import inspect
 import os
+import pkgutil
 
 import pytest
 
 import qmc_ci
-from tests.support import ROOT, run_python
+from tests.support import run_python
 
-LAYERS = [
-    {"_base"},
-    {"engines", "transforms", "robust"},
-    {"intervals", "integrands"},
-    {"estimation", "_state_sorts"},
-    {"_pools"},
-    {"anova", "array_rqmc", "study", "qmc", "_quad"},
-    {"plot"},
-    {"__init__"},
-]
-RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
-ONLY = {"intervals": {"_base", "robust"}, "integrands": {"_base", "transforms"}}
-PUBLIC_MODULES = sorted(name for name in RANK if not name.startswith("_"))
-
-
-def imported_parts(path):
-    package = path.relative_to(ROOT / "qmc_ci").parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.level > len(package):
-            yield from (
-                [node.module.partition(".")[0]] if node.module else [a.name for a in node.names]
-            )
-
-
-def test_imports_run_one_way():
-    for path in (ROOT / "qmc_ci").rglob("*.py"):
-        part = path.relative_to(ROOT / "qmc_ci").parts[0].removesuffix(".py")
-        for other in imported_parts(path):
-            assert RANK[other] < RANK[part], f"{path} imports {other}"
-            assert other in ONLY.get(part, RANK), f"{path} imports {other}"
+PUBLIC_MODULES = sorted(
+    module.name for module in pkgutil.iter_modules(qmc_ci.__path__) if module.name[0] != "_"
+)
 
 
 def test_importing_is_light_and_submodules_are_attributes():

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import qmc_ci
 from qmc_ci import AccuracyWarning, Sobol, qmc, qmc_quad
-from tests.engines.test_replicates import Diagonal
+from tests.replication.test_replicates import Diagonal
 from tests.support import covers
 
 

@@ -1,1 +1,30 @@
 """Private groundwork for every layer; it imports nothing else from the package."""
+
+from ._checks import (
+    MAX_STORED_VALUES,
+    NotAnInteger,
+    as_choice,
+    as_flag,
+    as_floats,
+    as_generator,
+    as_int,
+    as_list,
+    as_position,
+    as_probability,
+    as_real,
+    as_samples,
+    check_callable,
+    check_storage,
+    check_type,
+    is_power_of_two,
+    per_sample,
+    show,
+    show_count,
+)
+from ._files import as_path, check_header, remove_partial_writes, write_atomically
+from ._jit import fused_kernel, inline, kernel, reordering_kernel
+from ._moments import EPS, Moments, magnitude, skewness_and_kurtosis, standardize
+from ._pickling import Portable, portable_part, publish
+from ._points import as_points, check_in_cube
+from ._types import Floats, Function, Ints, PathLike, Seed, Value, Words
+from ._warn import AccuracyWarning, suppressed, warn

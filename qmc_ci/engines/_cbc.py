@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .._base.checks import as_floats, as_int, is_power_of_two, show_count
-from .._base.jit import kernel
-from .._base.types import Floats, Ints
+from .._base import Floats, Ints, as_floats, as_int, is_power_of_two, kernel, show_count
 from ._primes import is_prime, primitive_root
 
 _MAX_D = 100_000
@@ -86,7 +84,8 @@ def _fast_search(weights: Floats, n: int, min_n: int) -> Iterator[int]:
     one = 1.0
     for weight in weights:
         # The orbits up to a modulus make up the lattice with that many points.
-        sums, scores = np.zeros(1), np.zeros(1)
+        sums = np.zeros(1)
+        scores = np.zeros(1)
         before = omega_sum = noise = 0.0
         for modulus, orbit in zip(moduli, orbits, strict=True):
             sums = (orbit.sums().reshape(-1, len(sums)) + sums).ravel()
@@ -104,7 +103,8 @@ def _fast_search(weights: Floats, n: int, min_n: int) -> Iterator[int]:
             choice = _smallest_best(candidates, sums, noise)
         for orbit in orbits:
             _absorb(orbit.excess, one, weight, orbit.omega, choice % len(orbit.omega))
-        if (peak := orbits[0].excess[0]) > 1e50:
+        peak = orbits[0].excess[0]
+        if peak > 1e50:
             one /= peak
             for orbit in orbits:
                 orbit.excess /= peak
@@ -115,7 +115,8 @@ def _fast_search(weights: Floats, n: int, min_n: int) -> Iterator[int]:
 def _direct_sums(excess: Floats, omega: Floats, candidates: Ints, out: Floats) -> None:
     n = omega.size
     for c in range(candidates.size):
-        total, residue = 0.0, 0
+        total = 0.0
+        residue = 0
         for k in range(1, (n + 1) // 2):  # The other points mirror these, or never move.
             residue += candidates[c]
             residue -= n if residue >= n else 0
@@ -133,14 +134,19 @@ def _direct_search(weights: Floats, n: int) -> Iterator[int]:
             f"limited to {_MAX_DIRECT_WORK:.0e} steps. Use the prime {prime}, or "
             f"{show_count(1 << n.bit_length())}."
         )
-    omega, excess, sums, one = _omega(points / n), np.zeros(n), np.empty(len(candidates)), 1.0
+    omega = _omega(points / n)
+    excess = np.zeros(n)
+    sums = np.empty(len(candidates))
+    one = 1.0
     for weight in weights:
         _direct_sums(excess, omega, candidates, sums)
         noise = _TIE * np.abs(excess[1:]).sum()
         component = int(candidates[_smallest_best(candidates, sums, noise)])
         _absorb(excess, one, weight, omega[points * component % n], 0)
-        if (peak := excess[0]) > 1e50:
-            one, excess = one / peak, excess / peak
+        peak = excess[0]
+        if peak > 1e50:
+            one = one / peak
+            excess = excess / peak
         yield component
 
 
@@ -205,7 +211,8 @@ def cbc_vector(
     >>> cbc_vector(4, 2**14, weights=[2 / (2 + j) for j in (1, 2, 3, 4)])
     array([   1, 6229, 2691, 3349])
     """
-    d, n = as_int(d, "d", 0, _MAX_D), as_int(n, "n", 1, _MAX_N)
+    d = as_int(d, "d", 0, _MAX_D)
+    n = as_int(n, "n", 1, _MAX_N)
     values = _as_weights(weights, d)
     if min_n is not None:
         min_n = as_int(min_n, "min_n", 1, n)

@@ -2,8 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from .._base.checks import as_int
-from .._base.types import PathLike, Seed
+from .._base import PathLike, Seed, as_int
 from ._engine import Engine
 from ._formats import load_matrices
 from ._linear import FULL_DIGITS

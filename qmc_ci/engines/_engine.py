@@ -6,11 +6,20 @@ from typing import Any, Self
 import numpy as np
 from scipy.stats import qmc
 
-from .._base.checks import as_generator, as_int, check_storage, is_power_of_two, show, show_count
-from .._base.types import Floats, Seed
-from .._base.warn import warn
+from .._base import (
+    Floats,
+    Portable,
+    Seed,
+    as_generator,
+    as_int,
+    check_storage,
+    is_power_of_two,
+    show,
+    show_count,
+    warn,
+)
 from . import _scipy_private
-from ._family import Family
+from ._family import Family, Streams
 
 _MAX_SPAWN = 10**6
 _AHEAD_COORDINATES = 2**14
@@ -61,7 +70,7 @@ def _resolve_seed(rng: Seed, seed: Seed) -> np.random.Generator | np.random.Rand
     return generator
 
 
-class Engine(qmc.QMCEngine):
+class Engine(Portable, qmc.QMCEngine):
     """A QMC engine whose point i depends on the seed and i alone."""
 
     d: int
@@ -92,8 +101,10 @@ class Engine(qmc.QMCEngine):
         return f"{type(self).__name__}(d={self.d}, scramble={self._family.scramble or False!r})"
 
     def _random(self, n: int = 1, *, workers: int = 1) -> Floats:
-        start, (first, ahead) = self.num_generated, self._ahead
-        if 0 <= (offset := start - first) <= len(ahead) - n and start:
+        start = self.num_generated
+        first, ahead = self._ahead
+        offset = start - first
+        if start and 0 <= offset <= len(ahead) - n:
             return ahead[offset : offset + n].copy()
         if start + n > self.maxn:
             check_capacity(self._family, start + n)
@@ -104,7 +115,8 @@ class Engine(qmc.QMCEngine):
         # A call of the kernel costs as much as many points, so small draws in a row share one.
         rows = min(_AHEAD_COORDINATES // max(self.d, 16), self.maxn - start, 4 * start)
         if 0 < 4 * n <= rows:
-            self._ahead = start, (ahead := self._stream.points(start, rows))
+            ahead = self._stream.points(start, rows)
+            self._ahead = start, ahead
             return ahead[:n].copy()
         return self._stream.points(start, n)
 
@@ -214,3 +226,19 @@ class Engine(qmc.QMCEngine):
         """
         k = as_int(k, "k", 0, _MAX_SPAWN)
         return list(map(_scipy_private.builder(self), as_generator(self.rng).spawn(k)))
+
+
+def family_of(engine: qmc.QMCEngine) -> Family | None:
+    """Return the family of one of our engines, or of a subclass."""
+    return engine._family if isinstance(engine, Engine) else None
+
+
+def is_ours(engine: qmc.QMCEngine) -> bool:
+    """Tell whether the points are those of the engine's family; a subclass may alter them."""
+    package = type(engine).__module__.partition(".")[0]
+    return isinstance(engine, Engine) and package == "qmc_ci" and engine.optimization_method is None
+
+
+def own_stream(engine: Engine) -> Streams:
+    """Return the randomization that the engine draws from."""
+    return engine._stream

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._base.types import Floats, Words
+from .._base import Floats, Words
 from ._hashing import draw_key
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._base.jit import inline, kernel
-from .._base.types import Words
+from .._base import Words, inline, kernel
 
 _U = np.uint64
 

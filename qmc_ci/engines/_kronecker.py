@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import as_choice, as_floats, as_int
-from .._base.types import Seed, Words
+from .._base import Seed, Words, as_choice, as_floats, as_int
 from ._additive import AdditiveFamily
 from ._engine import Engine, scramble_kind
 from ._primes import first_primes

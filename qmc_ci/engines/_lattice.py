@@ -7,15 +7,24 @@ from importlib import resources
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import as_int, is_power_of_two, show_count
-from .._base.jit import kernel
-from .._base.types import Floats, Ints, PathLike, Seed, Words
+from .._base import (
+    Floats,
+    Ints,
+    PathLike,
+    Seed,
+    Words,
+    as_int,
+    is_power_of_two,
+    kernel,
+    portable_part,
+    show_count,
+)
 from ._additive import AdditiveFamily, random_shifts
 from ._cbc import cbc_vector
 from ._engine import Engine, scramble_kind
 from ._family import Family, Streams, index_bits
 from ._formats import MAX_MODULUS, Vector, load_vector
-from ._linear import finish
+from ._linear import UNCENTRED, finish
 from ._scipy_private import rebuildable
 
 _U = np.uint64
@@ -46,10 +55,13 @@ def _fill_fixed(
 ) -> None:
     n_streams, d = shifts.shape
     size = out.size // n_streams
+    randomized = centre != UNCENTRED
     row_points = min(max(256 // d, 1), size // d)
     width = row_points * d
     scratch = np.empty((3, width), np.uint64)
-    residues, steps, offsets = scratch[0], scratch[1], scratch[2]
+    residues = scratch[0]
+    steps = scratch[1]
+    offsets = scratch[2]
     flat = out.reshape(out.size)
     for stream in range(n_streams):
         for j in range(width):
@@ -60,7 +72,7 @@ def _fill_fixed(
         for position in range(stream * size, end, width):
             for j in range(min(width, end - position)):
                 u = np.int64(residues[j]) / np.int64(modulus)
-                if centre:
+                if randomized:
                     shifted = (_U(np.int64(u * 2.0**63)) << _U(1)) + offsets[j]
                     u = finish(shifted, fold, keep, centre)
                 flat[_U(position + j)] = u
@@ -68,6 +80,7 @@ def _fill_fixed(
                 residues[j] = min(moved, moved - modulus)
 
 
+@portable_part("fixed streams")
 @dataclass(frozen=True, eq=False)
 class _FixedStreams:
     vector: Words
@@ -85,6 +98,7 @@ class _FixedStreams:
         return out
 
 
+@portable_part("fixed family")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _FixedFamily(Family):
     vector: Words

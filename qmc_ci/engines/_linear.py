@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.jit import inline, kernel
-from .._base.types import Floats, Words
+from .._base import Floats, Words, inline, kernel, portable_part
 
 _U = np.uint64
 
@@ -18,6 +17,7 @@ _U = np.uint64
 #: centres it in its cell: its mean is exactly 1/2, and it is never 0 or 1.
 FULL_DIGITS = 52
 CENTRE = _U(1 << (63 - FULL_DIGITS))
+UNCENTRED = _U(0)
 _ONE_BITS = _U(0x3FF << 52)
 
 # Points are handled in rows of about this many coordinates, so that a small d fills the vectors.
@@ -61,9 +61,9 @@ def to_floats(digits: Words, keep: np.uint64, centre: np.uint64) -> Floats:
 
 
 @inline
-def stored(x: np.uint64, fold: bool, keep: np.uint64, centre: np.uint64) -> np.uint64:
-    """Return the bits of the finished number, or x itself if `keep` is 0."""
-    return np.float64(finish(x, fold, keep, centre)).view(np.uint64) if keep else x
+def stored(x: np.uint64, raw: bool, fold: bool, keep: np.uint64, centre: np.uint64) -> np.uint64:
+    """Return the bits of the finished number, or x itself if `raw`."""
+    return x if raw else np.float64(finish(x, fold, keep, centre)).view(np.uint64)
 
 
 @inline
@@ -79,7 +79,8 @@ def _first_row(columns: Words, origin: Words, index: np.uint64, add: bool, row: 
                 row[j] = _combine(row[j], columns[bit, j], add)
         index >>= _U(1)
         bit += 1
-    filled, bit = d, 0
+    filled = d
+    bit = 0
     while filled < row.size:
         for point in range(0, filled, d):
             for j in range(d):
@@ -108,11 +109,18 @@ def _carry_steps(columns: Words, low_bit: int, add: bool, steps: Words) -> None:
 
 @inline
 def _advance(
-    row: Words, step: Words, add: bool, fold: bool, keep: np.uint64, centre: np.uint64, out: Words
+    row: Words,
+    step: Words,
+    keep: np.uint64,
+    centre: np.uint64,
+    out: Words,
+    add: bool,
+    raw: bool,
+    fold: bool,
 ) -> None:
     for j in range(out.size):
         row[j] = x = _combine(row[j], step[j], add)
-        out[j] = stored(x, fold, keep, centre)
+        out[j] = stored(x, raw, fold, keep, centre)
 
 
 @kernel
@@ -121,6 +129,7 @@ def _fill(
     origins: Words,
     start: np.uint64,
     add: bool,
+    raw: bool,
     fold: bool,
     keep: np.uint64,
     centre: np.uint64,
@@ -139,7 +148,8 @@ def _fill(
         changing >>= _U(1)
         n_carries += 1
     scratch = np.empty((n_carries + 1, width), np.uint64)
-    row, steps = scratch[0], scratch[1:]
+    row = scratch[0]
+    steps = scratch[1:]
     flat = out.reshape(out.size)
 
     for stream in range(n_streams):
@@ -147,10 +157,11 @@ def _fill(
         _first_row(own, origins[stream], first << _U(low_bits), add, row)
         _carry_steps(own, low_bits, add, steps)
         skipped = np.int64(start - (first << _U(low_bits))) * d
-        position, end = stream * n * d, (stream + 1) * n * d
+        position = stream * n * d
+        end = (stream + 1) * n * d
         count = min(width - skipped, end - position)
         for j in range(count):
-            flat[_U(position + j)] = stored(row[_U(skipped + j)], fold, keep, centre)
+            flat[_U(position + j)] = stored(row[_U(skipped + j)], raw, fold, keep, centre)
         position += count
         number = first
         while position < end:
@@ -158,19 +169,21 @@ def _fill(
             carry = 0
             while not (number >> _U(carry)) & _U(1):
                 carry += 1
-            target, step = flat[position : min(position + width, end)], steps[carry]
+            target = flat[position : min(position + width, end)]
+            step = steps[carry]
             # With constant flags, each of these loops is compiled without branches.
-            if not keep:
-                _advance(row, step, add, False, _U(0), centre, target)
+            if raw:
+                _advance(row, step, keep, centre, target, add=add, raw=True, fold=False)
             elif fold:
-                _advance(row, step, True, True, keep, centre, target)
+                _advance(row, step, keep, centre, target, add=True, raw=False, fold=True)
             elif add:
-                _advance(row, step, True, False, keep, centre, target)
+                _advance(row, step, keep, centre, target, add=True, raw=False, fold=False)
             else:
-                _advance(row, step, False, False, keep, centre, target)
+                _advance(row, step, keep, centre, target, add=False, raw=False, fold=False)
             position += width
 
 
+@portable_part("linear streams")
 @dataclass(frozen=True, slots=True, eq=False)
 class LinearStreams:
     """One or more randomizations of a sequence that is linear in the bits of the index."""
@@ -186,17 +199,16 @@ class LinearStreams:
         """Return n points of each stream, one stream after the other."""
         if not is_short(self.keep):
             return to_floats(self.digits(start, n), self.keep, self.centre)
-        return self._draw(start, n, self.keep).view(np.float64)
+        return self._draw(start, n, raw=False).view(np.float64)
 
     def digits(self, start: int, n: int) -> Words:
         """Return the same points as 64-bit fractions, neither folded nor cut."""
-        return self._draw(start, n, _U(0))
+        return self._draw(start, n, raw=True)
 
-    def _draw(self, start: int, n: int, keep: np.uint64) -> Words:
+    def _draw(self, start: int, n: int, *, raw: bool) -> Words:
         n_streams, d = self.origins.shape
         out = np.empty((n_streams * n, d), np.uint64)
         if n and d:
-            _fill(
-                self.columns, self.origins, _U(start), self.add, self.fold, keep, self.centre, out
-            )
+            finishing = self.fold, self.keep, self.centre
+            _fill(self.columns, self.origins, _U(start), self.add, raw, *finishing, out)
         return out

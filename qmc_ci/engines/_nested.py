@@ -12,14 +12,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.jit import inline, kernel
-from .._base.types import Floats, Words
+from .._base import Floats, Words, inline, kernel, portable_part
 from ._family import index_bits
 from ._hashing import random_word
 from ._linear import LinearStreams, is_short, stored, to_floats
 from ._scrambles import depth_of, interlace
 
-_U, _H = np.uint64, np.uint32
+_U = np.uint64
+_H = np.uint32
 _TREE_DIGITS = 16
 _CHUNK = 512
 
@@ -40,7 +40,8 @@ def _hash(path: np.uint32, first_key: np.uint32, second_key: np.uint32) -> np.ui
 @inline
 def _subtree_flips(tree: np.uint32, digits: np.uint32) -> np.uint32:
     """Follow five digits down a subtree whose node i holds bit i of `tree`."""
-    leaf, flips = _H(_H(digits & _H(31)) | _H(32)), _H(0)
+    leaf = _H(_H(digits & _H(31)) | _H(32))
+    flips = _H(0)
     for height in range(5):
         flip = _H(_H(tree >> _H(leaf >> _H(height + 1))) & _H(1))
         flips = _H(flips | _H(flip << _H(height)))
@@ -63,22 +64,35 @@ def _top_flips(
 
 
 @kernel
-def _scramble(digits: Words, keys: Words, depth: int, keep: np.uint64, centre: np.uint64) -> None:
+def _scramble(
+    digits: Words, keys: Words, depth: int, raw: bool, keep: np.uint64, centre: np.uint64
+) -> None:
     """Scramble in place. Digits after `depth` must be zero, so it has no effect on the result."""
     n_streams, d = keys.shape
     size = digits.size // n_streams
     width = min(d * max(_CHUNK // d // 32 * 32, min(_CHUNK // d, 16), 1), size)
-    words, halves = np.zeros((2, width), np.uint64), np.empty((6, width), np.uint32)
-    deep_keys, deep_flips = words[0], words[1]
-    low, high, a, b, first, last = halves[0], halves[1], halves[2], halves[3], halves[4], halves[5]
+    words = np.zeros((2, width), np.uint64)
+    halves = np.empty((6, width), np.uint32)
+    deep_keys = words[0]
+    deep_flips = words[1]
+    low = halves[0]
+    high = halves[1]
+    a = halves[2]
+    b = halves[3]
+    first = halves[4]
+    last = halves[5]
     flat = digits.reshape(digits.size)
     for stream in range(n_streams):
         for j in range(width):
             deep_keys[j] = keys[stream, j] if j < d else deep_keys[_U(j - d)]
         for j in range(width):
             key = deep_keys[j]
-            pair, deep_keys[j] = random_word(key, _U(1)), random_word(key, _U(2))
-            low[j], high[j], a[j], b[j] = key, key >> _U(32), pair, pair >> _U(32)
+            pair = random_word(key, _U(1))
+            deep_keys[j] = random_word(key, _U(2))
+            low[j] = key
+            high[j] = key >> _U(32)
+            a[j] = pair
+            b[j] = pair >> _U(32)
         end = (stream + 1) * size
         for position in range(stream * size, end, width):
             x = flat[position : min(position + width, end)]
@@ -100,9 +114,10 @@ def _scramble(digits: Words, keys: Words, depth: int, keep: np.uint64, centre: n
                     deep_flips[j] ^= flips & (_U(0) - (prefix & _U(1)))
             for j in range(x.size):
                 flips = (_U(first[j]) << _U(32) | _U(last[j])) ^ deep_flips[j]
-                x[j] = stored(x[j] ^ flips, False, keep, centre)
+                x[j] = stored(x[j] ^ flips, raw, fold=False, keep=keep, centre=centre)
 
 
+@portable_part("nested streams")
 @dataclass(frozen=True, eq=False)
 class NestedStreams:
     """One or more nested scrambles of a net."""
@@ -116,10 +131,10 @@ class NestedStreams:
     def points(self, start: int, n: int) -> Floats:
         """Return n points of each stream, one stream after the other."""
         digits = self.plain.digits(start, n)
-        at_once = self.interlacing == 1 and is_short(self.keep)
+        raw = self.interlacing > 1 or not is_short(self.keep)
         if digits.size:
             depth = depth_of(self.plain.columns[:, : index_bits(start + n)])
-            _scramble(digits, self.keys, depth, self.keep if at_once else _U(0), self.centre)
-        if at_once:
+            _scramble(digits, self.keys, depth, raw, self.keep, self.centre)
+        if not raw:
             return digits.view(np.float64)
         return to_floats(interlace(digits, self.interlacing), self.keep, self.centre)

@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import as_int
-from .._base.types import Words
+from .._base import Words, as_int, portable_part
 from ._engine import scramble_kind
 from ._family import Family, Streams, index_bits
 from ._hashing import random_words
-from ._linear import CENTRE, FULL_DIGITS, LinearStreams, leading
+from ._linear import CENTRE, FULL_DIGITS, UNCENTRED, LinearStreams, leading
 from ._nested import NestedStreams
 from ._scrambles import depth_of, interlace, left_multiply, scipy_scramble_words
 
-_U = np.uint64
 _MAX_INTERLACING = 26  # Each factor then still gives two of the 52 digits.
 
 
+@portable_part("net family")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NetFamily(Family):
     """A digital net in Gray-code order."""
@@ -30,7 +29,9 @@ class NetFamily(Family):
         coordinate_keys = random_words(keys, columns.shape[1])
         if self.scramble == "nus":
             origins = np.zeros_like(coordinate_keys)
-            plain = LinearStreams(columns[None], origins, False, False, leading(64), _U(0))
+            plain = LinearStreams(
+                columns[None], origins, add=False, fold=False, keep=leading(64), centre=UNCENTRED
+            )
             return NestedStreams(plain, coordinate_keys, self.interlacing, *self._digit_masks())
         if self.scramble == "lms":
             return self._scrambled(columns, random_words(coordinate_keys, 1 + depth_of(columns)))
@@ -50,17 +51,20 @@ class NetFamily(Family):
     def _linear(self, columns: Words, origins: Words) -> Streams:
         # Interlacing is linear over XOR, so it can be done once, to the columns.
         columns, origins = (interlace(a, self.interlacing) for a in (columns, origins))
-        return LinearStreams(columns, origins, False, False, *self._digit_masks())
+        keep, centre = self._digit_masks()
+        return LinearStreams(columns, origins, add=False, fold=False, keep=keep, centre=centre)
 
     def _digit_masks(self) -> tuple[np.uint64, np.uint64]:
         centred = self.scramble and self.bits is None
-        return leading(self.bits or FULL_DIGITS), CENTRE if centred else _U(0)
+        return leading(self.bits or FULL_DIGITS), CENTRE if centred else UNCENTRED
 
 
 def net_options(bits: Any, interlacing: Any) -> tuple[int | None, int]:
     """Validate `bits` and `interlacing`."""
-    if bits is not None and (bits := as_int(bits, "bits", 1)) > 64:
-        raise ValueError(f"Maximum supported 'bits' is 64; got {bits}.")
+    if bits is not None:
+        bits = as_int(bits, "bits", 1)
+        if bits > 64:
+            raise ValueError(f"Maximum supported 'bits' is 64; got {bits}.")
     return bits, as_int(interlacing, "interlacing", 1, _MAX_INTERLACING)
 
 

@@ -9,8 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from scipy.stats import qmc
 
-from .._base.checks import as_generator
-from .._base.types import Ints
+from .._base import Ints, as_generator, portable_part
 
 _Init = TypeVar("_Init", bound=Callable[..., None])
 
@@ -23,6 +22,7 @@ def joe_kuo_table() -> tuple[Ints, Ints]:
         return table["poly"].astype(np.int64), table["vinit"].astype(np.int64)
 
 
+@portable_part("carried options")
 @dataclass(frozen=True)
 class _Carried:
     """Constructor options that travel through SciPy in the place of `optimization`.
@@ -39,7 +39,8 @@ def rebuildable(init: _Init) -> _Init:
 
     @functools.wraps(init)
     def wrapper(self: Any, *args: Any, **kwargs: Any) -> None:
-        if isinstance(carried := kwargs.get("optimization"), _Carried):
+        carried = kwargs.get("optimization")
+        if isinstance(carried, _Carried):
             kwargs |= carried.options
         init(self, *args, **kwargs)
 
@@ -58,12 +59,22 @@ def record_options(engine: qmc.QMCEngine, options: dict[str, Any]) -> None:
 
 
 def _build(kind: type, options: dict[str, Any], rng: np.random.Generator) -> Any:
-    return kind(rng=rng, **options)
+    return kind(rng=rng, **options)  # Pickled estimators of 1af5900 name this function.
+
+
+@portable_part("engine builder")
+@dataclass(frozen=True)
+class _Builder:
+    kind: type
+    options: dict[str, Any]
+
+    def __call__(self, rng: np.random.Generator) -> Any:
+        return _build(self.kind, self.options, rng)
 
 
 def builder(engine: qmc.QMCEngine, **changes: Any) -> Callable[[np.random.Generator], Any]:
     """Return a function from a Generator to a newly randomized engine of the same kind."""
-    return functools.partial(_build, type(engine), engine._init_quad | changes)
+    return _Builder(type(engine), engine._init_quad | changes)
 
 
 def is_rebuildable(engine: qmc.QMCEngine) -> bool:

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.jit import kernel
-from .._base.types import Words
+from .._base import Words, kernel
 from ._hashing import random_words
 from ._linear import leading
 

@@ -6,9 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import as_int
-from .._base.jit import kernel
-from .._base.types import Ints, PathLike, Seed, Words
+from .._base import Ints, PathLike, Seed, Words, as_int, kernel
 from ._engine import Engine
 from ._formats import load_direction_numbers
 from ._linear import FULL_DIGITS

@@ -1,10 +1,13 @@
-"""The estimator, its results, and how its work is blocked, spread and saved."""
+"""The estimator: means, quantiles, the stopping rule and sliding windows."""
 
-from ._diagnose import Diagnosis
+from .._base import publish
+from .._results import Diagnosis, QuantileResult, Result
+from ._blocks import Sums, block_rows
+from ._doubling import DoublingRun
 from ._estimator import ReplicatedEstimator
-from ._quantile import QuantileResult
-from ._result import Result
+from ._model import Model, check_same_shape
 from ._sliding import SlidingWindowResult, sliding_window
+from ._totals import means_and_deviation, rescaled, summarize
 
 __all__ = [
     "Diagnosis",
@@ -14,3 +17,5 @@ __all__ = [
     "SlidingWindowResult",
     "sliding_window",
 ]
+
+publish(globals())

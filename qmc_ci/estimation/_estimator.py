@@ -5,24 +5,20 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import as_int, check_storage
-from .._base.types import Floats, Function, PathLike, Seed
-from ..engines._replicates import EngineLike, Source
+from .._base import Floats, Function, PathLike, Portable, Seed, as_int, check_storage
+from .._execution import Scheduler, Workers, as_workers
+from .._replication import EngineLike, Replicator, as_replicate_count
+from .._results import QuantileResult, Result, as_levels
 from ._blocks import Sums, Values, block_rows
+from ._doubling import DoublingRun
 from ._model import Model
-from ._quantile import QuantileResult, as_levels
-from ._result import Result
-from ._run import Run
-from ._runner import Runner
-from ._tolerance import DEFAULT_MAX_N, Goal
-from ._workers import Workers, as_workers
+from ._stopping import DEFAULT_MAX_N, StoppingRule
 
-MAX_REPLICATES = 10**8
 _DEFAULT_MIN_N = 256
 _Job = TypeVar("_Job", Sums, Values)
 
 
-class ReplicatedEstimator:
+class ReplicatedEstimator(Portable):
     """Estimate integrals with error bars, from independent randomizations of an engine.
 
     Parameters
@@ -75,24 +71,31 @@ class ReplicatedEstimator:
         workers: Workers = 1,
         block_size: int | None = None,
     ) -> None:
-        self.n_replicates = as_int(n_replicates, "n_replicates", 2, MAX_REPLICATES)
+        self.n_replicates = as_replicate_count(n_replicates)
         self._workers = as_workers(workers)
         self._block_size = (
             None if block_size is None else as_int(block_size, "block_size", 1, 2**24)
         )
-        self._source = Source(engine, rng)
+        self._replicator = Replicator(engine, rng)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_source" in state:  # A pickle of 0.1.0.
+            self._replicator = vars(self).pop("_source")
 
     def __repr__(self) -> str:
-        engine = f"{self._source.name}(d={self._source.d})"
-        return f"ReplicatedEstimator({engine}, {self.n_replicates}, rng={self._source.seed})"
+        engine = f"{self._replicator.name}(d={self._replicator.d})"
+        return f"ReplicatedEstimator({engine}, {self.n_replicates}, rng={self._replicator.seed})"
 
     def _job(self, kind: type[_Job], model: Model, n: int, name: str = "n") -> _Job:
-        rows = self._block_size or block_rows(self._source.d, model)
-        cuts = 0, self._source.check(n, name)
-        return kind(self._source, model, self.n_replicates, cuts, rows)
+        rows = self._block_size or block_rows(self._replicator.d, model)
+        cuts = 0, self._replicator.check(n, name)
+        return kind(self._replicator, model, self.n_replicates, cuts, rows)
 
-    def _run(self, job: Sums, progress: bool | None, checkpoint: PathLike | None) -> Run:
-        return Run(job, self._workers, progress, checkpoint, self._source.notes_for(job.n))
+    def _run(self, job: Sums, progress: bool | None, checkpoint: PathLike | None) -> DoublingRun:
+        return DoublingRun(
+            job, self._workers, progress, checkpoint, self._replicator.notes_for(job.n)
+        )
 
     def estimate(
         self,
@@ -205,14 +208,14 @@ class ReplicatedEstimator:
           estimate  standard error  95% interval
           0.749965  0.000015        [0.749933, 0.749998]
         """
-        goal = Goal(atol, rtol, confidence_level, method, max_n, options)
-        goal.check(self._source, self.n_replicates)
+        rule = StoppingRule(atol, rtol, confidence_level, method, max_n, options)
+        rule.check(self._replicator, self.n_replicates)
         if min_n is None:
-            most = min(int(max_n), self._source.max_n)
+            most = min(int(max_n), self._replicator.max_n)
             min_n = min(_DEFAULT_MIN_N, 1 << max(most.bit_length() - 2, 0))
         as_int(min_n, "min_n", 1, max_n)
         job = self._job(Sums, Model(f, transform, vectorized), min_n, "min_n")
-        return self._run(job, progress, checkpoint).to_tolerance(goal)
+        return self._run(job, progress, checkpoint).to_tolerance(rule)
 
     def quantile(
         self,
@@ -251,11 +254,12 @@ class ReplicatedEstimator:
           estimate  standard error  95% interval
           0.899972  0.000031        [0.899909, 0.900043]
         """
-        levels, job = as_levels(q), self._job(Values, Model(f, transform, vectorized), n)
+        levels = as_levels(q)
+        job = self._job(Values, Model(f, transform, vectorized), n)
         job.check_size()
-        notes = self._source.notes_for(job.n)
-        with Runner(self._workers, progress, checkpoint) as runner:
-            values = runner.run(job)
+        notes = self._replicator.notes_for(job.n)
+        with Scheduler(self._workers, progress, checkpoint) as scheduler:
+            values = scheduler.run(job)
         shape = self.n_replicates, job.n, *values.shape[1:]
         return QuantileResult(values.reshape(shape), levels, notes)
 
@@ -278,14 +282,14 @@ class ReplicatedEstimator:
         >>> ReplicatedEstimator(Sobol(3, rng=1), n_replicates=8).sample(64).shape
         (8, 64, 3)
         """
-        n = self._source.check(n)
-        shape = self.n_replicates, n, self._source.d
+        n = self._replicator.check(n)
+        shape = self.n_replicates, n, self._replicator.d
         check_storage(n * shape[0] * shape[2], "This sample", "Use `estimate`, or fewer points.")
-        self._source.notes_for(n)
-        points, step = np.empty(shape), max(2**14 // (n * max(shape[2], 1)), 1)
+        self._replicator.notes_for(n)
+        points = np.empty(shape)
+        step = max(2**14 // (n * max(shape[2], 1)), 1)
         for first in range(0, len(points), step):
             part = points[first : first + step]
-            part[:] = (
-                self._source.streams(first, len(part), (0, n)).points(0, n).reshape(part.shape)
-            )
+            streams = self._replicator.streams(first, len(part), (0, n))
+            part[:] = streams.points(0, n).reshape(part.shape)
         return points

@@ -8,8 +8,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from .._base.checks import as_flag, as_floats, check_callable
-from .._base.types import Floats, Function
+from .._base import Floats, Function, as_flag, as_floats, check_callable
 
 _CONVENTION = (
     "`f` gets an array of shape (n, d), here {shape}, with one point in each row, and must return "
@@ -75,7 +74,8 @@ class Model:
         n, d = points.shape
         if n == d > 1 and self.vectorized:
             # On a square block, a function written for (d, n) would go unnoticed.
-            first, second = self(points[: n // 2]).copy(), self(points[n // 2 :])
+            first = self(points[: n // 2]).copy()
+            second = self(points[n // 2 :])
             check_same_shape(second.shape[1:], first.shape[1:])
             return np.concatenate([first, second])
         inputs = points if self.transform is None else self.transform(points)
@@ -107,7 +107,8 @@ class Model:
 
     def _on_each(self, inputs: Any) -> Any:
         is_matrix = isinstance(inputs, np.ndarray) and inputs.ndim == 2 and inputs.dtype == float
-        if not self.is_slow and is_matrix and (loop := _compiled_loop(self.f)):
+        loop = _compiled_loop(self.f) if is_matrix and not self.is_slow else None
+        if loop:
             return loop(np.ascontiguousarray(inputs))
         values = map(self.f, inputs)
         # f may return the same buffer each time.

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import qmc
 
-from .._base.checks import as_floats, as_int, check_storage, show
-from .._base.moments import standardize
-from .._base.types import Floats, Function, Value
-from ..engines._engine import Engine
-from ._display import rounded
+from .._base import Floats, Function, Value, as_floats, as_int, check_storage, show, standardize
+from .._results import rounded
+from ..engines import family_of
 from ._model import Model
 
 
@@ -91,12 +89,14 @@ def sliding_window(
       This is a heuristic: ...
     """
     model = Model(f, transform, vectorized)
-    n, n_windows = as_int(n, "n", 1), as_int(n_windows, "n_windows", 2)
+    n = as_int(n, "n", 1)
+    n_windows = as_int(n_windows, "n_windows", 2)
     if not isinstance(engine, qmc.QMCEngine):
         raise TypeError(
             f"`engine` must be a QMCEngine, such as `Kronecker(d)`; got {show(engine)}."
         )
-    fixed = isinstance(engine, Engine) and not engine._family.extensible
+    family = family_of(engine)
+    fixed = family is not None and not family.extensible
     if fixed or isinstance(engine, qmc.LatinHypercube) or engine.optimization_method:
         raise ValueError("Sliding windows need an extensible sequence, such as `Kronecker(d)`.")
     check_storage((n + n_windows) * engine.d, "The points", "Use `ReplicatedEstimator`.")

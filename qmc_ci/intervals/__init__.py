@@ -4,14 +4,16 @@
 underscore for a hyphen.
 """
 
+from .._base import publish
 from ._bootstrap import bca, bootstrap_t, percentile
 from ._bounded import bennett, bernstein, betting, empirical_bernstein, hoeffding
-from ._budget import split_budget
 from ._guarded import guarded_t
 from ._known_sigma import catoni, chebyshev, huber, lee_valiant, median_of_means, trimmed_mean
 from ._order import order_statistic
-from ._registry import ConfidenceInterval, confidence_interval, describe
-from ._student import normal, t
+from ._registry import ConfidenceInterval, confidence_interval, describe, find_method
+from ._request import as_level, equal_replicates_message
+from ._split_budget import BudgetSplit, split_budget
+from ._student import normal, t, t_quantile
 
 __all__ = [
     "ConfidenceInterval",
@@ -37,3 +39,5 @@ __all__ = [
     "t",
     "trimmed_mean",
 ]
+
+publish(globals(), BudgetSplit)

@@ -7,12 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._base.checks import as_generator, as_int, check_storage
-from .._base.jit import kernel
-from .._base.moments import magnitude, skewness_and_kurtosis
-from .._base.types import Floats, Ints, Seed
+from .._base import (
+    EPS,
+    Floats,
+    Ints,
+    Seed,
+    as_generator,
+    as_int,
+    check_storage,
+    kernel,
+    magnitude,
+    skewness_and_kurtosis,
+)
 from ._registry import ConfidenceInterval, method
-from ._request import EPS, Request
+from ._request import Request
 
 _MAX_RESAMPLES = 10**7
 _CHUNK_VALUES = 2**16
@@ -43,11 +51,15 @@ def _resampled(rows: Floats, counts: Floats, first: Ints, noise: Floats, pivot: 
     size, n_resamples = counts.shape
     out = np.empty((len(rows), n_resamples))
     scratch = np.empty((3, n_resamples))
-    origins, sums, squares = scratch[0], scratch[1], scratch[2]
+    origins = scratch[0]
+    sums = scratch[1]
+    squares = scratch[2]
     for r in range(len(rows)):
         # Measured from one of its own values, a resample's spread does not cancel.
         for b in range(n_resamples):
-            origins[b], sums[b], squares[b] = rows[r, first[b]], 0.0, 0.0
+            origins[b] = rows[r, first[b]]
+            sums[b] = 0.0
+            squares[b] = 0.0
         for i in range(size):
             value = rows[r, i]
             for b in range(n_resamples):
@@ -178,7 +190,8 @@ def bootstrap_t(
     low, high = _in_chunks(request, len(indices), lambda part: pivots(part)[:, ranks])
     if float(request.size) ** -request.size > request.tail:
         # One constant resample outweighs the tail, even if these resamples hold too few of it.
-        low[:], high[:] = -np.inf, np.inf
+        low[:] = -np.inf
+        high[:] = np.inf
     return request.around_mean(high, -low)
 
 
@@ -219,7 +232,9 @@ def bca(
     unit = magnitude(request.rows)
     rows = request.rows / unit[:, None]
     # For a mean, the jackknife's acceleration has this closed form.
-    acceleration = skewness_and_kurtosis(request.moments[2])[0] / (6 * math.sqrt(request.size))
+    acceleration = skewness_and_kurtosis(request.moments.standardized)[0] / (
+        6 * math.sqrt(request.size)
+    )
     quantiles = special.ndtri(request.tail) * np.array([1, -1])
 
     def ends(part: slice) -> Floats:
@@ -231,5 +246,5 @@ def bca(
         return _interpolate(means, special.ndtr(bias + (bias + quantiles) / stretch))
 
     low, high = _in_chunks(request, indices.size, ends) * unit
-    equal = request.moments[1] == 0
+    equal = request.moments.deviation == 0
     return request.interval(np.where(equal, request.mean, low), np.where(equal, request.mean, high))

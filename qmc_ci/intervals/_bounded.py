@@ -10,8 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.jit import kernel
-from .._base.types import Floats
+from .._base import Floats, kernel
 from ._registry import ConfidenceInterval, method
 from ._request import Request
 
@@ -46,7 +45,8 @@ def _sequential(
     """Return an interval from bets that depend on the earlier replicates alone."""
     low, high = request.bounds(bounds)
     y = np.clip((request.rows - low[:, None]) / (high - low)[:, None], 0, 1)
-    steps, threshold = np.arange(2, request.size + 2), -math.log(request.tail)
+    steps = np.arange(2, request.size + 2)
+    threshold = -math.log(request.tail)
     means = (0.5 + y.cumsum(axis=1)) / steps
     variances = (0.25 + ((y - means) ** 2).cumsum(axis=1)) / steps
     surprises = (y - np.insert(means[:, :-1], 0, 0.5, axis=1)) ** 2
@@ -68,11 +68,14 @@ def _bernstein_lower_end(y: Floats, bets: Floats, surprises: Floats, threshold: 
 @kernel
 def _betting_lower_end(y: Floats, bets: Floats, surprises: Floats, threshold: float) -> Floats:
     """Bisect for the greatest mean against which the capital ever reaches its goal."""
-    out, goal = np.empty(len(y)), math.exp(threshold)
+    out = np.empty(len(y))
+    goal = math.exp(threshold)
     for r in range(len(y)):
-        rejected, kept = 0.0, 1.0
+        rejected = 0.0
+        kept = 1.0
         for _ in range(52):
-            mean, capital = (rejected + kept) / 2, 1.0
+            mean = (rejected + kept) / 2
+            capital = 1.0
             most = _MAX_STAKE / mean
             for t in range(y.shape[1]):
                 capital *= 1 + min(bets[r, t], most) * (y[r, t] - mean)
@@ -200,7 +203,8 @@ def bennett(
     def half_width(span: Floats) -> Floats:
         # No law in the range has a larger deviation than 1/2, and the floor keeps logs finite.
         relative = np.clip(scale / span, 1e-100, 0.5)
-        reach, variance = _bernstein_reach(request, relative), relative**2
+        reach = _bernstein_reach(request, relative)
+        variance = relative**2
         for _ in range(30):  # Each of Newton's steps is a valid bound, as h is convex.
             slope = np.log1p(reach / variance)
             reach = (reach - math.log(request.tail) / request.size) / slope - variance

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._base.moments import skewness_and_kurtosis
-from .._base.types import Floats
+from .._base import Floats, skewness_and_kurtosis
 from ._registry import ConfidenceInterval, method
 from ._request import Request
 from ._student import t_quantile
@@ -61,7 +60,8 @@ def guarded_t(
     0.61 6.02
     """
     request = Request("guarded-t", replicates, confidence_level, alternative, axis)
-    size, quantile = request.size, t_quantile(request.size, request.tail)
+    size = request.size
+    quantile = t_quantile(request.size, request.tail)
     z = max(abs(special.ndtri(request.tail)), 1e-100)
     for_kurtosis = -_ASSUMED_KURTOSIS * z * z / (12 * (size - 1))
     per_skewness = (2 * z * z + 1) / (6 * z * math.sqrt(size))
@@ -71,5 +71,5 @@ def guarded_t(
         widening = for_kurtosis + np.minimum(assumed * per_skewness, _MOST_WIDENING)
         return quantile + abs(quantile) * widening
 
-    skewness = skewness_and_kurtosis(request.moments[2])[0]
+    skewness = skewness_and_kurtosis(request.moments.standardized)[0]
     return request.around_mean(arm(-skewness), arm(skewness))

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import robust
-from .._base.types import Floats
-from ..robust import _LEAST_SIZE
+from .._base import Floats
+from ..robust import LEAST_SIZE
 from ._registry import ConfidenceInterval, Level, method
 from ._request import Request
 
@@ -72,7 +72,7 @@ def chebyshev(
 @method(
     assumes=_KNOWN_SIGMA,
     guaranteed=True,
-    least=lambda level: _LEAST_SIZE["median_of_means"](level.delta),
+    least=lambda level: LEAST_SIZE["median_of_means"](level.delta),
 )
 def median_of_means(
     replicates: ArrayLike,
@@ -114,7 +114,7 @@ def median_of_means(
 @method(
     assumes=_KNOWN_SIGMA,
     guaranteed=True,
-    least=lambda level: _LEAST_SIZE["catoni"](_catoni_delta(level)),
+    least=lambda level: LEAST_SIZE["catoni"](_catoni_delta(level)),
 )
 def catoni(
     replicates: ArrayLike,
@@ -148,7 +148,8 @@ def catoni(
     0.495 0.505
     """
     request = Request("catoni", replicates, confidence_level, alternative, axis)
-    delta, scale = _catoni_delta(request.level), request.sigma(sigma)
+    delta = _catoni_delta(request.level)
+    scale = request.sigma(sigma)
     centre = robust.catoni(request.rows, delta, axis=1, sigma=_positive(scale))
     spent = 2 * math.log(2 / delta)
     return _around(request, centre, scale, math.sqrt(spent / (request.size - spent)))
@@ -190,14 +191,15 @@ def huber(
     0.457 0.543
     """
     request = Request("huber", replicates, confidence_level, alternative, axis)
-    delta, scale = request.level.delta, request.sigma(sigma)
+    delta = request.level.delta
+    scale = request.sigma(sigma)
     centre = robust.huber(request.rows, delta, axis=1, sigma=_positive(scale))
     return _around(request, centre, scale, 8 * math.sqrt(2 * math.log(4 / delta) / request.size))
 
 
 @method(
     assumes=f"{_KNOWN_SIGMA}, and that the replicates are many",
-    least=lambda level: max(_LEAST_SIZE["lee_valiant"](level.delta), 2),
+    least=lambda level: max(LEAST_SIZE["lee_valiant"](level.delta), 2),
 )
 def lee_valiant(
     replicates: ArrayLike,
@@ -240,7 +242,7 @@ def lee_valiant(
 @method(
     assumes=_KNOWN_SIGMA,
     guaranteed=True,
-    least=lambda level: _LEAST_SIZE["trimmed_mean"](level.delta),
+    least=lambda level: LEAST_SIZE["trimmed_mean"](level.delta),
 )
 def trimmed_mean(
     replicates: ArrayLike,

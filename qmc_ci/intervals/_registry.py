@@ -7,8 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from numpy.typing import ArrayLike
 
-from .._base.checks import as_choice
-from .._base.types import Value
+from .._base import Value, as_choice
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _COMMON = ("replicates", "confidence_level", "alternative", "axis")
@@ -54,7 +53,8 @@ class Method:
 
     def check_size(self, size: int, level: Level, at_least: int = 1) -> None:
         """Refuse too few replicates."""
-        if size < (least := max(self.least(level), at_least)):
+        least = max(self.least(level), at_least)
+        if size < least:
             raise ValueError(
                 f"The {self.name!r} interval needs at least {least} replicates at the "
                 f"confidence level {1 - level.delta:.10g}; got {size}."
@@ -62,7 +62,8 @@ class Method:
 
     def check_options(self, given: dict[str, Any]) -> None:
         """Refuse options that the method does not take, and ask for those it needs."""
-        if unknown := sorted(given.keys() - self.options.keys()):
+        unknown = sorted(given.keys() - self.options.keys())
+        if unknown:
             valid = ", ".join(f"`{name}`" for name in self.options) or "no options"
             raise BadOption(
                 f"The method {self.name!r} does not take `{unknown[0]}`; it takes {valid}."
@@ -100,7 +101,7 @@ def method(
     return register
 
 
-def find(name: Any) -> Method:
+def find_method(name: Any) -> Method:
     """Return the method of that name."""
     return METHODS[as_choice(name, "method", sorted(METHODS))]
 
@@ -124,7 +125,7 @@ def describe(method: str) -> str:
     >>> intervals.describe("hoeffding")
     'Assumes that every replicate lies within `bounds`. The level is then guaranteed.'
     """
-    found = find(method)
+    found = find_method(method)
     if not found.guaranteed:
         return f"Assumes that {found.assumes}. The level is approximate, not guaranteed."
     caveat = ", unless `sigma` is 'sample'" if "sigma" in found.options else ""
@@ -173,7 +174,7 @@ def confidence_interval(
     >>> print(f"{low:.3f} {high:.3f}")
     0.474 0.534
     """
-    found = find(method)
+    found = find_method(method)
     found.check_options(options)
     return found.function(
         replicates, confidence_level, alternative=alternative, axis=axis, **options

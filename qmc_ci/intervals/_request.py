@@ -6,13 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import as_choice, as_probability, as_samples, per_sample, show
-from .._base.moments import standardize
-from .._base.types import Floats
-from .._base.warn import warn
+from .._base import (
+    EPS,
+    Floats,
+    Moments,
+    as_choice,
+    as_probability,
+    as_samples,
+    per_sample,
+    show,
+    standardize,
+    warn,
+)
 from ._registry import METHODS, ConfidenceInterval, Level
-
-EPS = np.finfo(float).eps
 
 
 def as_level(confidence_level: Any, alternative: Any) -> Level:
@@ -39,7 +45,8 @@ class Request:
     def __init__(
         self, name: str, replicates: ArrayLike, confidence_level: Any, alternative: Any, axis: Any
     ) -> None:
-        self._method, self._alternative = METHODS[name], alternative
+        self._method = METHODS[name]
+        self._alternative = alternative
         self.level = as_level(confidence_level, alternative)
         self.tail = self.level.tail
         self.rows, self._shape = as_samples(replicates, "replicates", axis)
@@ -48,14 +55,14 @@ class Request:
         self._method.check_size(self.size, self.level)
 
     @cached_property
-    def moments(self) -> tuple[Floats, Floats, Floats]:
+    def moments(self) -> Moments:
         """The means, the standard deviations and the standardized rows."""
         return standardize(self.rows)
 
     @property
     def mean(self) -> Floats:
         """The mean of each row."""
-        return self.moments[0]
+        return self.moments.mean
 
     def sigma(self, sigma: Any) -> Floats:
         """Return the standard deviation of one replicate, for each row."""
@@ -64,7 +71,7 @@ class Request:
                 raise ValueError(f"`sigma` must be a positive number or 'sample'; got {sigma!r}.")
             self._method.check_size(self.size, self.level, at_least=2)
             self._relies_on_spread = True
-            return self.moments[1]
+            return self.moments.deviation
         values = per_sample(sigma, "sigma", self._shape)
         if (values <= 0).any():
             raise ValueError(f"`sigma` must be positive; got {values.min():g}.")
@@ -99,10 +106,11 @@ class Request:
 
     def interval(self, low: Floats, high: Floats) -> ConfidenceInterval:
         """Return the interval in the caller's shape, with at most one warning."""
-        has_low, has_high = self._alternative != "less", self._alternative != "greater"
+        has_low = self._alternative != "less"
+        has_high = self._alternative != "greater"
         problems = []
-        if self._relies_on_spread and (equal := self.moments[1] == 0).any():
-            problems.append(equal_replicates_message(equal))
+        if self._relies_on_spread and not self.moments.deviation.all():
+            problems.append(equal_replicates_message(self.moments.deviation == 0))
         if ((np.isinf(low) & has_low) | (np.isinf(high) & has_high)).any():
             problems.append(
                 f"The {self._method.name!r} interval has an infinite end, as too few of the "

@@ -5,20 +5,22 @@ from collections import deque
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import as_choice, as_floats
-from .._base.jit import kernel
-from .._base.points import as_points
-from .._base.types import Floats, Ints
+from .._base import Floats, Ints, as_choice, as_floats, kernel
 from ._inverse_normal import inverse_normal
 from ._normal import principal_factor
+from ._transform import Transform
 
 _MAX_PCA_TIMES = 4096
+# The columns of a bridge's plan: the time that a coordinate draws, and its known neighbours.
+_DRAWN, _LEFT, _RIGHT = range(3)
 
 
 def _bridge_plan(times: Floats) -> tuple[Ints, Floats]:
-    """Return (target, left, right) and their weights for each coordinate; index 0 is time 0."""
-    t, d = np.r_[0, times], len(times)
-    places, weights = [(d, 0, 0)], [(np.sqrt(t[d]), 0.0, 0.0)]
+    """Return the places in the path and their weights for each coordinate; index 0 is time 0."""
+    t = np.r_[0, times]
+    d = len(times)
+    places = [(d, 0, 0)]
+    weights = [(np.sqrt(t[d]), 0.0, 0.0)]
     gaps = deque([(0, d)])
     while gaps:
         left, right = gaps.popleft()
@@ -37,13 +39,15 @@ def _bridge(places: Ints, weights: Floats, normals: Floats) -> None:
     path = np.zeros(normals.shape[1] + 1)
     for row in normals:
         for j in range(row.size):
-            known = weights[j, 1] * path[places[j, 1]] + weights[j, 2] * path[places[j, 2]]
-            path[places[j, 0]] = weights[j, 0] * row[j] + known
+            left = path[places[j, _LEFT]]
+            right = path[places[j, _RIGHT]]
+            known = weights[j, _LEFT] * left + weights[j, _RIGHT] * right
+            path[places[j, _DRAWN]] = weights[j, _DRAWN] * row[j] + known
         for j in range(row.size):
             row[j] = path[j + 1]
 
 
-class BrownianMotion:
+class BrownianMotion(Transform):
     """Map the unit cube to standard Brownian motion at the given times.
 
     Parameters
@@ -68,6 +72,8 @@ class BrownianMotion:
     array([[0.98, 1.96]])
     """
 
+    d: int
+
     def __init__(self, times: ArrayLike, *, method: str = "pca") -> None:
         self._method = as_choice(method, "method", ("pca", "bridge", "sequential"))
         times = np.atleast_1d(as_floats(times, "times"))
@@ -89,9 +95,11 @@ class BrownianMotion:
                 )
             self._factor = principal_factor(np.tri(self.d) * self._steps).T.copy()
 
-    def __call__(self, points: ArrayLike) -> Floats:
-        """Map points of shape (n, d) to paths of that shape."""
-        normals = inverse_normal(as_points(points, self.d, self))
+    def _options(self) -> dict[str, object]:
+        return {"method": self._method}
+
+    def _map(self, u: Floats) -> Floats:
+        normals = inverse_normal(u)
         if self._method == "pca":
             return normals @ self._factor
         if self._method == "sequential":

@@ -5,9 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from .._base.jit import fused_kernel, inline
-from .._base.points import check_in_cube
-from .._base.types import Floats, Ints
+from .._base import Floats, Ints, check_in_cube, fused_kernel, inline
 
 # One polynomial in w = -log(4 u (1 - u)) serves all but a thousandth of the unit interval, so the
 # loop has no branch. tools/fit_inverse_normal.py prints it, highest power first.
@@ -40,7 +38,9 @@ _QUOTIENT = (
 )
 _LEAST_PRODUCT = math.exp(-_WIDTH)
 _ATANH_SERIES = tuple(2 / (2 * k + 1) for k in reversed(range(10)))
-_ROOT_HALF_BITS, _ONE_BITS, _TWO_52_BITS = 0x3FE6A09E667F3BCD, 1023 << 52, (1023 + 52) << 52
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ONE_BITS = 1023 << 52
+_TWO_52_BITS = (1023 + 52) << 52
 _CHUNK = 256
 
 
@@ -48,7 +48,8 @@ _CHUNK = 256
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
     """Evaluate the odd and the even powers apart, which halves the chain of dependent steps."""
     square = x * x
-    odd, even = coefficients[0], coefficients[1]
+    odd = coefficients[0]
+    even = coefficients[1]
     for k in range(2, len(coefficients), 2):
         odd = odd * square + coefficients[k]
         even = even * square + coefficients[k + 1]
@@ -77,9 +78,11 @@ def _log(y: float) -> float:
 @fused_kernel
 def _central_quantiles(u: Floats, out: Floats, tails: Ints) -> int:
     """Fill `out`, and list in `tails` the positions at which it is not valid."""
-    n_tails, w = 0, np.empty(_CHUNK)
+    n_tails = 0
+    w = np.empty(_CHUNK)
     for start in range(0, u.size, _CHUNK):
-        source, target = u[start : start + _CHUNK], out[start : start + _CHUNK]
+        source = u[start : start + _CHUNK]
+        target = out[start : start + _CHUNK]
         missed = 0
         for i in range(source.size):
             product = 4 * source[i] * (1 - source[i])
@@ -106,9 +109,11 @@ def _central_quantiles(u: Floats, out: Floats, tails: Ints) -> int:
 def inverse_normal(u: Floats) -> Floats:
     """Return the standard normal quantiles of a contiguous array of probabilities."""
     out = np.empty(u.shape)
-    source, target = u.reshape(-1), out.reshape(-1)
+    source = u.reshape(-1)
+    target = out.reshape(-1)
     tails = np.empty(64 + u.size // 256, np.int64)
-    if (n_tails := _central_quantiles(source, target, tails)) > len(tails):
+    n_tails = _central_quantiles(source, target, tails)
+    if n_tails > len(tails):
         tails = np.empty(n_tails, np.int64)
         _central_quantiles(source, target, tails)
     if n_tails:

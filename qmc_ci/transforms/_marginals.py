@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import as_floats, show
-from .._base.points import as_points, check_in_cube
-from .._base.types import Floats, Function
+from .._base import Floats, Function, as_floats, check_in_cube, show
+from ._transform import Transform
 
 
 def _quantile_function(distribution: Any, index: int) -> Function:
@@ -26,7 +25,7 @@ def _quantile_function(distribution: Any, index: int) -> Function:
     return function  # type: ignore[return-value]
 
 
-class Marginals:
+class Marginals(Transform):
     """Map the unit cube to independent inputs, each by its quantile function.
 
     Parameters
@@ -59,9 +58,7 @@ class Marginals:
         if not self.d:
             raise ValueError("`distributions` is empty; give one for each coordinate.")
 
-    def __call__(self, points: ArrayLike) -> Floats:
-        """Map points of shape (n, d) to a new array of that shape."""
-        u = as_points(points, self.d, self)
+    def _map(self, u: Floats) -> Floats:
         check_in_cube(u)
         out = np.empty_like(u)
         for j, quantile in enumerate(self._quantiles):
@@ -69,7 +66,7 @@ class Marginals:
         return out
 
 
-class Box:
+class Box(Transform):
     """Map the unit cube to the uniform distribution on a box.
 
     An estimate is then the mean of f over the box; times `volume`, it is the integral.
@@ -93,7 +90,8 @@ class Box:
     """
 
     def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
-        low, high = as_floats(low, "low"), as_floats(high, "high")
+        low = as_floats(low, "low")
+        high = as_floats(high, "high")
         sizes = {*low.shape, *high.shape}
         if max(low.ndim, high.ndim) > 1 or len(sizes) > 1 or 0 in sizes:
             raise ValueError(
@@ -103,7 +101,8 @@ class Box:
         if (low >= high).any():
             raise ValueError("`low` must be below `high` in every coordinate.")
         self.d = sizes.pop() if sizes else None
-        self._low, self._width = low.copy(), high - low
+        self._low = low.copy()
+        self._width = high - low
 
     @property
     def volume(self) -> float:
@@ -114,8 +113,6 @@ class Box:
             )
         return float(self._width.prod())
 
-    def __call__(self, points: ArrayLike) -> Floats:
-        """Map points of shape (n, d) to a new array of that shape."""
-        u = as_points(points, self.d, self)
+    def _map(self, u: Floats) -> Floats:
         check_in_cube(u)
         return u * self._width + self._low

@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import as_choice, as_floats
-from .._base.points import as_points
-from .._base.types import Floats
+from .._base import Floats, as_choice, as_floats
 from ._inverse_normal import inverse_normal
+from ._transform import Transform
 
 # How far a correlation matrix may miss symmetry, or its eigenvalues 0, through rounding.
 _ROUNDING = 1e-8
@@ -74,7 +73,7 @@ def _factor(cov: Floats, method: str) -> Floats:
     return deviations[:, None] * lower
 
 
-class Normal:
+class Normal(Transform):
     """Map the unit cube to a Gaussian vector.
 
     Parameters
@@ -126,11 +125,11 @@ class Normal:
             raise ValueError("`cov` must be positive semi-definite, but holds a negative variance.")
         else:
             self._scale = np.sqrt(spread)
-        self._scaled, self._shifted = cov is not None, bool(self._mean.any())
+        self._scaled = cov is not None
+        self._shifted = bool(self._mean.any())
 
-    def __call__(self, points: ArrayLike) -> Floats:
-        """Map points of shape (n, d) to a new array of that shape."""
-        x = inverse_normal(as_points(points, self.d, self))
+    def _map(self, u: Floats) -> Floats:
+        x = inverse_normal(u)
         if self._scale.ndim == 2:
             x = x @ self._scale
         elif self._scaled:

@@ -1,0 +1,56 @@
+"""What the file formats share: paths, atomic writes, and a header with a name and a version."""
+
+import glob
+import os
+import secrets
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ._checks import show
+
+
+def as_path(path: Any, name: str) -> Path:
+    """Return an absolute path, so that a change of folder during a run does no harm."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"`{name}` must be the path of a file; got {show(path)}.")
+    resolved = Path(path).expanduser().resolve()
+    if resolved.exists() and not resolved.is_file():
+        raise ValueError(f"`{name}` must be the path of a file, and {resolved} is not one.")
+    if not resolved.parent.is_dir():
+        raise FileNotFoundError(f"The folder of `{name}`, {resolved.parent}, does not exist.")
+    return resolved
+
+
+def write_atomically(path: Path, chunks: Iterable[bytes | memoryview]) -> None:
+    """Replace a file by a complete new one, or leave it as it was."""
+    partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(8)}.partial")
+    try:
+        with partial.open("xb") as file:
+            file.writelines(chunks)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, partial)
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def remove_partial_writes(path: Path) -> None:
+    """Delete what a killed process left of its last write."""
+    for partial in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 16}.partial"):
+        partial.unlink(missing_ok=True)
+
+
+def check_header(header: Any, path: Path, name: str, version: int) -> None:
+    """Refuse a file of another kind, or from a later release."""
+    named = isinstance(header, dict) and header.get("format") == name
+    if not (named and isinstance(header.get("version"), int)):
+        raise ValueError(f"{path} is not a {name}, or is damaged. It was left untouched.")
+    if header.get("version") != version:
+        raise ValueError(
+            f"{path} has format version {show(header.get('version'))}, and this release reads "
+            f"version {version}. Upgrade qmc_ci. The file was left untouched."
+        )

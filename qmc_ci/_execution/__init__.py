@@ -1,0 +1,5 @@
+"""Running any job: its units, workers, progress and checkpoint. It knows nothing of means."""
+
+from ._job import Job, SavableJob
+from ._scheduler import Scheduler
+from ._workers import Workers, as_workers

@@ -1,0 +1,167 @@
+"""Checkpoints: a line of JSON, the states as float64, and a SHA-256 digest of both."""
+
+import hashlib
+import json
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._base import (
+    Floats,
+    PathLike,
+    as_path,
+    check_header,
+    remove_partial_writes,
+    warn,
+    write_atomically,
+)
+from ._job import SavableJob
+
+_FORMAT = "qmc_ci checkpoint"
+_VERSION = 1
+_MAX_HEADER_BYTES = 2**26
+_DIGEST_BYTES = 32
+_LEAST_SECONDS = 1.0
+_WORK_PER_WRITE = 20  # At most a twentieth of the time goes to writing.
+_REMEDY = "It was left untouched: repeat the call that made it, or choose another path."
+
+
+@dataclass
+class Stage:
+    """How far one job has come."""
+
+    identity: dict[str, Any] = field(default_factory=dict)
+    probe: list[float] | None = None
+    done: int = 0
+    state: Floats | None = None
+
+
+def _read(path: Path) -> list[Stage]:
+    with path.open("rb") as file:
+        line = file.readline(_MAX_HEADER_BYTES)
+        try:
+            header = json.loads(line)
+        except (ValueError, RecursionError):
+            header = None
+        check_header(header, path, _FORMAT, _VERSION)
+        rest = memoryview(file.read())
+    body = rest[:-_DIGEST_BYTES]
+    digest = hashlib.sha256(line)
+    digest.update(body)
+    if digest.digest() != rest[-_DIGEST_BYTES:]:
+        raise ValueError(
+            f"The checkpoint {path} is damaged or cut short. It was left untouched: restore a "
+            "copy, or choose another path to start again."
+        )
+    values = np.frombuffer(body, "<f8")
+    stages = []
+    for entry in header["stages"]:
+        stages.append(Stage(entry["identity"], entry["probe"], entry["done"]))
+        if entry["shape"] is not None:
+            state, values = np.split(values, [math.prod(entry["shape"])])
+            stages[-1].state = state.astype(np.float64).reshape(entry["shape"])
+    return stages
+
+
+def _write(path: Path, stages: list[Stage]) -> None:
+    entries = [
+        {
+            "identity": stage.identity,
+            "probe": stage.probe,
+            "done": stage.done,
+            "shape": None if stage.state is None else stage.state.shape,
+        }
+        for stage in stages
+    ]
+    header = json.dumps({"format": _FORMAT, "version": _VERSION, "stages": entries})
+    states = [np.asarray(stage.state, "<f8").data for stage in stages if stage.state is not None]
+    chunks: list[bytes | memoryview] = [f"{header}\n".encode(), *states]
+    digest = hashlib.sha256()
+    for chunk in chunks:
+        digest.update(chunk)
+    write_atomically(path, [*chunks, digest.digest()])
+
+
+def _agree(a: Any, b: Any) -> bool:
+    """Compare values, allowing for the rounding of another machine."""
+    a = np.ravel(a)
+    b = np.ravel(b)
+    return a.shape == b.shape and np.allclose(a, b, rtol=1e-12, atol=1e-13 * np.abs(a).max())
+
+
+class Checkpoint:
+    """The stages of a run, kept in a file."""
+
+    def __init__(self, path: PathLike) -> None:
+        self._path = as_path(path, "checkpoint")
+        self._stages = _read(self._path) if self._path.exists() else []
+        self._position = 0
+        self._unsaved = self._failed = False
+        self._due: float | None = None
+
+    def next_stage(self, job: SavableJob, probe: Callable[[], Floats] | None) -> Stage:
+        """Return the saved stage for the next job of the run, or a new one."""
+        identity = {"kind of run": job.kind, **job.identity()}
+        if self._position == len(self._stages):
+            self._stages.append(Stage(identity, probe().ravel().tolist() if probe else None))
+        else:
+            self._check_identity(self._stages[self._position].identity, identity)
+            if probe:
+                self._check_probe(self._stages[self._position].probe, probe)
+        stage = self._stages[self._position]
+        self._position += 1
+        if self._due is None and stage.done < job.n_units:
+            self._save()  # A path that cannot be written fails now, before there is work to lose.
+            remove_partial_writes(self._path)
+        return stage
+
+    def _check_identity(self, saved: dict[str, Any], identity: dict[str, Any]) -> None:
+        for name, value in identity.items():
+            if saved.get(name) != value:
+                seed = f" Its seed is `rng={saved[name]}`." if name == "seed" else ""
+                values = "" if name == "engine" else f" ({saved.get(name)}, not {value})"
+                raise ValueError(
+                    f"The checkpoint {self._path} was made with another {name}{values}. "
+                    f"{_REMEDY}{seed}"
+                )
+
+    def _check_probe(self, saved: list[float] | None, evaluate: Callable[[], Floats]) -> None:
+        now = evaluate()
+        if not _agree(saved, now):
+            if _agree(now, evaluate()):
+                raise ValueError(
+                    f"The checkpoint {self._path} was made with another integrand: the function "
+                    f"or its transform has changed, and gives other values. {_REMEDY}"
+                )
+            warn("The function is random, so the checkpoint cannot tell whether it has changed.")
+
+    def note_progress(self) -> None:
+        """Save the stages if that is due."""
+        self._unsaved = True
+        if time.monotonic() >= (self._due or 0):
+            self.flush()
+
+    def flush(self) -> None:
+        """Save what is new. After a failure the run goes on, as its work is still in memory."""
+        try:
+            if self._unsaved:
+                self._save()
+        except OSError as error:
+            if not self._failed:
+                self._failed = True
+                message = f"The checkpoint {self._path} could not be updated ({error})."
+                warn(f"{message} Its last version is still good.", RuntimeWarning)
+
+    def _save(self) -> None:
+        started = time.monotonic()
+        try:
+            _write(self._path, self._stages)
+            self._unsaved = False
+        finally:
+            now = time.monotonic()
+            self._due = now + max(_LEAST_SECONDS, _WORK_PER_WRITE * (now - started))

@@ -1,0 +1,39 @@
+"""A progress bar that appears only for long work, and only where somebody may be watching."""
+
+import sys
+import time
+from typing import Any
+
+from .._base import as_flag
+
+_DELAY_SECONDS = 2
+
+
+def _is_interactive() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or bool(getattr(sys.stderr, "isatty", bool)())
+
+
+class Progress:
+    """Counts points; tqdm is loaded only once there is something to show."""
+
+    def __init__(self, progress: bool | None) -> None:
+        self._wanted = _is_interactive() if progress is None else as_flag(progress, "progress")
+        self._due = time.monotonic() + (0 if progress else _DELAY_SECONDS)
+        self._bar: Any = None
+
+    def show(self, done: int, total: int) -> None:
+        """Report how many points are done, of those known so far."""
+        if self._bar is None:
+            if not self._wanted or time.monotonic() < self._due:
+                return
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(total=total, initial=done, unit=" points", unit_scale=True)
+        self._bar.total = total
+        self._bar.update(done - self._bar.n)
+
+    def close(self) -> None:
+        """Leave the bar as it stands."""
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,73 @@
+"""Jobs one after the other, with their workers, progress bar and checkpoint."""
+
+import contextlib
+import functools
+from typing import Self
+
+from .._base import Floats, PathLike
+from ._checkpoint import Checkpoint, Stage
+from ._job import Job, SavableJob
+from ._progress import Progress
+from ._workers import WorkerPool, Workers
+
+
+class Scheduler:
+    """A context in which to run jobs. `n_points` is their total, where that is known."""
+
+    def __init__(
+        self,
+        workers: Workers,
+        progress: bool | None,
+        checkpoint: PathLike | None,
+        n_points: int = 0,
+    ) -> None:
+        self._progress = Progress(progress)
+        self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint)
+        self._pool = WorkerPool(workers)
+        self._done = 0
+        self._total = n_points
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._pool.close()
+        self._progress.close()
+        if self._checkpoint:
+            self._checkpoint.flush()
+
+    def run(self, job: Job, *, probed: bool = False, known: Floats | None = None) -> Floats:
+        """Return the final state of a job, going on from what the checkpoint has of it.
+
+        `probed` says that an earlier job had the same functions, and `known` is the final state
+        where the caller has it already.
+        """
+        stage = Stage()
+        if self._checkpoint:
+            assert isinstance(job, SavableJob)
+            probe = None if probed else functools.partial(self._outcome, job.probe())
+            stage = self._checkpoint.next_stage(job, probe)
+        if known is not None and stage.done < job.n_units:
+            stage.state = known
+            stage.done = job.n_units
+            if self._checkpoint:
+                self._checkpoint.note_progress()
+        self._total = max(self._total, self._done + job.n_points)
+        self._show(job, stage)
+        with contextlib.closing(self._pool.outcomes(job, stage.done)) as outcomes:
+            for first, count, part in outcomes:
+                stage.state = job.fold(stage.state, first, part)
+                stage.done = first + count
+                self._show(job, stage)
+                if self._checkpoint:
+                    self._checkpoint.note_progress()
+        self._done += job.n_points
+        assert stage.state is not None
+        return stage.state
+
+    def _show(self, job: Job, stage: Stage) -> None:
+        self._progress.show(self._done + job.n_points * stage.done // job.n_units, self._total)
+
+    def _outcome(self, probe: Job) -> Floats:
+        ((_, _, part),) = self._pool.outcomes(probe, 0)
+        return part

@@ -1,0 +1,192 @@
+"""The one way in which a job is spread: over threads, an executor or a Dask cluster."""
+
+import contextvars
+import functools
+import os
+import pickle
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Generator
+from concurrent import futures
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._base import Floats, NotAnInteger, show
+from ._job import Job
+
+#: A number of threads, a `concurrent.futures.Executor` or a `distributed.Client`.
+Workers: TypeAlias = Any
+
+_MAX_THREADS = 1024
+_LOCAL_TASK_SECONDS = 0.1  # Short enough for Ctrl-C and the progress bar.
+_REMOTE_TASK_SECONDS = 0.25
+_SECONDS_PER_WORKER = 0.01  # Tasks grow with the cluster, so that at most 100 start in a second.
+_MAX_PART_BYTES = 2**24
+_RUNNING_PER_WORKER = 2
+_HELD_PER_WORKER = 8  # Outcomes wait here for the slower tasks before them.
+_PICKLE_ADVICE = (
+    "A process pool can only run functions that it can pickle and import: define them at the top "
+    "level of a module, not as lambdas or closures. Or use threads (`workers=-1`), or a Dask "
+    "`Client`, which takes any function."
+)
+
+
+class _Outcome(NamedTuple):
+    part: Floats
+    seconds: float
+
+
+def _is_dask_client(workers: Workers) -> bool:
+    return "distributed" in sys.modules and isinstance(workers, sys.modules["distributed"].Client)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def as_workers(workers: Workers) -> Workers:
+    """Return a positive number of threads, an executor or a client."""
+    if isinstance(workers, futures.Executor) or _is_dask_client(workers):
+        return workers
+    is_count = isinstance(workers, int | np.integer) and not isinstance(workers, bool)
+    if is_count and (workers == -1 or 1 <= workers <= _MAX_THREADS):
+        return _cores() if workers == -1 else int(workers)
+    raise NotAnInteger(
+        f"`workers` must be a number of threads from 1 to {_MAX_THREADS:,}, -1 for all cores, a "
+        "`concurrent.futures.Executor`, or a Dask `Client` (install the extra qmc_ci[dask]); got "
+        f"{show(workers)}."
+    )
+
+
+def _timed(job: Job, first: int, count: int) -> _Outcome:
+    started = time.perf_counter()
+    part = job.compute(first, count)
+    return _Outcome(part, time.perf_counter() - started)
+
+
+def _timed_in(context: contextvars.Context, job: Job, first: int, count: int) -> _Outcome:
+    # The context carries the caller's `np.errstate`; only one thread may be in each copy.
+    return context.copy().run(_timed, job, first, count)
+
+
+def _timed_from_bytes(pickled: bytes, first: int, count: int) -> _Outcome:
+    # Were the pool to unpickle the job itself, a failure would break it for good.
+    try:
+        job = pickle.loads(pickled)
+    except (AttributeError, ImportError) as error:
+        raise TypeError(f"A worker could not load the job: {error}. {_PICKLE_ADVICE}") from error
+    return _timed(job, first, count)
+
+
+class _TaskCutter:
+    """Cuts a job into tasks that last about as long as wanted."""
+
+    def __init__(self, job: Job, first: int) -> None:
+        self._job = job
+        self._next = first
+        self._size = 1
+
+    def __bool__(self) -> bool:
+        return self._next < self._job.n_units
+
+    def take(self, n_workers: int) -> tuple[int, int]:
+        first = self._next
+        grain = self._job.grain
+        left = self._job.n_units - first
+        # Tasks shrink towards the end, so that the workers finish together.
+        share = left if n_workers == 1 else left // (_RUNNING_PER_WORKER * n_workers)
+        count = max(min(self._size, share) // grain, 1) * grain
+        self._next += count
+        return first, count
+
+    def learn(self, count: int, outcome: _Outcome, wanted_seconds: float) -> None:
+        part, seconds = outcome
+        growth = min(wanted_seconds / max(seconds, 1e-9), _MAX_PART_BYTES / part.nbytes, 32)
+        self._size = int(count * growth)
+
+
+class WorkerPool:
+    """Workers for the length of one run."""
+
+    def __init__(self, workers: Workers) -> None:
+        self._workers = workers
+        self._threads: Any = None
+        self._cluster_size = 1
+        self._counted_at = -np.inf
+
+    def close(self) -> None:
+        """Stop our own threads; an executor or a client stays open for its owner."""
+        if self._threads:
+            self._threads.shutdown(wait=False, cancel_futures=True)
+
+    def outcomes(self, job: Job, first: int) -> Generator[tuple[int, int, Floats], None, None]:
+        """Yield (first unit, number of units, outcome) in order, from unit `first` to the end."""
+        cutter = _TaskCutter(job, first)
+        if self._workers != 1:
+            yield from self._spread(cutter, self._submitter(job))
+        while cutter:
+            first, count = cutter.take(1)
+            outcome = _timed(job, first, count)
+            cutter.learn(count, outcome, _LOCAL_TASK_SECONDS)
+            yield first, count, outcome.part
+
+    def _size(self) -> int:
+        if isinstance(self._workers, int):
+            return self._workers
+        if not _is_dask_client(self._workers):
+            return getattr(self._workers, "_max_workers", None) or _cores()
+        if time.monotonic() > self._counted_at + 2:  # A cluster may grow or shrink.
+            self._cluster_size = max(sum(self._workers.nthreads().values()), 2)
+            self._counted_at = time.monotonic()
+        return self._cluster_size
+
+    def _submitter(self, job: Job) -> Callable[[int, int], "futures.Future[_Outcome]"]:
+        if isinstance(self._workers, int):
+            self._threads = self._threads or futures.ThreadPoolExecutor(self._workers)
+            return functools.partial(
+                self._threads.submit, _timed_in, contextvars.copy_context(), job
+            )
+        if _is_dask_client(self._workers):
+            executor = self._workers.get_executor(pure=False)
+            # In a partial, the job is opaque to Dask's search for collections in arguments.
+            return functools.partial(executor.submit, functools.partial(_timed, job))
+        submit = self._workers.submit
+        if isinstance(self._workers, futures.ProcessPoolExecutor):
+            try:
+                pickled = pickle.dumps(job)
+            except (pickle.PicklingError, AttributeError, TypeError) as error:
+                raise TypeError(f"The job cannot be sent: {error}. {_PICKLE_ADVICE}") from error
+            return functools.partial(submit, _timed_from_bytes, pickled)
+        return functools.partial(submit, _timed, job)
+
+    def _spread(
+        self, cutter: _TaskCutter, submit: Callable[[int, int], "futures.Future[_Outcome]"]
+    ) -> Generator[tuple[int, int, Floats], None, None]:
+        held: deque[tuple[int, int, futures.Future[_Outcome]]] = deque()
+        running: dict[futures.Future[_Outcome], int] = {}
+        least = _LOCAL_TASK_SECONDS if isinstance(self._workers, int) else _REMOTE_TASK_SECONDS
+        try:
+            while cutter or held:
+                size = self._size()
+                room = min(
+                    _RUNNING_PER_WORKER * size - len(running), _HELD_PER_WORKER * size - len(held)
+                )
+                while cutter and room > 0:
+                    room -= 1
+                    first, count = cutter.take(size)
+                    future = submit(first, count)
+                    held.append((first, count, future))
+                    running[future] = count
+                # Without a timeout, Ctrl-C cannot end the wait on Windows.
+                done = futures.wait(running, 0.5, futures.FIRST_COMPLETED).done
+                while held and held[0][2].done():
+                    first, count, future = held.popleft()
+                    yield first, count, future.result().part
+                for future in done:
+                    wanted = max(least, size * _SECONDS_PER_WORKER)
+                    cutter.learn(running.pop(future), future.result(), wanted)
+        finally:
+            for future in running:
+                future.cancel()

@@ -1,0 +1,48 @@
+"""Figures of a single run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._base import Floats
+from ._axes import as_axes
+
+_MOST_DOTS = 200
+
+
+def replicates(
+    ax: Any,
+    values: Floats,
+    estimate: float,
+    interval: tuple[float, float],
+    *,
+    interval_label: str,
+    value_label: str,
+) -> Any:
+    """Draw values as dots, their estimate as a line, and its interval as a band."""
+    ax = as_axes(ax)
+    size = 5 if len(values) <= _MOST_DOTS else 1.5
+    ax.plot(values, "o", color="C0", markersize=size, label="replicates")
+    ax.axhline(estimate, color="C1", label="estimate")
+    ax.update_datalim([(0, end) for end in interval if np.isfinite(end)])
+    ax.autoscale_view()
+    limits = ax.get_ylim()
+    ax.set_ylim(limits)  # An infinite end is drawn to the edge.
+    low, high = np.clip(interval, *limits)
+    ax.axhspan(low, high, color="C1", alpha=0.2, linewidth=0, label=interval_label)
+    ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="replicate", ylabel=value_label)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.04), ncols=3, frameon=False)
+    return ax
+
+
+def bars(ax: Any, pair: Mapping[str, tuple[Floats, Floats]]) -> Any:
+    """Draw two labelled series of shares side by side, each from its heights and their errors."""
+    ax = as_axes(ax)
+    for offset, (label, (heights, errors)) in zip((-0.2, 0.2), pair.items(), strict=True):
+        ax.bar(np.arange(len(heights)) + offset, heights, 0.4, yerr=errors, capsize=2, label=label)
+    ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="input", ylabel="share of the variance")
+    ax.legend(frameon=False)
+    return ax

@@ -1,0 +1,5 @@
+"""From any engine to independent replicates."""
+
+from ._replicator import MAX_REPLICATES, EngineLike, Replicator, as_replicate_count, resolution
+from ._seeds import as_seed, child_seed
+from ._widening import dimension_of, widened

@@ -1,0 +1,30 @@
+"""The seeds of runs, as integers that can be written down."""
+
+import copy
+import zlib
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from .._base import Seed, as_generator, as_int
+from ..engines import draw_key
+
+
+def as_seed(rng: Any) -> int:
+    """Return an integer that stands for `rng`, and that can be written down to repeat a run."""
+    if isinstance(rng, int | np.integer):
+        return as_int(rng, "rng")
+    return int(draw_key(as_generator(rng))[0])
+
+
+def seed_for(engine: Any, rng: Seed) -> int:
+    """Return the seed of an engine's replicates: `rng`, or by default the engine's own."""
+    if rng is None and isinstance(engine, qmc.QMCEngine):
+        return as_seed(copy.deepcopy(engine.rng_seed))
+    return as_seed(rng)
+
+
+def child_seed(seed: int, *labels: object) -> int:
+    """Return a seed that depends on these labels, but not on which other children there are."""
+    return as_seed(np.random.default_rng([seed, *(zlib.crc32(str(x).encode()) for x in labels)]))

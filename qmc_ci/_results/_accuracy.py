@@ -1,0 +1,54 @@
+"""The checks that every run passes: errors that its replicates cannot show."""
+
+import numpy as np
+
+from .._base import EPS, Value
+from ..intervals import equal_replicates_message
+from ._display import for_outputs
+from ._measurement import Measurement
+
+
+def _rounding_error(measured: Measurement) -> Value:
+    """Return the size of the rounding in the values behind an estimate."""
+    deviation = 0 if measured.deviation is None else measured.deviation
+    return EPS * np.hypot(measured.estimate, deviation)
+
+
+def _truncation_bias(measured: Measurement) -> Value:
+    """Return the most that the limited digits of the points move the mean of a linear function."""
+    if not measured.bits or measured.bits >= 52:
+        return 0
+    return (3 * measured.d) ** 0.5 * measured.deviation / 2**measured.bits
+
+
+def unseen_error(measured: Measurement) -> Value:
+    """Return the error that all replicates may share, and that no interval covers."""
+    return _rounding_error(measured) + _truncation_bias(measured)
+
+
+def rounding_dominates(measured: Measurement) -> Value:
+    """Tell for each output whether its replicates differ by no more than rounding."""
+    return (measured.standard_error > 0) & (measured.standard_error <= _rounding_error(measured))
+
+
+def accuracy_problems(measured: Measurement) -> dict[str, str]:
+    """Return the reasons why the standard error of a run may understate its error, by kind."""
+    problems = {}
+    equal = measured.standard_error == 0
+    if np.any(equal):
+        problems["equal"] = equal_replicates_message(equal)
+    rounding = rounding_dominates(measured)
+    if np.any(rounding):
+        problems["rounding"] = (
+            f"The error{for_outputs(rounding)} is down to the rounding of double precision, which "
+            "the interval does not cover. Subtract any large constant from the integrand; more "
+            "points will not help."
+        )
+    truncated = measured.standard_error < 4 * _truncation_bias(measured)
+    if np.any(truncated):
+        problems["resolution"] = (
+            f"The error{for_outputs(truncated)} nears the resolution of the engine's "
+            f"{measured.bits} bits, whose bias the interval does not cover. Use `qmc_ci.Sobol` "
+            "without `bits`."
+        )
+    return problems

@@ -1,0 +1,121 @@
+"""Signs in the replicates that an interval may not hold."""
+
+import functools
+import textwrap
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import Floats, Value, skewness_and_kurtosis, standardize
+from ._accuracy import accuracy_problems, rounding_dominates
+from ._display import for_outputs
+from ._measurement import Measurement
+
+_LEAST_SIZE = 5
+# More replicates would only expose departures from normality too slight to harm an interval.
+_LARGEST_NULL = 100
+_NULL_SAMPLES = 40_000
+_FALSE_ALARMS = 0.01  # For each of skewness, kurtosis and a spike, over all outputs.
+_LEAST_SPIKE = 5
+
+_FEW = "Fewer than 5 replicates show nothing of their shape. Use 16 or more."
+_ADVICE = {
+    "ties": "Many replicates are tied{where}, as when few points hit an event. Use more points; "
+    "avoid the bootstrap intervals; or use 'betting' with `bounds` for a guarantee.",
+    "spike": "Most replicates form a narrow spike and a few outliers make the variance{where}, as "
+    "is usual for a linear scramble of a smooth integrand. The t interval is then mostly too wide. "
+    "Try `scramble='nus'`, or the median with the 'order-statistic' interval.",
+    "skewness": "The replicates are skewed{where}, so the t interval tends to miss on the side of "
+    "the long tail. Use the 'guarded-t' interval, and more points or replicates.",
+    "heavy tails": "The replicates have heavy tails (high kurtosis){where}, so the standard error "
+    "is itself uncertain. Use more replicates, and look for a singularity in the integrand.",
+    "light tails": "The replicates have light tails or two humps (low kurtosis){where}, as is "
+    "usual for lattice rules. With few of them, use the 'guarded-t' interval.",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Diagnosis:
+    """What `Result.diagnose` found; it prints as plain advice.
+
+    Attributes
+    ----------
+    skewness, kurtosis : float or ndarray
+        Those of the replicates. The kurtosis is the excess over 3. Both are NaN for equal values.
+    findings : dict
+        Advice for each finding, under the keys ``"few"``, ``"equal"``, ``"rounding"``, ``"ties"``,
+        ``"spike"``, ``"skewness"``, ``"heavy tails"`` and ``"light tails"``. Empty if all is well.
+
+    Examples
+    --------
+    >>> from qmc_ci import Result
+    >>> list(Result.from_replicates([0.3] * 9 + [0.4]).diagnose().findings)
+    ['ties', 'skewness']
+    """
+
+    skewness: Value
+    kurtosis: Value
+    findings: dict[str, str]
+
+    def __repr__(self) -> str:
+        advice = self.findings.values() or ["The replicates give no reason to doubt the interval."]
+        return "\n".join(textwrap.fill(text, 88, subsequent_indent="  ") for text in advice)
+
+
+class _Shape(NamedTuple):
+    skewness: Floats
+    kurtosis: Floats
+    #: The median absolute deviation, relative to that of a normal sample.
+    core: Floats
+
+
+def _shape_of(standardized: Floats) -> _Shape:
+    middle = np.median(standardized, axis=-1, keepdims=True)
+    core = np.median(np.abs(standardized - middle), axis=-1) / 0.6745
+    return _Shape(*skewness_and_kurtosis(standardized), core)
+
+
+@functools.lru_cache(maxsize=8)
+def _normal_shapes(size: int) -> _Shape:
+    samples = np.random.default_rng(size).standard_normal((_NULL_SAMPLES, size))
+    return _shape_of(standardize(samples).standardized)
+
+
+def _departures(rows: Floats, shape: _Shape) -> dict[str, Value]:
+    """Tell for each row in which ways it is unlike a normal sample of its size."""
+    size = rows.shape[-1]
+    chance = max(_FALSE_ALARMS / shape.core.size, 8 / _NULL_SAMPLES)
+    normal = _normal_shapes(min(size, _LARGEST_NULL))
+    distinct = 1 + np.count_nonzero(np.diff(np.sort(rows)), axis=-1)
+    ties = distinct < 0.75 * min(size, 20)
+    spike = ~ties & (shape.core < min(np.quantile(normal.core, chance), 1 / _LEAST_SPIKE))
+    light, heavy = np.quantile(normal.kurtosis, [chance / 2, 1 - chance / 2])
+    return {
+        "ties": ties,
+        "spike": spike,
+        "skewness": abs(shape.skewness) > np.quantile(abs(normal.skewness), 1 - chance),
+        "heavy tails": ~ties & ~spike & (shape.kurtosis > heavy),
+        "light tails": ~ties & (shape.kurtosis < light),
+    }
+
+
+def diagnose(measured: Measurement) -> Diagnosis:
+    """Check the accuracy of a run, and compare its replicates with normal samples."""
+    rows = np.moveaxis(measured.replicates, 0, -1)
+    shape = _shape_of(standardize(rows).standardized)
+    varies = measured.standard_error > 0
+    findings = accuracy_problems(measured)
+    findings.pop("resolution", None)  # It is the engine's fault, and a saved result lacks it.
+    if len(measured.replicates) < _LEAST_SIZE:
+        findings["few"] = _FEW
+    else:
+        judged = varies & ~rounding_dominates(measured)
+        for kind, found in _departures(rows, shape).items():
+            if np.any(found & judged):
+                findings[kind] = _ADVICE[kind].format(where=for_outputs(found & judged))
+    return Diagnosis(
+        np.where(varies, shape.skewness, np.nan)[()],
+        np.where(varies, shape.kurtosis, np.nan)[()],
+        findings,
+    )

@@ -1,0 +1,93 @@
+"""Results as text and HTML, with as many digits as their error allows."""
+
+import html
+import math
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import Value
+
+_MOST_ROWS = 12
+_MOST_LISTED = 5
+
+
+def for_outputs(found: Value) -> str:
+    """Return the words that say which outputs a message is about; none for a single one."""
+    if not np.ndim(found):
+        return ""
+    listed = [",".join(map(str, index)) for index in np.argwhere(found)]
+    more = " and others" if len(listed) > _MOST_LISTED else ""
+    return f" for output {'; '.join(listed[:_MOST_LISTED])}{more}"
+
+
+def rounded(value: float, error: float) -> str:
+    """Write a value down to the second significant digit of its error."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return f"{value:.16g}"
+    last = math.floor(math.log10(float(f"{error:.1e}"))) - 1
+    first = math.floor(math.log10(max(abs(value), error)))
+    last = max(last, first - 16)
+    if first >= -5 and last <= 0:
+        return f"{value:z.{-last}f}"
+    if abs(value) < error / 100:
+        return "0"
+    return f"{value:.{max(math.floor(math.log10(abs(value))) - last, 0)}e}"
+
+
+def _html_cells(row: list[str], tag: str) -> str:
+    return "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """An estimate of any shape with its error and interval, and some remarks."""
+
+    title: str
+    estimate: Value
+    error: Value
+    interval: tuple[Value, Value]
+    remarks: tuple[str, ...]
+
+    def _table(self) -> list[list[str]]:
+        shape = np.shape(self.estimate)
+        columns = [np.ravel(a).tolist() for a in (self.estimate, self.error, *self.interval)]
+        rows = [["output", "estimate", "standard error", "95% interval"]]
+        for i, (estimate, error, low, high) in enumerate(zip(*columns, strict=True)):
+            if i == _MOST_ROWS:
+                rows.append([f"and {len(columns[0]) - i:,} more", "", "", ""])
+                break
+            index = ", ".join(map(str, np.unravel_index(i, shape)))
+            ends = f"[{rounded(low, error)}, {rounded(high, error)}]"
+            rows.append([index, rounded(estimate, error), rounded(error, error), ends])
+        return rows if shape else [row[1:] for row in rows]
+
+    def text(self) -> str:
+        """Return the form for a terminal."""
+        rows = self._table()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        lines += [line for remark in self.remarks for line in textwrap.wrap(remark, 86)]
+        return "\n  ".join([self.title, *lines])
+
+    def html(self) -> str:
+        """Return the form for a notebook."""
+        header, *body = self._table()
+        rows = [_html_cells(header, "th"), *(_html_cells(row, "td") for row in body)]
+        table = "".join(f"<tr>{row}</tr>" for row in rows)
+        remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in self.remarks)
+        return f"<div><p><b>{html.escape(self.title)}</b></p><table>{table}</table>{remarks}</div>"
+
+
+class Displayed:
+    """Prints its summary."""
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()

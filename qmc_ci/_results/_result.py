@@ -1,0 +1,365 @@
+"""The result of a replicated estimate."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _figures
+from .._base import (
+    EPS,
+    Floats,
+    Function,
+    PathLike,
+    Portable,
+    Value,
+    as_floats,
+    as_int,
+    as_position,
+    warn,
+)
+from ..intervals import ConfidenceInterval, t_quantile
+from . import _file
+from ._accuracy import accuracy_problems
+from ._diagnosis import Diagnosis, diagnose
+from ._display import Displayed, Summary
+from ._jackknife import jackknife
+from ._measurement import Measurement
+
+
+class Result(Displayed, Portable):
+    """An estimate and the independent replicates behind it.
+
+    It comes from `ReplicatedEstimator`, `Result.from_replicates` or `Result.load`, and prints
+    with its 95% t interval.
+
+    Attributes
+    ----------
+    estimate : float or ndarray
+        The mean of the replicates, in the shape of one output of the integrand.
+    standard_error : float or ndarray
+        The standard deviation of the replicates over the root of their number.
+    replicates : ndarray of shape (n_replicates, ...)
+        The independent estimates, read-only.
+    n : int or None
+        The points in each replicate, if known.
+    converged : bool or None
+        Whether the tolerance was met; None if there was none.
+    notes : tuple of str
+        What you should know about how the result was made.
+
+    Examples
+    --------
+    >>> from qmc_ci import Result
+    >>> Result.from_replicates([0.52, 0.47, 0.51, 0.49, 0.53])
+    Result of 5 replicates
+      estimate  standard error  95% interval
+      0.504     0.011           [0.474, 0.534]
+    """
+
+    def __init__(self, replicates: ArrayLike, *, n: int | None = None) -> None:
+        values = as_floats(replicates, "replicates")
+        if not values.ndim or len(values) < 2 or not values.size:
+            raise ValueError(
+                "`replicates` must hold at least 2 estimates along its first axis; got shape "
+                f"{values.shape}."
+            )
+        self._hold(Measurement(values, None if n is None else as_int(n, "n", 1)))
+
+    def _hold(
+        self,
+        measured: Measurement,
+        notes: Iterable[str] = (),
+        converged: bool | None = None,
+        resume: Callable[..., "Result"] | None = None,
+    ) -> None:
+        """Set every attribute; all results are built here."""
+        self.replicates: Floats = np.array(measured.replicates, np.float64, order="C")
+        self.replicates.flags.writeable = False
+        self.estimate: Value = measured.estimate
+        self.standard_error: Value = measured.standard_error
+        self.n = measured.n
+        self.converged = converged
+        self.notes = tuple(notes)
+        self._measured = replace(measured, replicates=self.replicates)
+        self._resume = resume
+
+    @classmethod
+    def from_replicates(cls, y: ArrayLike, *, n: int | None = None) -> Self:
+        """Make a result from independent estimates that were computed elsewhere.
+
+        Parameters
+        ----------
+        y : array_like of shape (n_replicates, ...)
+            One estimate for each replicate: the mean over its points.
+        n : int, optional
+            The points in each replicate, for the record.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> from qmc_ci import ReplicatedEstimator, Result, Sobol
+        >>> points = ReplicatedEstimator(Sobol(2, rng=1)).sample(256)
+        >>> Result.from_replicates(points.prod(axis=2).mean(axis=1)).estimate.round(3)
+        np.float64(0.25)
+        """
+        return cls(y, n=n)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_resume": None}  # It holds the integrand and the workers.
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_measured" not in state:  # A pickle of 0.1.0.
+            self._measured = Measurement(
+                self.replicates,
+                self.n,
+                vars(self).pop("_deviation"),
+                centre=self.estimate,
+                jackknifed=vars(self).pop("_jackknifed"),
+            )
+
+    @property
+    def n_replicates(self) -> int:
+        """The number of replicates."""
+        return len(self.replicates)
+
+    @property
+    def variance_reduction(self) -> Value:
+        """The variance of Monte Carlo with as many points, over this one; NaN if unknown."""
+        deviation = self._measured.deviation
+        if deviation is None or self.n is None:
+            return np.full(np.shape(self.estimate), np.nan)[()]
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            return (deviation / self.standard_error) ** 2 / (self.n * self.n_replicates)
+
+    def confidence_interval(
+        self,
+        confidence_level: float = 0.95,
+        *,
+        method: str = "t",
+        alternative: str = "two-sided",
+        **options: Any,
+    ) -> ConfidenceInterval:
+        """Return a confidence interval for each output.
+
+        Parameters
+        ----------
+        confidence_level, method, alternative, **options
+            As for `qmc_ci.confidence_interval`.
+
+        Returns
+        -------
+        ConfidenceInterval
+            The ends ``low`` and ``high``, in the shape of the estimate.
+
+        Examples
+        --------
+        >>> from qmc_ci import Result
+        >>> result = Result.from_replicates([0.52, 0.47, 0.51, 0.49, 0.53])
+        >>> result.confidence_interval(0.99, alternative="less").high.round(3)
+        np.float64(0.544)
+        """
+        return self._measured.interval(
+            confidence_level, method=method, alternative=alternative, **options
+        )
+
+    def apply(self, g: Function) -> "Result":
+        """Return the result for a smooth function of the means, such as a ratio.
+
+        Parameters
+        ----------
+        g : callable
+            Maps an array in the shape of the estimate to a number or an array.
+
+        Returns
+        -------
+        Result
+            Its estimate is ``g(estimate)``. Its replicates are jackknife pseudo-values centred
+            there, so its approximate intervals are jackknife intervals.
+
+        Warns
+        -----
+        AccuracyWarning
+            If g bends so much within the error of the means that the interval may not hold.
+
+        Examples
+        --------
+        >>> from qmc_ci import Result
+        >>> means = Result.from_replicates([[1.0, 2.1], [1.1, 1.9], [0.9, 2.0]])
+        >>> means.apply(lambda m: m[0] / m[1]).estimate
+        np.float64(0.5)
+        """
+        measured, bias = jackknife(g, self._measured)
+        rounding = 4 * EPS * self.n_replicates * abs(measured.estimate)
+        problems = []
+        if np.any(abs(bias) > measured.standard_error / 2 + rounding):
+            problems.append(
+                "`g` is far from linear within the error of the means, so its interval may not "
+                "hold. Use more points."
+            )
+        return report(measured, self.notes, problems)
+
+    def refine(self, *, atol: ArrayLike = 0, rtol: ArrayLike = 0, **options: Any) -> "Result":
+        """Go on doubling the points until a tolerance is met, repeating no work.
+
+        Parameters
+        ----------
+        atol, rtol : float or array_like, default: 0
+            The new tolerance, as for `ReplicatedEstimator.estimate_to_tolerance`.
+        **options
+            Its `confidence_level`, `method` with options, `max_n`, `progress` or `checkpoint`.
+            They default to those of the run that gave this result.
+
+        Returns
+        -------
+        Result
+            A new result; this one is unchanged.
+
+        Examples
+        --------
+        >>> from qmc_ci import ReplicatedEstimator, Sobol
+        >>> estimator = ReplicatedEstimator(Sobol(3, rng=1))
+        >>> rough = estimator.estimate_to_tolerance(lambda u: u.max(axis=1), atol=1e-3)
+        >>> rough.refine(atol=1e-5).n > rough.n
+        True
+        """
+        if self._resume is None:
+            raise ValueError(
+                "Only a result straight from `estimate` or `estimate_to_tolerance` knows its "
+                "integrand. To refine in another process, give both runs the same `checkpoint`."
+            )
+        return self._resume(atol=atol, rtol=rtol, **options)
+
+    def diagnose(self) -> Diagnosis:
+        """Look for skewness, kurtosis, ties, a spike with outliers, and rounding.
+
+        Returns
+        -------
+        Diagnosis
+            It prints what was found and what to do next.
+
+        Examples
+        --------
+        >>> from qmc_ci import Result
+        >>> Result.from_replicates([0.52, 0.47, 0.51, 0.49, 0.53]).diagnose()
+        The replicates give no reason to doubt the interval.
+        """
+        return diagnose(self._measured)
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw the replicates with their interval; this needs the ``plot`` extra.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        **options
+            As for `qmc_ci.plot.replicates`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> from qmc_ci import Result
+        >>> ax = Result.from_replicates([0.52, 0.47, 0.51, 0.49, 0.53]).plot()
+        """
+        return self._draw(ax, **options)
+
+    def _draw(
+        self,
+        ax: Any,
+        *,
+        output: int | tuple[int, ...] | None = None,
+        confidence_level: float = 0.95,
+        method: str = "t",
+        **options: Any,
+    ) -> Any:
+        index = as_position(output, np.shape(self.estimate))
+        low, high = self.confidence_interval(confidence_level, method=method, **options)
+        return _figures.replicates(
+            ax,
+            np.moveaxis(self.replicates, 0, -1)[index],
+            self.estimate[index],
+            (low[index], high[index]),
+            interval_label=f"{100 * confidence_level:g}% {method} interval",
+            value_label=f"output {', '.join(map(str, index))}" if index else "value",
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write the result as JSON, with every digit.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. An existing one is replaced only once the new one is complete.
+
+        Examples
+        --------
+        >>> from qmc_ci import Result
+        >>> Result.from_replicates([1, 2, 3]).save("result.json")
+        """
+        _file.write(path, _file.Saved(self._measured, self.notes, self.converged))
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a result that `save` wrote.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> from qmc_ci import Result
+        >>> Result.from_replicates([1, 2, 3]).save("result.json")
+        >>> Result.load("result.json").replicates
+        array([1., 2., 3.])
+        """
+        result = cls.__new__(cls)
+        result._hold(*_file.read(path))
+        return result
+
+    def _summary(self) -> Summary:
+        title = f"Result of {self.n_replicates:,} replicates"
+        if self.n:
+            title += f" of {self.n:,} points"
+        gain = self.variance_reduction
+        if not np.ndim(gain) and np.isfinite(gain):
+            title += f", variance reduction {float(f'{gain:.2g}'):,.10g}"
+        if self.converged is not None:
+            title += ", converged" if self.converged else ", not converged"
+        reach = t_quantile(self.n_replicates, 0.025) * self.standard_error
+        ends = self.estimate - reach, self.estimate + reach
+        return Summary(title, self.estimate, self.standard_error, ends, self.notes)
+
+
+def report(
+    measured: Measurement,
+    notes: Iterable[str] = (),
+    problems: Iterable[str] = (),
+    *,
+    converged: bool | None = None,
+    resume: Callable[..., Result] | None = None,
+) -> Result:
+    """Return the result of a run, after one warning of the caller's `problems` and any others."""
+    problems = list(problems)
+    if not measured.jackknifed:  # Its means were checked.
+        problems += accuracy_problems(measured).values()
+    if problems:
+        warn(" ".join(problems))
+    result = Result.__new__(Result)
+    result._hold(measured, [*notes, *problems], converged, resume)
+    return result

@@ -1,0 +1,33 @@
+"""What every transform shares."""
+
+from abc import ABC, abstractmethod
+
+from numpy.typing import ArrayLike
+
+from .._base import Floats, as_points
+
+
+class Transform(ABC):
+    """A map from the unit cube to a model's inputs."""
+
+    #: The number of coordinates that it takes, or None for any.
+    d: int | None = None
+    #: The names of the inputs, if they have any.
+    names: tuple[str, ...] | None = None
+
+    def __call__(self, points: ArrayLike) -> Floats:
+        """Map points of shape (n, d) to a new array, with a row for each."""
+        return self._map(as_points(points, self.d, self))
+
+    @abstractmethod
+    def _map(self, u: Floats) -> Floats:
+        """Return the inputs for contiguous points of the right dimension."""
+
+    def _options(self) -> dict[str, object]:
+        """Return what the repr shows besides the dimension and the names."""
+        return {}
+
+    def __repr__(self) -> str:
+        options = {"d": self.d, "names": self.names} | self._options()
+        shown = [f"{name}={value!r}" for name, value in options.items() if value is not None]
+        return f"{type(self).__name__}({', '.join(shown)})"
