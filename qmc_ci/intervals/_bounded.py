@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Floats, kernel
+from ._randomness import plainly_ordered
 from ._registry import ConfidenceInterval, method
 from ._request import Request
 
@@ -39,12 +40,23 @@ def _bernstein_reach(request: Request, relative_sigma: Floats) -> Floats:
     return rate / 3 + np.hypot(rate / 3, relative_sigma * math.sqrt(2 * rate))
 
 
+def _order_message(ordered: np.ndarray) -> str:
+    where = f" for {ordered.sum()} of {ordered.size} outputs" if ordered.size > 1 else ""
+    return (
+        f"The replicates look sorted or grouped{where}. This interval depends on their order, and "
+        "can then miss almost always. Keep the order in which they were drawn, or shuffle them."
+    )
+
+
 def _sequential(
     request: Request, bounds: object, lower_end: Callable[[Floats, Floats, Floats, float], Floats]
 ) -> ConfidenceInterval:
     """Return an interval from bets that depend on the earlier replicates alone."""
     low, high = request.bounds(bounds)
     y = np.clip((request.rows - low[:, None]) / (high - low)[:, None], 0, 1)
+    ordered = plainly_ordered(y)
+    if ordered.any():
+        request.doubt(_order_message(ordered))
     steps = np.arange(2, request.size + 2)
     threshold = -math.log(request.tail)
     means = (0.5 + y.cumsum(axis=1)) / steps
@@ -224,7 +236,8 @@ def empirical_bernstein(
 ) -> ConfidenceInterval:
     """Return the empirical Bernstein interval with predictable weights.
 
-    It learns the variance as it goes, so the replicates must be in the order drawn, not sorted.
+    It learns the variance as it goes, so order matters: keep the replicates in the order drawn,
+    or shuffle them. An order that is plainly not random gets an `AccuracyWarning`.
 
     Parameters
     ----------
@@ -259,8 +272,9 @@ def betting(
 ) -> ConfidenceInterval:
     """Return the means against which a gambler could not have grown rich.
 
-    It is usually the shortest interval with a guarantee. The replicates must be in the order
-    drawn, not sorted. It needs many of them with few points each; see `split_budget`.
+    It is usually the shortest interval with a guarantee. It needs many replicates with few points
+    each; see `split_budget`. Order matters: keep them in the order drawn, or shuffle them. An
+    order that is plainly not random gets an `AccuracyWarning`.
 
     Parameters
     ----------

@@ -52,7 +52,12 @@ class Request:
         self.rows, self._shape = as_samples(replicates, "replicates", axis)
         self.size = self.rows.shape[1]
         self._relies_on_spread = not self._method.guaranteed
+        self._doubts: list[str] = []
         self._method.check_size(self.size, self.level)
+
+    def doubt(self, reason: str) -> None:
+        """Add a reason to distrust the interval to its one warning."""
+        self._doubts.append(reason)
 
     @cached_property
     def moments(self) -> Moments:
@@ -108,7 +113,7 @@ class Request:
         """Return the interval in the caller's shape, with at most one warning."""
         has_low = self._alternative != "less"
         has_high = self._alternative != "greater"
-        problems = []
+        problems = list(self._doubts)
         if self._relies_on_spread and not self.moments.deviation.all():
             problems.append(equal_replicates_message(self.moments.deviation == 0))
         if ((np.isinf(low) & has_low) | (np.isinf(high) & has_high)).any():
