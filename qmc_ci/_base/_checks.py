@@ -37,14 +37,16 @@ class NotAnInteger(TypeError, ValueError):
 
 
 def as_int(value: Any, name: str, low: int = 0, high: int | None = None) -> int:
-    """Return a Python integer within [low, high]."""
+    """Return a Python integer within [low, high]. A whole float, such as 1e4, counts as one."""
+    if isinstance(value, float | np.floating) and value.is_integer():
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, int | np.integer):
         raise NotAnInteger(f"`{name}` must be an integer of at least {low}; got {show(value)}.")
     if value < low:
         raise ValueError(f"`{name}` must be an integer of at least {low}; got {value}.")
     if high is not None and value > high:
         raise ValueError(
-            f"`{name}` must be at most {show_count(high)}; got {show_count(int(value))}."
+            f"`{name}` must be at most {show_count(int(high))}; got {show_count(int(value))}."
         )
     return int(value)
 
