@@ -1,6 +1,7 @@
 """Every use of a private SciPy name, so that a change in SciPy is mended in one place."""
 
 import functools
+import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import resources
@@ -52,14 +53,26 @@ def initialize(engine: qmc.QMCEngine, d: int, optimization: str | None, rng: Any
     engine._initialize(d, optimization=optimization, rng=rng)
 
 
+@functools.lru_cache(maxsize=256)
+def takes(kind: type, name: str) -> bool:
+    """Tell whether the constructor of an engine class takes this keyword."""
+    parameters = inspect.signature(kind.__init__).parameters  # type: ignore[misc]
+    return name in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+
+
 def record_options(engine: qmc.QMCEngine, options: dict[str, Any]) -> None:
     """Leave the constructor's options where SciPy looks when it rebuilds an engine."""
-    engine._init_quad = {"d": engine.d, "scramble": engine.scramble or True, **options}
+    # A subclass that does not take an option sets it itself, or leaves it at its default.
+    kind: type = type(engine)
+    taken = {name: value for name, value in options.items() if takes(kind, name)}
+    engine._init_quad = {"d": engine.d, "scramble": engine.scramble or True, **taken}
     engine._optimization = _Carried(options)
 
 
 def _build(kind: type, options: dict[str, Any], rng: np.random.Generator) -> Any:
-    return kind(rng=rng, **options)  # Pickled estimators of 1af5900 name this function.
+    # Pickled estimators of 1af5900 name this function.
+    keyword = "rng" if takes(kind, "rng") else "seed"
+    return kind(**{keyword: rng}, **options)
 
 
 @portable_part("engine builder")
@@ -86,5 +99,7 @@ def quad_engines(engine: qmc.QMCEngine, count: int) -> Iterator[qmc.QMCEngine]:
     """Yield the engines that SciPy's ``qmc_quad`` uses, starting with the given one."""
     rngs = as_generator(engine.rng).spawn(count)
     yield engine
+    kind: type = type(engine)
+    keyword = "seed" if takes(kind, "seed") else "rng"
     for rng in rngs[:-1]:
-        yield type(engine)(seed=rng, **engine._init_quad)
+        yield kind(**{keyword: rng}, **engine._init_quad)
