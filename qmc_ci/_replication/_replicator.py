@@ -31,21 +31,18 @@ from ..engines import (
     draw_key,
     family_of,
     is_ours,
+    is_rebuildable,
     own_stream,
     random_words,
+    takes,
 )
 from ._seeds import seed_for
+from ._uniformity import SCIPY_ENGINES, gives_uniform_points, may_be_uniform
 
 EngineLike: TypeAlias = qmc.QMCEngine | Callable[[np.random.Generator], qmc.QMCEngine]
 
 MAX_REPLICATES = 10**8
-_SCIPY_ENGINES = (qmc.Sobol, qmc.Halton, qmc.LatinHypercube)
 _GAP = 2.0**-53
-
-
-def _may_be_uniform(engine: qmc.QMCEngine) -> bool:
-    """Tell whether a new seed can give uniform points; optimized ones are not uniform."""
-    return bool(getattr(engine, "scramble", True)) and engine.optimization_method is None
 
 
 def _draw(engine: qmc.QMCEngine, n: int) -> Floats:
@@ -158,8 +155,6 @@ def _built(factory: Any, seed: int) -> qmc.QMCEngine:
 def _responds_to_seed(factory: Any) -> bool:
     """Tell whether a factory's engines differ with its Generator, and with nothing else."""
     engines = [copy.deepcopy(_built(factory, seed)) for seed in (0, 0, 1)]
-    if not _may_be_uniform(engines[0]):
-        return False
     # Some engines, like orthogonal arrays, refuse to draw one point; their state must tell.
     try:
         first, again, other = (engine.random(1).tobytes() for engine in engines)
@@ -171,6 +166,46 @@ def _responds_to_seed(factory: Any) -> bool:
             "`lambda rng: Sobol(d, rng=rng)`; two calls with equal Generators gave other points."
         )
     return first != other
+
+
+def _gives_replicates(factory: Any, model: qmc.QMCEngine) -> bool:
+    """Tell whether a factory of engines like `model` gives independent and unbiased replicates."""
+    return (
+        may_be_uniform(model)
+        and _responds_to_seed(factory)
+        and gives_uniform_points(model, factory)
+    )
+
+
+def _would_work(factory: Any, model: qmc.QMCEngine) -> bool:
+    try:
+        return _gives_replicates(factory, model)
+    except Exception:  # We only guessed how to call this constructor.
+        return False
+
+
+def _way_out(model: qmc.QMCEngine) -> str:
+    """Name a function that would give the engine's own randomization, if there is one."""
+    kind: type = type(model)
+    keyword = "rng" if takes(kind, "rng") else "seed"
+    factories = [builder(model)] if is_rebuildable(model) else []
+    factories.append(lambda rng: kind(model.d, **{keyword: rng}))
+    if not any(_would_work(factory, model) for factory in factories):
+        return ""
+    return (
+        f" To use its own randomization, pass `lambda rng: {kind.__name__}(d, {keyword}=rng)` as "
+        "the engine, with any other arguments that you gave it."
+    )
+
+
+def _shift_note(model: qmc.QMCEngine, given: bool) -> str:
+    """Say why the replicates are shifts of one point set."""
+    name = type(model).__name__
+    shifts = "so each replicate is an independent random shift of its points, modulo 1."
+    if not given and getattr(model, "scramble", True):
+        return f"A new seed does not give this {name} engine new uniform points, {shifts}"
+    way_out = _way_out(model) if given else ""
+    return f"This {name} engine cannot randomize itself again, {shifts}{way_out}"
 
 
 def resolution(engine: qmc.QMCEngine) -> int | None:
@@ -202,21 +237,18 @@ class Replicator:
         if self.whole:
             self.max_n = min(self.max_n, MAX_STORED_VALUES // max(self.d, 1))
         self._randomize: Callable[[Words, Sequence[int]], Streams]
-        if not given and _responds_to_seed(engine):
+        if not given and _gives_replicates(engine, model):
             self._randomize = _Rebuilt(engine)
         elif given and is_ours(model) and self.family and self.family.scramble:
             self._randomize = _Keyed(self.family)
-        elif type(model) in _SCIPY_ENGINES and _may_be_uniform(model) and given:
+        elif given and type(model) in SCIPY_ENGINES and gives_uniform_points(model):
             self._randomize = _Rebuilt(builder(model))
         else:
             model = copy.deepcopy(model)
             model.reset()
             self._randomize = _ShiftedCopies(model)
             self.bits = None
-            self.notes = (
-                f"This {self.name} engine cannot randomize itself again, so each replicate is an "
-                "independent random shift of its points, modulo 1.",
-            )
+            self.notes = (_shift_note(model, given),)
 
     def check(self, n: Any, name: str = "n") -> int:
         """Return a number of points that the engine can give."""

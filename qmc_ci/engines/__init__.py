@@ -9,7 +9,7 @@ from ._formats import save_lattice
 from ._hashing import draw_key, random_words
 from ._kronecker import Kronecker
 from ._lattice import Lattice
-from ._scipy_private import builder, is_rebuildable, quad_engines
+from ._scipy_private import builder, is_rebuildable, quad_engines, takes
 from ._sobol import Sobol
 
 __all__ = ["DigitalNet", "Kronecker", "Lattice", "Sobol", "cbc_vector", "save_lattice"]

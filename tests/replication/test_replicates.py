@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import qmc
 
 from qmc_ci import Lattice, ReplicatedEstimator, Sobol
+from qmc_ci._replication import gives_uniform_points
 from tests.support import assert_agrees
 
 
@@ -26,7 +27,40 @@ class Squared(Sobol):
         return super()._random(n) ** 2
 
 
+class Plain(Sobol):
+    pass
+
+
+class Nested(Sobol):
+    def __init__(self, d, rng=None):
+        super().__init__(d, scramble="nus", rng=rng)
+
+
+class PlainHalton(qmc.Halton):
+    pass
+
+
+class Independent(qmc.QMCEngine):
+    def __init__(self, d, *, seed=None):
+        super().__init__(d=d, rng=seed)
+
+    def _random(self, n=1, *, workers=1):
+        return self.rng.random((n, self.d))
+
+
+class Humped(Independent):
+    def _random(self, n=1, *, workers=1):
+        return self.rng.beta(2, 2, (n, self.d))
+
+
+class Centred(Independent):
+    def _random(self, n=1, *, workers=1):
+        return (self.rng.integers(16, size=(n, self.d)) + 0.5) / 16
+
+
 RANDOM = {
+    "function for a subclass": lambda rng: Plain(2, rng=rng),
+    "function for a user's": lambda rng: Independent(2, seed=rng),
     "SciPy's Sobol": qmc.Sobol(2, rng=1),
     "Halton": qmc.Halton(2, rng=1),
     "Latin hypercube": qmc.LatinHypercube(2, rng=1),
@@ -34,6 +68,10 @@ RANDOM = {
     "function for ours": lambda rng: Lattice(2, rng=rng),
 }
 FIXED = {
+    "function for Poisson disks": lambda rng: qmc.PoissonDisk(2, rng=rng),
+    "function for skewed points": lambda rng: Squared(2, rng=rng),
+    "function for humped points": lambda rng: Humped(2, seed=rng),
+    "function for centred points": lambda rng: Centred(2, seed=rng),
     "ours": Sobol(2, scramble=False, rng=1),
     "SciPy's": qmc.Halton(2, scramble=False, rng=1),
     "centred Latin hypercube": qmc.LatinHypercube(2, scramble=False, rng=1),
@@ -110,3 +148,30 @@ def test_a_fixed_lattice_has_its_size():
 def test_a_function_must_use_its_generator():
     with pytest.raises(ValueError, match="must seed the engine with its argument"):
         ReplicatedEstimator(lambda rng: Sobol(2))
+
+
+@pytest.mark.parametrize(
+    ("engine", "way_out"),
+    [
+        (Plain(2), "`lambda rng: Plain(d, rng=rng)`"),
+        (Nested(2), "`lambda rng: Nested(d, rng=rng)`"),
+        (PlainHalton(2), "`lambda rng: PlainHalton(d, rng=rng)`"),
+        (Independent(2), "`lambda rng: Independent(d, seed=rng)`"),
+        (Plain(2, scramble=False), None),
+        (Plain(2, optimization="lloyd"), None),
+        (Squared(2), None),
+        (Diagonal(), None),
+        (qmc.PoissonDisk(2), None),
+    ],
+)
+def test_the_note_shows_a_way_out_where_there_is_one(engine, way_out):
+    (note,) = ReplicatedEstimator(engine, rng=1).estimate(f, 16).notes
+    assert way_out in note if way_out else "lambda" not in note
+
+
+def test_which_engines_give_uniform_points():
+    uniform = [Sobol(2), qmc.Halton(2), Plain(200), Plain(1, interlacing=2), Independent(2)]
+    others = [qmc.PoissonDisk(2), qmc.Halton(2, optimization="lloyd"), Squared(2)]
+    assert all(map(gives_uniform_points, uniform))
+    assert not any(map(gives_uniform_points, others))
+    assert not any(engine.num_generated for engine in uniform + others)
