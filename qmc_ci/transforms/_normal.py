@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Floats, as_choice, as_floats
+from ._covariance import noise_level, precision_of, rounded_root
 from ._inverse_normal import inverse_normal
 from ._transform import Transform
 
@@ -59,17 +60,28 @@ def principal_factor(root: Floats) -> Floats:
     return factor * np.where(factor[first_large, np.arange(len(factor))] < 0, -1, 1)
 
 
-def _factor(cov: Floats, method: str) -> Floats:
-    deviations, correlation = _correlation(cov)
+def _triangular_factor(root: Floats) -> Floats:
+    """Rotate A so that it is lower triangular; QR is stable for any rank."""
+    lower = np.linalg.qr(root.T).R.T
+    return lower * np.where(np.diag(lower) < 0, -1, 1)
+
+
+def _factor(cov: Floats, method: str, eps: float) -> Floats:
+    try:
+        deviations, correlation = _correlation(cov)
+    except ValueError:
+        # Correlations mean nothing where a variance is as small as the rounding of the others.
+        root = rounded_root(cov, eps)
+        if root is None:
+            raise
+        return principal_factor(root) if method == "pca" else _triangular_factor(root)
     if method == "pca":
         if np.count_nonzero(cov) == np.count_nonzero(deviations):  # Any rotation of ties would do.
             return np.diag(deviations)[:, np.argsort(-deviations, kind="stable")]
         return principal_factor(deviations[:, None] * _root(correlation))
     lower = _semidefinite_cholesky(correlation)
     if np.abs(lower @ lower.T - correlation).max() > _ROUNDING:
-        # Elimination magnified rounding errors; QR is stable for any rank.
-        lower = np.linalg.qr(_root(correlation).T).R.T
-        lower *= np.where(np.diag(lower) < 0, -1, 1)
+        lower = _triangular_factor(_root(correlation))  # Elimination magnified rounding errors.
     return deviations[:, None] * lower
 
 
@@ -82,7 +94,8 @@ class Normal(Transform):
         The mean.
     cov : float or array_like of shape (d,) or (d, d), optional
         A common variance, the variances of independent inputs, or a covariance matrix, which may
-        be singular. The default is 1. With scalars for both, any dimension is accepted.
+        be singular. Eigenvalues that the rounding of its dtype has left just below 0 count as 0.
+        The default is 1. With scalars for both, any dimension is accepted.
     method : {"pca", "cholesky"}, default: "pca"
         How a matrix is factored. ``"pca"`` gives the first coordinates, where RQMC points are
         best, the most variance. With ``"cholesky"``, input j depends on the first j coordinates.
@@ -119,12 +132,13 @@ class Normal(Transform):
                 f"dimension d of at least 1; got {self._mean.shape} and {spread.shape}."
             )
         self.d = sizes.pop() if sizes else None
+        eps = precision_of(1 if cov is None else cov)
         if spread.ndim == 2:
-            self._scale = np.ascontiguousarray(_factor(spread, method).T)
-        elif (spread < 0).any():
+            self._scale = np.ascontiguousarray(_factor(spread, method, eps).T)
+        elif (spread < -noise_level(spread, eps)).any():
             raise ValueError("`cov` must be positive semi-definite, but holds a negative variance.")
         else:
-            self._scale = np.sqrt(spread)
+            self._scale = np.sqrt(np.maximum(spread, 0))
         self._scaled = cov is not None
         self._shifted = bool(self._mean.any())
 
