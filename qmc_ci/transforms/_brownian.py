@@ -11,6 +11,11 @@ from ._normal import principal_factor
 from ._transform import Transform
 
 _MAX_PCA_TIMES = 4096
+_COORDINATES = {
+    "pca": "principal components of the path",
+    "bridge": "steps of the bridge construction",
+    "sequential": "increments of the path",
+}
 # The columns of a bridge's plan: the time that a coordinate draws, and its known neighbours.
 _DRAWN, _LEFT, _RIGHT = range(3)
 
@@ -94,6 +99,10 @@ class BrownianMotion(Transform):
                     f"'pca' takes at most {_MAX_PCA_TIMES:,} times; got {self.d:,}. Use 'bridge'."
                 )
             self._factor = principal_factor(np.tri(self.d) * self._steps).T.copy()
+
+    @property
+    def _mixing(self) -> str | None:
+        return _COORDINATES[self._method] if self.d > 1 else None
 
     def _options(self) -> dict[str, object]:
         return {"method": self._method}

@@ -142,6 +142,17 @@ class Normal(Transform):
         self._scaled = cov is not None
         self._shifted = bool(self._mean.any())
 
+    @property
+    def _mixing(self) -> str | None:
+        # Row j of a matrix holds the effect of coordinate j on each input.
+        if self._scale.ndim < 2:
+            return None
+        if np.tril(self._scale, -1).any():
+            return "principal components of `cov`"
+        if np.triu(self._scale, 1).any():
+            return "Cholesky factors of `cov`"
+        return None
+
     def _map(self, u: Floats) -> Floats:
         x = inverse_normal(u)
         if self._scale.ndim == 2:

@@ -23,6 +23,11 @@ class Transform(ABC):
     def _map(self, u: Floats) -> Floats:
         """Return the inputs for contiguous points of the right dimension."""
 
+    @property
+    def _mixing(self) -> str | None:
+        """What the coordinates stand for, or None if coordinate j is input j."""
+        return None
+
     def _options(self) -> dict[str, object]:
         """Return what the repr shows besides the dimension and the names."""
         return {}

@@ -112,3 +112,27 @@ def test_a_transform_pickles_leaves_its_input_and_checks_the_dimension(transform
 def test_bad_parameters(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    ("transform", "phrase"),
+    [
+        (Normal([0, 0]), None),
+        (Normal(cov=[1, 9]), None),
+        (Normal(cov=np.diag([9, 1])), None),
+        (Normal(cov=np.diag([1, 9]), method="cholesky"), None),
+        (Normal(cov=np.diag([1, 9])), "principal components"),
+        (Normal(cov=[[2, 1], [1, 2]]), "principal components"),
+        (Normal(cov=[[2, 1], [1, 2]], method="cholesky"), "Cholesky"),
+        (BrownianMotion([1]), None),
+        (BrownianMotion([1, 2]), "principal components"),
+        (BrownianMotion([1, 2], method="bridge"), "bridge"),
+        (BrownianMotion([1, 2], method="sequential"), "increments"),
+        (Marginals([stats.expon()] * 2), None),
+        (Box([0, 0], 1), None),
+    ],
+)
+def test_a_transform_says_when_coordinates_are_not_inputs(transform, phrase):
+    effects = factor_of(transform)
+    assert np.allclose(effects, np.diag(np.diag(effects))) == (phrase is None)
+    assert phrase in transform._mixing if phrase else transform._mixing is None
