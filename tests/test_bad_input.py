@@ -67,6 +67,13 @@ def on(make, name):
     return call
 
 
+def required_by(integrand):
+    """Return a valid value for each argument that has no default."""
+    parameters = inspect.signature(integrand).parameters.values()
+    special = {"d": 2, "family": "gaussian"}
+    return {p.name: special.get(p.name, 0.5) for p in parameters if p.default is p.empty}
+
+
 CALLS = [
     (Sobol, {"d": 2}),
     (qmc_ci.DigitalNet, {"d": 1, "generating_matrices": [[2, 1]]}),
@@ -118,10 +125,7 @@ CALLS = [
             integrands.MC2(1),
         ]
     ),
-    *(
-        (kind, {"d": 2} if "d" in inspect.signature(kind).parameters else {})
-        for kind in map(vars(integrands).get, integrands.__all__)
-    ),
+    *((kind, required_by(kind)) for kind in map(vars(integrands).get, integrands.__all__)),
     (
         array_rqmc.estimate,
         {

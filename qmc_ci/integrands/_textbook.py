@@ -128,3 +128,27 @@ class Keister(Integrand):
     def _evaluate(self, u: Floats) -> Floats:
         z = standard_normal(u)
         return math.pi ** (self.d / 2) * np.cos(np.sqrt(row_dots(z, z) / 2))
+
+
+class ExpMean(Integrand):
+    """The smooth and nearly additive ``exp(mean_j u_j)``.
+
+    Parameters
+    ----------
+    d : int
+        Dimension.
+
+    Examples
+    --------
+    >>> from qmc_ci.integrands import ExpMean
+    >>> round(ExpMean(1).mean, 6)
+    1.718282
+    """
+
+    @property
+    def mean(self) -> float:
+        """The integral over the unit cube."""
+        return float(special.exprel(1 / self.d)) ** self.d
+
+    def _evaluate(self, u: Floats) -> Floats:
+        return np.exp(u.mean(axis=1))
