@@ -84,7 +84,9 @@ def main():
             f"peak memory, {scramble.upper()}, d = 32, n = 2^26 (n = 2^12)",
             f"{large:.0f} MB ({small:.0f} MB)",
         )
-    few, many = race(*(run(Kronecker(32), integrands.MC2(32), n) for n in (10**5, 10**6)))
+    few, many = race(
+        *(run(Kronecker(32, alpha="roberts"), integrands.MC2(32), n) for n in (10**5, 10**6))
+    )
     print_row("time for ten times the points", f"{many / few:.1f} times")
     points = Sobol(32).random(2048)
     with ThreadPoolExecutor(2) as pool:

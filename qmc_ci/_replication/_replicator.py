@@ -20,6 +20,7 @@ from .._base import (
     is_power_of_two,
     portable_part,
     show,
+    suppressed,
     warn,
 )
 from ..engines import (
@@ -107,8 +108,12 @@ class _Rebuilt:
 
     build: Callable[[np.random.Generator], qmc.QMCEngine]
 
+    def _engine(self, key: Words) -> qmc.QMCEngine:
+        with suppressed():  # The first engine gave the warnings.
+            return self.build(np.random.default_rng(key))
+
     def __call__(self, keys: Words, cuts: Sequence[int]) -> Streams:
-        engines = (self.build(np.random.default_rng(key)) for key in keys)
+        engines = map(self._engine, keys)
         return _Stacked([_stream_of(engine, cuts) for engine in engines])
 
 
@@ -154,7 +159,8 @@ def _built(factory: Any, seed: int) -> qmc.QMCEngine:
 
 def _responds_to_seed(factory: Any) -> bool:
     """Tell whether a factory's engines differ with its Generator, and with nothing else."""
-    engines = [copy.deepcopy(_built(factory, seed)) for seed in (0, 0, 1)]
+    with suppressed():
+        engines = [copy.deepcopy(_built(factory, seed)) for seed in (0, 0, 1)]
     # Some engines, like orthogonal arrays, refuse to draw one point; their state must tell.
     try:
         first, again, other = (engine.random(1).tobytes() for engine in engines)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Seed, Words, as_choice, as_floats, as_int
+from .._base import Seed, Words, as_choice, as_floats, as_int, warn
 from ._additive import AdditiveFamily
 from ._engine import Engine, scramble_kind
 from ._primes import first_primes
@@ -19,6 +19,13 @@ _MAX_D = 100_000
 _INDEX_BITS = 62
 # Alpha is held to 128 binary digits, so every multiple 2**k alpha is still right to 64.
 _ONE = 1 << 128
+# In these dimensions Roberts's vector loses to Monte Carlo on a smooth integrand, for some n from
+# 2**8 to 2**14; see benchmarks/kronecker_alpha.py. Beyond them it gains little, or loses.
+_POOR_DIMENSIONS = (
+    {13, 20, 26, 28, 29, 32, 43, 47, 51, 54, 66, 73, 79, 85, 102, 115}
+    | {126, 138, 147, 179, 187, 189, 201, 220, 226, 232, 248}
+)  # fmt: skip
+_MOST_GOOD_D = 256
 
 
 def _roberts(d: int) -> list[int]:
@@ -35,6 +42,22 @@ def _richtmyer(d: int) -> list[int]:
 
 
 _NAMED = {"roberts": _roberts, "richtmyer": _richtmyer}
+
+
+class _DefaultName(str):
+    """A name that the caller did not choose."""
+
+
+_DEFAULT_ALPHA = _DefaultName("roberts")
+
+
+def _warn_of_poor_default(d: int) -> None:
+    if d in _POOR_DIMENSIONS or d > _MOST_GOOD_D:
+        warn(
+            f"In {d} dimensions the default `alpha` spreads the points poorly: they can be little "
+            "better than random ones, or worse. Use `alpha='richtmyer'`, or pass "
+            "`alpha='roberts'` to keep these points without this warning."
+        )
 
 
 def _doublings(alpha: list[int]) -> Words:
@@ -77,7 +100,9 @@ class Kronecker(Engine):
     alpha : {"roberts", "richtmyer"} or array_like, default: "roberts"
         ``"roberts"`` is ``phi**-j`` for j from 1 to d, where ``phi**(d + 1) = phi + 1`` [1]_.
         ``"richtmyer"`` is the square roots of the first d primes. An array holds floats, or
-        `fractions.Fraction` values for more digits; its first d entries are used.
+        `fractions.Fraction` values for more digits; its first d entries are used. If `alpha` is
+        left out, there is an `AccuracyWarning` in the dimensions where the default is poor, such
+        as 13, 20, 26, 28 and 32. ``"richtmyer"`` is better there.
     optimization : {None, "random-cd", "lloyd"}, optional
         Post-processing of each draw, as in SciPy.
     rng, seed : int, Generator, SeedSequence, BitGenerator or RandomState, optional
@@ -110,13 +135,16 @@ class Kronecker(Engine):
         d: int,
         *,
         scramble: bool | str = True,
-        alpha: str | ArrayLike = "roberts",
+        alpha: str | ArrayLike = _DEFAULT_ALPHA,
         optimization: str | None = None,
         rng: Seed = None,
         seed: Seed = None,
     ) -> None:
         d = as_int(d, "d", 0, _MAX_D)
         kind = scramble_kind(scramble, "Kronecker", ("shift", "baker", "permute"))
+        if isinstance(alpha, _DefaultName):
+            _warn_of_poor_default(d)
+            alpha = "roberts"  # Engines rebuilt from this one then do not warn again.
         kept: Any
         if isinstance(alpha, str):
             kept = as_choice(alpha, "alpha", _NAMED)

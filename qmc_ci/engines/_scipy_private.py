@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from scipy.stats import qmc
 
-from .._base import Ints, as_generator, portable_part
+from .._base import Ints, as_generator, portable_part, suppressed
 
 _Init = TypeVar("_Init", bound=Callable[..., None])
 
@@ -72,7 +72,8 @@ def record_options(engine: qmc.QMCEngine, options: dict[str, Any]) -> None:
 def _build(kind: type, options: dict[str, Any], rng: np.random.Generator) -> Any:
     # Pickled estimators of 1af5900 name this function.
     keyword = "rng" if takes(kind, "rng") else "seed"
-    return kind(**{keyword: rng}, **options)
+    with suppressed():  # The first engine gave the warnings.
+        return kind(**{keyword: rng}, **options)
 
 
 @portable_part("engine builder")
@@ -102,4 +103,6 @@ def quad_engines(engine: qmc.QMCEngine, count: int) -> Iterator[qmc.QMCEngine]:
     kind: type = type(engine)
     keyword = "seed" if takes(kind, "seed") else "rng"
     for rng in rngs[:-1]:
-        yield kind(**{keyword: rng}, **engine._init_quad)
+        with suppressed():
+            rebuilt = kind(**{keyword: rng}, **engine._init_quad)
+        yield rebuilt

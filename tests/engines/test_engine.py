@@ -23,6 +23,7 @@ def make(request):
 
 
 @pytest.mark.filterwarnings("ignore:The balance properties")
+@pytest.mark.filterwarnings("ignore:.*the default `alpha`")
 @given(d=st.integers(1, 24), cuts=st.lists(st.integers(0, 1024), max_size=5))
 def test_points_do_not_depend_on_how_draws_are_split(make, d, cuts):
     whole, engine = make(d, rng=5).random(1024), make(d, rng=5)
@@ -141,6 +142,7 @@ def test_a_wrong_scramble_lists_the_right_ones(kind, scramble, listed):
 
 
 @pytest.mark.parametrize(("kind", "limit"), [(Sobol, 21201), (Lattice, 4096), (Kronecker, 100_000)])
+@pytest.mark.filterwarnings("ignore:.*the default `alpha`")
 def test_the_dimension_limit_is_named(kind, limit):
     assert kind(limit, scramble=False).random(1).sum() == 0
     for d in (limit + 1, 10**12):
