@@ -20,7 +20,7 @@ from .._base import (
     skewness_and_kurtosis,
 )
 from ._registry import ConfidenceInterval, method
-from ._request import Request
+from ._request import LEAST_FOR_KNOWN_SPREAD, Request
 
 _MAX_RESAMPLES = 10**7
 _CHUNK_VALUES = 2**16
@@ -117,7 +117,8 @@ def percentile(
 ) -> ConfidenceInterval:
     """Return the interval between quantiles of the resampled means.
 
-    It equals arch's for the same seed, and is much too short for few replicates.
+    It equals arch's for the same seed, and is much too short for few replicates. It warns of
+    fewer than 5.
 
     Parameters
     ----------
@@ -141,6 +142,7 @@ def percentile(
     0.486 0.522
     """
     request = Request("percentile", replicates, confidence_level, alternative, axis)
+    request.expect_at_least(LEAST_FOR_KNOWN_SPREAD)
     indices = _resamples(request, n_resamples, rng)
     means = _sorted_statistics(request, indices, pivot=False)
     levels = np.array([[request.tail, 1 - request.tail]])
@@ -207,7 +209,8 @@ def bca(
 ) -> ConfidenceInterval:
     """Return the bias-corrected and accelerated bootstrap interval.
 
-    It equals arch's for the same seed, and is much too short for few replicates.
+    It equals arch's for the same seed, and is much too short for few replicates. It warns of
+    fewer than 5.
 
     Parameters
     ----------
@@ -228,6 +231,7 @@ def bca(
     0.482 0.520
     """
     request = Request("bca", replicates, confidence_level, alternative, axis)
+    request.expect_at_least(LEAST_FOR_KNOWN_SPREAD)
     indices = _resamples(request, n_resamples, rng)
     unit = magnitude(request.rows)
     rows = request.rows / unit[:, None]

@@ -212,7 +212,8 @@ def lee_valiant(
     """Return the interval around Lee and Valiant's estimate.
 
     The half-width is ``sigma sqrt(2 log(1 / delta) / R)``. The theorem behind it has a further
-    factor that tends to 1 but is not known for a finite R.
+    factor that tends to 1 but is not known for a finite R. So it warns of fewer than 10
+    replicates, or fewer than ``3 log(1 / delta)``.
 
     Parameters
     ----------
@@ -234,6 +235,8 @@ def lee_valiant(
     """
     request = Request("lee-valiant", replicates, confidence_level, alternative, axis)
     delta = request.level.delta
+    # The estimator discounts log(1 / delta) / 3 values, which must be a small share of them.
+    request.expect_at_least(max(10, math.ceil(-3 * math.log(delta))))
     centre = robust.lee_valiant(request.rows, delta, axis=1)
     reach = math.sqrt(-2 * math.log(delta) / request.size)
     return _around(request, centre, request.sigma(sigma), reach)

@@ -20,6 +20,9 @@ from .._base import (
 )
 from ._registry import METHODS, ConfidenceInterval, Level
 
+#: With fewer normal replicates, a 95% interval that takes their spread as known misses over 14%.
+LEAST_FOR_KNOWN_SPREAD = 5
+
 
 def as_level(confidence_level: Any, alternative: Any) -> Level:
     """Return the probabilities of a miss."""
@@ -58,6 +61,14 @@ class Request:
     def doubt(self, reason: str) -> None:
         """Add a reason to distrust the interval to its one warning."""
         self._doubts.append(reason)
+
+    def expect_at_least(self, size: int) -> None:
+        """Doubt a method that holds only for many replicates, if there are fewer than `size`."""
+        if self.size < size:
+            self.doubt(
+                f"The {self._method.name!r} interval holds only for many replicates, and may be "
+                f"far too narrow for {self.size}. Use at least {size}, or the 't' interval."
+            )
 
     @cached_property
     def moments(self) -> Moments:

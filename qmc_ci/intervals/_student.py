@@ -4,7 +4,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ._registry import ConfidenceInterval, method
-from ._request import Request
+from ._request import LEAST_FOR_KNOWN_SPREAD, Request
 
 
 def t_quantile(size: int, tail: float) -> float:
@@ -55,7 +55,7 @@ def normal(
 ) -> ConfidenceInterval:
     """Return the interval from normal quantiles.
 
-    It is too short for few replicates, where `t` is better.
+    It is too short for few replicates, where `t` is better, and warns of fewer than 5.
 
     Parameters
     ----------
@@ -74,5 +74,6 @@ def normal(
     0.483 0.525
     """
     request = Request("normal", replicates, confidence_level, alternative, axis)
+    request.expect_at_least(LEAST_FOR_KNOWN_SPREAD)
     quantile = -special.ndtri(request.tail)
     return request.around_mean(quantile, quantile)

@@ -93,6 +93,7 @@ def test_a_constant_column_leaves_the_others_alone(method):
         ("trimmed-mean", 110),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*holds only for many replicates")
 def test_too_few_replicates_name_the_least(method, least):
     assert np.isfinite(confidence_interval(sample(1)[:least], **options(method))).all()
     with pytest.raises(ValueError, match=f"at least {least} replicates"):
@@ -127,3 +128,20 @@ def test_a_split_budget_suits_its_method(method, budget):
     assert n & (n - 1) == 0
     assert budget - n < n * count <= budget
     assert np.isfinite(confidence_interval(sample(1)[:count], **options(method))).all()
+
+
+@pytest.mark.parametrize(
+    ("method", "level", "enough"),
+    [
+        ("lee-valiant", 0.95, 10),
+        ("lee-valiant", 0.999, 21),
+        ("normal", 0.95, 5),
+        ("percentile", 0.95, 5),
+        ("bca", 0.95, 5),
+    ],
+)
+def test_a_method_for_many_replicates_warns_of_few(method, level, enough):
+    assert np.isfinite(confidence_interval(sample(1)[:enough], level, **options(method))).all()
+    with pytest.warns(AccuracyWarning, match=f"too narrow.*at least {enough},") as caught:
+        confidence_interval(sample(1)[: enough - 1], level, **options(method))
+    assert len(caught) == 1
