@@ -59,5 +59,5 @@ if __name__ == "__main__":
         "order-statistic",
     ]
     print_methods(10, approximate)
-    print_methods(128, ["t", *(name for name in METHODS if name not in approximate)])
+    print_methods(128, ["t", *(name for name in METHODS if name not in (*approximate, "tail-t"))])
     print_false_alarms()

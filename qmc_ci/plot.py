@@ -30,7 +30,15 @@ from .study import Pool, error_curves
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["convergence", "coverage", "histogram", "projection", "replicates", "sobol_indices"]
+__all__ = [
+    "convergence",
+    "coverage",
+    "evidence",
+    "histogram",
+    "projection",
+    "replicates",
+    "sobol_indices",
+]
 
 
 def replicates(
@@ -69,6 +77,41 @@ def replicates(
     return result.plot(
         ax, output=output, confidence_level=confidence_level, method=method, **options
     )
+
+
+def evidence(
+    result: Result,
+    *,
+    axes: "tuple[Axes, Axes] | None" = None,
+    output: int | tuple[int, ...] | None = None,
+) -> "tuple[Axes, Axes]":
+    """Draw the tails of the values of f, and how the error fell as the points doubled.
+
+    A tail that climbs as fast as the dashed line has an infinite variance. An error that drops
+    off a cliff is the mark of a jump.
+
+    Parameters
+    ----------
+    result : Result
+        One that comes straight from an integrand, or was saved from one.
+    axes : pair of matplotlib.axes.Axes, optional
+        Where to draw; by default, in a new figure.
+    output : int or tuple of int, optional
+        Which output, if there are several. The default is the first.
+
+    Returns
+    -------
+    pair of matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from qmc_ci import ReplicatedEstimator, Sobol, plot
+    >>> result = ReplicatedEstimator(Sobol(2, rng=1)).estimate(lambda u: u.max(axis=1), 2**10)
+    >>> plot.evidence(result)[1].get_ylabel()
+    'standard error'
+    """
+    check_type(result, "result", Result)
+    return result._draw_evidence(axes, output)
 
 
 def histogram(pool: Pool, *, ax: "Axes | None" = None, bins: int = 100) -> "Axes":

@@ -25,7 +25,9 @@ CALLS = {
     "sample": lambda k: estimator(k).sample(k(10)),
     "quantile": lambda k: estimator(k).quantile(np.exp, 0.5, k(100)).estimate,
     "tolerance": lambda k: (
-        estimator(k).estimate_to_tolerance(np.exp, atol=1e-3, min_n=k(64)).replicates
+        estimator(k)
+        .estimate_to_tolerance(np.exp, atol=1e-3, min_n=k(64), max_n=k(10**5))
+        .replicates
     ),
     "windows": lambda k: qmc_ci.sliding_window(np.exp, Kronecker(1, rng=1), k(50), k(4)).windows,
     "split_budget": lambda k: qmc_ci.split_budget(k(10**4)),

@@ -49,8 +49,8 @@ def check_header(header: Any, path: Path, name: str, version: int) -> None:
     named = isinstance(header, dict) and header.get("format") == name
     if not (named and isinstance(header.get("version"), int)):
         raise ValueError(f"{path} is not a {name}, or is damaged. It was left untouched.")
-    if header.get("version") != version:
+    if not 1 <= header["version"] <= version:
         raise ValueError(
             f"{path} has format version {show(header.get('version'))}, and this release reads "
-            f"version {version}. Upgrade qmc_ci. The file was left untouched."
+            f"versions up to {version}. Upgrade qmc_ci. The file was left untouched."
         )

@@ -1,11 +1,10 @@
-"""Checkpoints: a line of JSON, the states as float64, and a SHA-256 digest of both."""
+"""Checkpoints: a line of JSON, the states' arrays as float64, and a SHA-256 digest of both."""
 
 import hashlib
 import json
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,25 +19,22 @@ from .._base import (
     warn,
     write_atomically,
 )
-from ._job import SavableJob
+from ._job import Job, SavableJob, Stage
 
 _FORMAT = "qmc_ci checkpoint"
-_VERSION = 1
+_VERSION = 2
 _MAX_HEADER_BYTES = 2**26
 _DIGEST_BYTES = 32
 _LEAST_SECONDS = 1.0
 _WORK_PER_WRITE = 20  # At most a twentieth of the time goes to writing.
+#: In version 1 the state of each kind of run was a single array, which now has this name.
+_ONLY_ARRAY = {"sums": "totals", "values": "values", "Array-RQMC": "values"}
 _REMEDY = "It was left untouched: repeat the call that made it, or choose another path."
 
 
-@dataclass
-class Stage:
-    """How far one job has come."""
-
-    identity: dict[str, Any] = field(default_factory=dict)
-    probe: list[float] | None = None
-    done: int = 0
-    state: Floats | None = None
+def _from_version_1(entry: dict[str, Any]) -> dict[str, Any]:
+    name = _ONLY_ARRAY[entry["identity"]["kind of run"]]
+    return entry | {"shapes": {name: entry["shape"]} if entry["shape"] else {}, "others": {}}
 
 
 def _read(path: Path) -> list[Stage]:
@@ -61,26 +57,34 @@ def _read(path: Path) -> list[Stage]:
     values = np.frombuffer(body, "<f8")
     stages = []
     for entry in header["stages"]:
-        stages.append(Stage(entry["identity"], entry["probe"], entry["done"]))
-        if entry["shape"] is not None:
-            state, values = np.split(values, [math.prod(entry["shape"])])
-            stages[-1].state = state.astype(np.float64).reshape(entry["shape"])
+        if header["version"] == 1:
+            entry = _from_version_1(entry)
+        state = entry["others"]
+        for name, shape in entry["shapes"].items():
+            array, values = np.split(values, [math.prod(shape)])
+            state[name] = array.astype(np.float64).reshape(shape)
+        stages.append(Stage(entry["identity"], entry["probe"], entry["done"], state))
     return stages
 
 
 def _write(path: Path, stages: list[Stage]) -> None:
-    entries = [
-        {
-            "identity": stage.identity,
-            "probe": stage.probe,
-            "done": stage.done,
-            "shape": None if stage.state is None else stage.state.shape,
-        }
-        for stage in stages
-    ]
+    entries = []
+    body = []
+    for stage in stages:
+        state = stage.state
+        arrays = {name: value for name, value in state.items() if isinstance(value, np.ndarray)}
+        body += [np.ascontiguousarray(array, "<f8").data for array in arrays.values() if array.size]
+        entries.append(
+            {
+                "identity": stage.identity,
+                "probe": stage.probe,
+                "done": stage.done,
+                "shapes": {name: array.shape for name, array in arrays.items()},
+                "others": {name: value for name, value in state.items() if name not in arrays},
+            }
+        )
     header = json.dumps({"format": _FORMAT, "version": _VERSION, "stages": entries})
-    states = [np.asarray(stage.state, "<f8").data for stage in stages if stage.state is not None]
-    chunks: list[bytes | memoryview] = [f"{header}\n".encode(), *states]
+    chunks: list[bytes | memoryview] = [f"{header}\n".encode(), *body]
     digest = hashlib.sha256()
     for chunk in chunks:
         digest.update(chunk)
@@ -101,18 +105,21 @@ class Checkpoint:
         self._path = as_path(path, "checkpoint")
         self._stages = _read(self._path) if self._path.exists() else []
         self._position = 0
+        self._is_random = False
         self._unsaved = self._failed = False
         self._due: float | None = None
 
-    def next_stage(self, job: SavableJob, probe: Callable[[], Floats] | None) -> Stage:
+    def next_stage(
+        self, job: SavableJob, evaluate: Callable[[Job], Floats], *, probed: bool
+    ) -> Stage:
         """Return the saved stage for the next job of the run, or a new one."""
         identity = {"kind of run": job.kind, **job.identity()}
         if self._position == len(self._stages):
-            self._stages.append(Stage(identity, probe().ravel().tolist() if probe else None))
+            probe = None if probed else evaluate(job.probe()).ravel().tolist()
+            self._stages.append(Stage(identity, probe))
         else:
             self._check_identity(self._stages[self._position].identity, identity)
-            if probe:
-                self._check_probe(self._stages[self._position].probe, probe)
+            self._check_functions(self._stages[self._position], job, evaluate, probed=probed)
         stage = self._stages[self._position]
         self._position += 1
         if self._due is None and stage.done < job.n_units:
@@ -130,15 +137,28 @@ class Checkpoint:
                     f"{_REMEDY}{seed}"
                 )
 
-    def _check_probe(self, saved: list[float] | None, evaluate: Callable[[], Floats]) -> None:
-        now = evaluate()
-        if not _agree(saved, now):
-            if _agree(now, evaluate()):
-                raise ValueError(
-                    f"The checkpoint {self._path} was made with another integrand: the function "
-                    f"or its transform has changed, and gives other values. {_REMEDY}"
-                )
-            warn("The function is random, so the checkpoint cannot tell whether it has changed.")
+    def _check_functions(
+        self, saved: Stage, job: SavableJob, evaluate: Callable[[Job], Floats], *, probed: bool
+    ) -> None:
+        tried: list[tuple[Job, Floats]] = []
+
+        def attempt(probe: Job) -> Floats:
+            values = evaluate(probe)
+            tried.append((probe, values))
+            return values
+
+        if self._is_random:
+            return
+        same = probed or _agree(saved.probe, attempt(job.probe()))
+        if same and (not saved.done or job.reproduces(saved, attempt)):
+            return
+        if all(_agree(values, evaluate(probe)) for probe, values in tried):
+            raise ValueError(
+                f"The checkpoint {self._path} was made with another integrand: the function "
+                f"or its transform has changed, and gives other values. {_REMEDY}"
+            )
+        self._is_random = True
+        warn("The function is random, so the checkpoint cannot tell whether it has changed.")
 
     def note_progress(self) -> None:
         """Save the stages if that is due."""

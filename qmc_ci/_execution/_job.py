@@ -1,15 +1,30 @@
 """What work must offer in order to be spread over workers, and to be saved."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from .._base import Floats
 
+#: Named float arrays, and small values that JSON can hold.
+State: TypeAlias = dict[str, Any]
+
+
+@dataclass
+class Stage:
+    """How far one job has come."""
+
+    identity: dict[str, Any] = field(default_factory=dict)
+    probe: list[float] | None = None
+    done: int = 0
+    state: State = field(default_factory=dict)
+
 
 class Job(ABC):
-    """Numbered units that any worker can compute, and that are folded in order into an array."""
+    """Numbered units that any worker can compute, and that are folded in order into a state."""
 
     @property
     @abstractmethod
@@ -27,16 +42,18 @@ class Job(ABC):
         return 1
 
     @abstractmethod
-    def compute(self, first: int, count: int) -> Floats:
+    def compute(self, first: int, count: int) -> State:
         """Return the outcome of consecutive units."""
 
-    def fold(self, state: Floats | None, first: int, part: Floats) -> Floats:
-        """Add an outcome to the state, by default as a row for each unit.
+    def fold(self, state: State, first: int, part: State) -> State:
+        """Add an outcome to a state that starts empty; by default, as rows for its units.
 
         A run may stop between this call and its record, so a repeated call must change nothing.
         """
-        state = np.zeros((self.n_units, *part.shape[1:])) if state is None else state
-        state[first : first + len(part)] = part
+        if not state:
+            state = {name: np.zeros((self.n_units, *rows.shape[1:])) for name, rows in part.items()}
+        for name, rows in part.items():
+            state[name][first : first + len(rows)] = rows
         return state
 
 
@@ -52,4 +69,12 @@ class SavableJob(Job):
 
     @abstractmethod
     def probe(self) -> Job:
-        """Return a tiny job of one unit, whose outcome changes with the user's functions."""
+        """Return a tiny job of one unit, whose ``"values"`` change with the user's functions."""
+
+    def reproduces(self, saved: Stage, evaluate: Callable[[Job], Floats]) -> bool:
+        """Tell whether the user's functions still give what a begun stage holds.
+
+        The probe is blind to rare events, so this looks where the run found them. `evaluate`
+        returns the ``"values"`` of a job of one unit.
+        """
+        return True

@@ -1,12 +1,11 @@
 """Jobs one after the other, with their workers, progress bar and checkpoint."""
 
 import contextlib
-import functools
 from typing import Self
 
 from .._base import Floats, PathLike
-from ._checkpoint import Checkpoint, Stage
-from ._job import Job, SavableJob
+from ._checkpoint import Checkpoint
+from ._job import Job, SavableJob, Stage, State
 from ._progress import Progress
 from ._workers import WorkerPool, Workers
 
@@ -36,7 +35,7 @@ class Scheduler:
         if self._checkpoint:
             self._checkpoint.flush()
 
-    def run(self, job: Job, *, probed: bool = False, known: Floats | None = None) -> Floats:
+    def run(self, job: Job, *, probed: bool = False, known: State | None = None) -> State:
         """Return the final state of a job, going on from what the checkpoint has of it.
 
         `probed` says that an earlier job had the same functions, and `known` is the final state
@@ -45,8 +44,7 @@ class Scheduler:
         stage = Stage()
         if self._checkpoint:
             assert isinstance(job, SavableJob)
-            probe = None if probed else functools.partial(self._outcome, job.probe())
-            stage = self._checkpoint.next_stage(job, probe)
+            stage = self._checkpoint.next_stage(job, self._values, probed=probed)
         if known is not None and stage.done < job.n_units:
             stage.state = known
             stage.done = job.n_units
@@ -62,12 +60,11 @@ class Scheduler:
                 if self._checkpoint:
                     self._checkpoint.note_progress()
         self._done += job.n_points
-        assert stage.state is not None
         return stage.state
 
     def _show(self, job: Job, stage: Stage) -> None:
         self._progress.show(self._done + job.n_points * stage.done // job.n_units, self._total)
 
-    def _outcome(self, probe: Job) -> Floats:
+    def _values(self, probe: Job) -> Floats:
         ((_, _, part),) = self._pool.outcomes(probe, 0)
-        return part
+        return part["values"]

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._base import Floats, NotAnInteger, show
-from ._job import Job
+from .._base import NotAnInteger, show
+from ._job import Job, State
 
 #: A number of threads, a `concurrent.futures.Executor` or a `distributed.Client`.
 Workers: TypeAlias = Any
@@ -34,7 +34,7 @@ _PICKLE_ADVICE = (
 
 
 class _Outcome(NamedTuple):
-    part: Floats
+    part: State
     seconds: float
 
 
@@ -103,7 +103,8 @@ class _TaskCutter:
 
     def learn(self, count: int, outcome: _Outcome, wanted_seconds: float) -> None:
         part, seconds = outcome
-        growth = min(wanted_seconds / max(seconds, 1e-9), _MAX_PART_BYTES / part.nbytes, 32)
+        size = sum(getattr(value, "nbytes", 1) for value in part.values())
+        growth = min(wanted_seconds / max(seconds, 1e-9), _MAX_PART_BYTES / size, 32)
         self._size = int(count * growth)
 
 
@@ -121,7 +122,7 @@ class WorkerPool:
         if self._threads:
             self._threads.shutdown(wait=False, cancel_futures=True)
 
-    def outcomes(self, job: Job, first: int) -> Generator[tuple[int, int, Floats], None, None]:
+    def outcomes(self, job: Job, first: int) -> Generator[tuple[int, int, State], None, None]:
         """Yield (first unit, number of units, outcome) in order, from unit `first` to the end."""
         cutter = _TaskCutter(job, first)
         if self._workers != 1:
@@ -163,7 +164,7 @@ class WorkerPool:
 
     def _spread(
         self, cutter: _TaskCutter, submit: Callable[[int, int], "futures.Future[_Outcome]"]
-    ) -> Generator[tuple[int, int, Floats], None, None]:
+    ) -> Generator[tuple[int, int, State], None, None]:
         held: deque[tuple[int, int, futures.Future[_Outcome]]] = deque()
         running: dict[futures.Future[_Outcome], int] = {}
         least = _LOCAL_TASK_SECONDS if isinstance(self._workers, int) else _REMOTE_TASK_SECONDS

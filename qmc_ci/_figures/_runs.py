@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base import Floats
-from ._axes import as_axes
+from ._axes import GUIDE, as_axes, as_two_axes
 
 _MOST_DOTS = 200
 
@@ -35,6 +35,33 @@ def replicates(
     ax.set(xlabel="replicate", ylabel=value_label)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.04), ncols=3, frameon=False)
     return ax
+
+
+def evidence(
+    axes: Any, distances: Floats, shapes: Floats, n_values: int, sizes: Floats, errors: Floats
+) -> tuple[Any, Any]:
+    """Draw how far the low and the high extremes lie out, and the error against the points."""
+    tails, convergence = as_two_axes(axes)
+    shares = (np.arange(distances.shape[1]) + 0.5) / n_values
+    for name, distance, shape in zip(("low", "high"), distances, shapes, strict=True):
+        label = f"{name} tail" + ("" if np.isnan(shape) else f", shape {shape:z.2f}")
+        tails.plot(shares, distance, "o", markersize=3, label=label)
+    limit = (distances[:, -1].max() or 1) * (shares[-1] / shares) ** 0.5
+    tails.plot(shares, limit, **GUIDE, label="infinite variance")
+    tails.set(xscale="log", xlabel="share of the values further out")
+    tails.set(yscale="log", ylabel="distance from the estimate")
+    tails.invert_xaxis()
+    tails.legend(frameon=False)
+
+    convergence.plot(
+        sizes, np.where(errors > 0, errors, np.nan), "o-", markersize=4, label="this run"
+    )
+    rate = (errors.max() or 1) * np.sqrt(sizes[errors.argmax()] / sizes)
+    convergence.plot(sizes, rate, **GUIDE, label="Monte Carlo rate")
+    convergence.set_xscale("log", base=2)
+    convergence.set(yscale="log", xlabel="points in a replicate", ylabel="standard error")
+    convergence.legend(frameon=False)
+    return tails, convergence
 
 
 def bars(ax: Any, pair: Mapping[str, tuple[Floats, Floats]]) -> Any:

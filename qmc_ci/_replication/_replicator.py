@@ -228,7 +228,9 @@ class Replicator:
 
     def __init__(self, engine: Any, rng: Seed) -> None:
         given = isinstance(engine, qmc.QMCEngine)
-        model = copy.copy(engine) if given else _built(engine, 0)
+        model = engine if given else _built(engine, 0)
+        if not is_ours(model):
+            model = copy.copy(model)  # It is kept, and its owner may go on to use it.
         self.seed = seed_for(engine, rng)
         self._key = draw_key(np.random.default_rng([self.seed, 0x5EED]))
         self.d = int(model.d)

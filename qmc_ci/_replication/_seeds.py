@@ -18,10 +18,19 @@ def as_seed(rng: Any) -> int:
     return int(draw_key(as_generator(rng))[0])
 
 
+def _copied(rng: Any) -> Any:
+    """Return a generator in the same state; for the usual kind, much faster than a deep copy."""
+    if not isinstance(getattr(rng, "bit_generator", None), np.random.PCG64):
+        return copy.deepcopy(rng)
+    bits = np.random.PCG64(rng.bit_generator.seed_seq)
+    bits.state = rng.bit_generator.state
+    return np.random.Generator(bits)
+
+
 def seed_for(engine: Any, rng: Seed) -> int:
     """Return the seed of an engine's replicates: `rng`, or by default the engine's own."""
     if rng is None and isinstance(engine, qmc.QMCEngine):
-        return as_seed(copy.deepcopy(engine.rng_seed))
+        return as_seed(_copied(engine.rng_seed))
     return as_seed(rng)
 
 

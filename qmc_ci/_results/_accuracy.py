@@ -11,7 +11,7 @@ from ._measurement import Measurement
 def _rounding_error(measured: Measurement) -> Value:
     """Return the size of the rounding in the values behind an estimate."""
     deviation = 0 if measured.deviation is None else measured.deviation
-    return EPS * np.hypot(measured.estimate, deviation)
+    return measured.eps * np.hypot(measured.estimate, deviation)
 
 
 def _truncation_bias(measured: Measurement) -> Value:
@@ -35,20 +35,27 @@ def accuracy_problems(measured: Measurement) -> dict[str, str]:
     """Return the reasons why the standard error of a run may understate its error, by kind."""
     problems = {}
     equal = measured.standard_error == 0
-    if np.any(equal):
+    if equal.any():
         problems["equal"] = equal_replicates_message(equal)
+        if np.size(equal) > 1:
+            problems["equal"] += f" No error showed{for_outputs(equal, measured.names)}."
     rounding = rounding_dominates(measured)
-    if np.any(rounding):
+    if rounding.any():
+        precision = "double precision"
+        remedy = "Subtract any large constant from the integrand"
+        if measured.eps > EPS:
+            dtype = "float32" if measured.eps < 1e-6 else "float16"
+            precision = f"{dtype}, the type that `f` returned"
+            remedy = "Compute the integrand in float64"
         problems["rounding"] = (
-            f"The error{for_outputs(rounding)} is down to the rounding of double precision, which "
-            "the interval does not cover. Subtract any large constant from the integrand; more "
-            "points will not help."
+            f"The error{for_outputs(rounding, measured.names)} is down to the rounding of "
+            f"{precision}, which the interval does not cover. {remedy}; more points will not help."
         )
     truncated = measured.standard_error < 4 * _truncation_bias(measured)
-    if np.any(truncated):
+    if truncated.any():
         problems["resolution"] = (
-            f"The error{for_outputs(truncated)} nears the resolution of the engine's "
-            f"{measured.bits} bits, whose bias the interval does not cover. Use `qmc_ci.Sobol` "
-            "without `bits`."
+            f"The error{for_outputs(truncated, measured.names)} nears the resolution of the "
+            f"engine's {measured.bits} bits, whose bias the interval does not cover. Use "
+            "`qmc_ci.Sobol` without `bits`."
         )
-    return problems
+    return problems | (measured.evidence.findings if measured.evidence else {})

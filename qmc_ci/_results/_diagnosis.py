@@ -10,6 +10,7 @@ import numpy as np
 from .._base import Floats, Value, skewness_and_kurtosis, standardize
 from ._accuracy import accuracy_problems, rounding_dominates
 from ._display import for_outputs
+from ._evidence import HIGH, LOW
 from ._measurement import Measurement
 
 _LEAST_SIZE = 5
@@ -45,7 +46,13 @@ class Diagnosis:
         Those of the replicates. The kurtosis is the excess over 3. Both are NaN for equal values.
     findings : dict
         Advice for each finding, under the keys ``"few"``, ``"equal"``, ``"rounding"``, ``"ties"``,
-        ``"spike"``, ``"skewness"``, ``"heavy tails"`` and ``"light tails"``. Empty if all is well.
+        ``"spike"``, ``"skewness"``, ``"heavy tails"`` and ``"light tails"`` for the
+        replicates, and ``"tail"``, ``"handful"`` and ``"jump"`` for the values of f. Empty if all
+        is well.
+    tail_shape : ndarray of shape (2, ...)
+        The generalized Pareto shape of the low and of the high tail of the values of f. The
+        variance is infinite from 1/2, and the mean from 1. It is NaN where the extreme values are
+        tied or were not kept.
 
     Examples
     --------
@@ -57,10 +64,13 @@ class Diagnosis:
     skewness: Value
     kurtosis: Value
     findings: dict[str, str]
+    tail_shape: Value = None
+    _figures: str = ""
 
     def __repr__(self) -> str:
         advice = self.findings.values() or ["The replicates give no reason to doubt the interval."]
-        return "\n".join(textwrap.fill(text, 88, subsequent_indent="  ") for text in advice)
+        lines = [textwrap.fill(text, 88, subsequent_indent="  ") for text in advice]
+        return "\n".join([*lines, self._figures]).rstrip()
 
 
 class _Shape(NamedTuple):
@@ -100,6 +110,44 @@ def _departures(rows: Floats, shape: _Shape) -> dict[str, Value]:
     }
 
 
+def _tail_shapes(measured: Measurement) -> Floats:
+    """Return the shapes of the low and the high tail, of shape (side, ...)."""
+    shapes = np.full((2, np.size(measured.estimate)), np.nan)
+    if measured.evidence:
+        watched = measured.evidence.tail_shapes.reshape(-1, 2)
+        shapes[:, : len(watched)] = watched.T
+    return shapes.reshape(2, *np.shape(measured.estimate))
+
+
+def _is_plain(measured: Measurement) -> Value:
+    """Tell for each output whether its values gave no reason to widen the interval."""
+    return measured.evidence is None or ~measured.evidence.reach.any(axis=0)
+
+
+def _summary(measured: Measurement) -> str:
+    """Write the figures behind the findings, for the output that is most in doubt."""
+    evidence = measured.evidence
+    if not (evidence and evidence.findings):
+        return ""
+    reach = evidence.reach.reshape(2, -1)
+    errors = np.ravel(measured.standard_error)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        output = int(np.argmax(np.nan_to_num(reach.sum(axis=0) / errors)))
+    title = f" for output {measured.label(output)}" if np.ndim(measured.estimate) else ""
+    lines = [f"Evidence{title}, whose standard error is {errors[output]:.2g}:"]
+    for side, name in (LOW, "low"), (HIGH, "high"):
+        line = f"{name} side: 'tail-t' reaches {reach[side, output]:.2g} further than t"
+        if output < len(evidence.extremes):
+            line += f"; extreme {evidence.extremes[output, side, 0]:.3g}"
+            shape = evidence.tail_shapes[output, side]
+            line += "" if np.isnan(shape) else f"; Pareto shape {shape:.2f}"
+        lines.append(line)
+    if output < len(evidence.extremes) and len(evidence.sizes):
+        pairs = zip(evidence.sizes[-4:], evidence.errors[-4:, output], strict=True)
+        lines.append("standard error " + ", ".join(f"{e:.2g} at n = {n:.0f}" for n, e in pairs))
+    return "\n  ".join(lines)
+
+
 def diagnose(measured: Measurement) -> Diagnosis:
     """Check the accuracy of a run, and compare its replicates with normal samples."""
     rows = np.moveaxis(measured.replicates, 0, -1)
@@ -111,11 +159,18 @@ def diagnose(measured: Measurement) -> Diagnosis:
         findings["few"] = _FEW
     else:
         judged = varies & ~rounding_dominates(measured)
-        for kind, found in _departures(rows, shape).items():
+        departures = _departures(rows, shape)
+        for kind in "spike", "skewness":  # Their advice is wrong where the values show the cause.
+            departures[kind] = departures[kind] & _is_plain(measured)
+        for kind, found in departures.items():
             if np.any(found & judged):
-                findings[kind] = _ADVICE[kind].format(where=for_outputs(found & judged))
+                findings[kind] = _ADVICE[kind].format(
+                    where=for_outputs(found & judged, measured.names)
+                )
     return Diagnosis(
         np.where(varies, shape.skewness, np.nan)[()],
         np.where(varies, shape.kurtosis, np.nan)[()],
         findings,
+        _tail_shapes(measured),
+        _summary(measured),
     )

@@ -7,19 +7,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import Value
+from .._base import Floats, Value
 
 _MOST_ROWS = 12
 _MOST_LISTED = 5
 
 
-def for_outputs(found: Value) -> str:
+def for_outputs(found: Value, names: tuple[str, ...] | None = None) -> str:
     """Return the words that say which outputs a message is about; none for a single one."""
     if not np.ndim(found):
         return ""
-    listed = [",".join(map(str, index)) for index in np.argwhere(found)]
+    listed = [
+        repr(names[index[0]]) if names else ",".join(map(str, index))
+        for index in np.argwhere(found)[: _MOST_LISTED + 1]
+    ]
     more = " and others" if len(listed) > _MOST_LISTED else ""
     return f" for output {'; '.join(listed[:_MOST_LISTED])}{more}"
+
+
+def short_point(point: Floats) -> str:
+    """Write a point briefly, but with the digits that set a coordinate apart from 1."""
+    shown = [
+        f"1 - {1 - x:.2g}" if 0.9995 < x < 1 else f"{x:.4g}" for x in point[:_MOST_ROWS].tolist()
+    ]
+    return f"[{', '.join(shown)}{', ...' if len(point) > _MOST_ROWS else ''}]"
 
 
 def rounded(value: float, error: float) -> str:

@@ -1,18 +1,22 @@
 """Saved results: JSON, with a checksum of the content."""
 
+import dataclasses
 import json
 import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import PathLike, as_floats, as_path, check_header, write_atomically
+from .._base import EPS, PathLike, as_path, check_header, write_atomically
+from ._evidence import Evidence
 from ._measurement import Measurement
 
 _FORMAT = "qmc_ci result"
-_VERSION = 1
+_VERSION = 2
 _ARRAYS = ("estimate", "replicates", "deviation")
 _OTHERS = ("n", "converged", "notes", "jackknifed")
+_SINCE_VERSION_2 = ("eps", "names", "evidence")
+_PLAIN_EVIDENCE = ("findings", "notes", "n_values")
 
 
 class Saved(NamedTuple):
@@ -23,30 +27,70 @@ class Saved(NamedTuple):
     converged: bool | None
 
 
-def _checksum(fields: dict[str, Any]) -> int:
+def _listed(array: Any) -> Any:
+    """Return nested lists, with None for NaN, which JSON lacks."""
+    if array is None:
+        return None
+    items = np.asarray(array, float).astype(object)
+    items[np.isnan(array)] = None
+    return items.tolist()
+
+
+def _array(listed: Any) -> Any:
+    return np.array(listed, float)[()]
+
+
+def _canonical(value: Any) -> Any:
+    """Return a JSON value as it is after any program has read and written it."""
+    if isinstance(value, dict):
+        return {key: _canonical(value[key]) for key in sorted(value)}
+    if isinstance(value, list | tuple):
+        return list(map(_canonical, value))
+    return value + 0.0 if type(value) in (int, float) else value
+
+
+def _checksum(content: dict[str, Any]) -> int:
     """Return a CRC-32 of the values, which no change of layout or encoding alters."""
-    shapes = [None if fields[name] is None else np.shape(fields[name]) for name in _ARRAYS]
-    crc = zlib.crc32(json.dumps(shapes + [fields[name] for name in _OTHERS]).encode())
+    shapes = [None if content[name] is None else np.shape(content[name]) for name in _ARRAYS]
+    plain = shapes + [content[name] for name in _OTHERS]
+    if content["version"] >= 2:
+        plain += [_canonical(content[name]) for name in _SINCE_VERSION_2]
+    crc = zlib.crc32(json.dumps(plain).encode())
     for name in _ARRAYS:
-        if fields[name] is not None:
-            crc = zlib.crc32((np.asarray(fields[name], float) + 0.0).astype("<f8").tobytes(), crc)
+        if content[name] is not None:
+            crc = zlib.crc32((np.asarray(content[name], float) + 0.0).astype("<f8").tobytes(), crc)
     return crc
+
+
+def _evidence_as_json(evidence: Evidence) -> dict[str, Any]:
+    fields = {field.name: getattr(evidence, field.name) for field in dataclasses.fields(evidence)}
+    return {k: v if k in _PLAIN_EVIDENCE else _listed(v) for k, v in fields.items()}
+
+
+def _evidence_from_json(content: dict[str, Any]) -> Evidence:
+    fields = {k: v if k in _PLAIN_EVIDENCE else _array(v) for k, v in content.items()}
+    fields["notes"] = tuple(fields["notes"])
+    return Evidence(**fields)
 
 
 def write(path: PathLike, saved: Saved) -> None:
     """Write a result."""
-    fields = {
-        "n": saved.measured.n,
+    measured = saved.measured
+    content = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "n": measured.n,
         "converged": saved.converged,
         "notes": saved.notes,
-        "jackknifed": saved.measured.jackknifed,
-        "estimate": saved.measured.estimate,
-        "replicates": saved.measured.replicates,
-        "deviation": saved.measured.deviation,
+        "jackknifed": measured.jackknifed,
+        "eps": float(measured.eps),
+        "names": measured.names,
+        "estimate": _listed(measured.estimate),
+        "replicates": _listed(measured.replicates),
+        "deviation": _listed(measured.deviation),
+        "evidence": measured.evidence and _evidence_as_json(measured.evidence),
     }
-    content = {"format": _FORMAT, "version": _VERSION, "checksum": _checksum(fields)}
-    content |= {name: fields[name] for name in _OTHERS}
-    content |= {name: np.asarray(fields[name]).tolist() for name in _ARRAYS}
+    content["checksum"] = _checksum(content)
     write_atomically(as_path(path, "path"), [json.dumps(content, indent=1).encode(), b"\n"])
 
 
@@ -70,12 +114,14 @@ def read(path: PathLike) -> Saved:
             f"{source} is damaged or was edited: its checksum does not match. To use its numbers "
             "anyway, read it as JSON and pass its replicates to `Result.from_replicates`."
         )
-    deviation = content["deviation"]
     measured = Measurement(
-        as_floats(content["replicates"], "replicates"),
+        _array(content["replicates"]),
         content["n"],
-        None if deviation is None else np.array(deviation, float)[()],
-        centre=content["estimate"],
+        None if content["deviation"] is None else _array(content["deviation"]),
+        centre=_array(content["estimate"]),
         jackknifed=content["jackknifed"],
+        eps=content.get("eps", EPS),
+        evidence=_evidence_from_json(content["evidence"]) if content.get("evidence") else None,
+        names=tuple(content["names"]) if content.get("names") else None,
     )
     return Saved(measured, tuple(content["notes"]), content["converged"])

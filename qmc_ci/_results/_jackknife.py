@@ -1,15 +1,30 @@
 """The jackknife for a smooth function of means."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Floats, Function, as_floats, check_callable
+from .._base import EPS, Floats, Function, as_floats, check_callable
+from ._evidence import HIGH, LOW, NOTABLE, Evidence
 from ._measurement import Measurement
+
+_FAR = 1e300
+
+
+class Jackknifed(NamedTuple):
+    """Pseudo-values centred on g of the means, and whether g bends too much for them."""
+
+    measured: Measurement
+    is_bent: bool
 
 
 def _value(g: Function, means: Floats) -> Floats:
-    value = as_floats(g(means.copy()[()]), "g(means)", finite=False).copy()
+    return as_floats(g(np.array(means)[()]), "g(means)", finite=False).copy()
+
+
+def _finite_value(g: Function, means: Floats) -> Floats:
+    value = _value(g, means)
     if not (value.size and np.isfinite(value).all()):
         raise ValueError(
             f"`g` must be finite and smooth near the estimate, but gave {value} at {means}. For a "
@@ -18,23 +33,53 @@ def _value(g: Function, means: Floats) -> Floats:
     return value
 
 
-class Jackknifed(NamedTuple):
-    """Pseudo-values centred on g of the means, and the estimate of the bias of that centre."""
+def _carried_over(
+    g: Function, means: Measurement, estimate: Floats, notable: Floats
+) -> Evidence | None:
+    """Return the doubts about g that follow, to first order, from those about each mean."""
+    evidence = means.evidence
+    if evidence is None:
+        return None
+    reach = np.zeros((2, *estimate.shape))
+    unresolved = np.zeros(estimate.shape, bool)
+    for side, *index in np.argwhere(evidence.reach):
+        at = tuple(index)
+        doubt = evidence.reach[side][at]
+        # A short step keeps g within its domain.
+        step = min(doubt, max(np.asarray(means.standard_error)[at], doubt / 1000))
+        moved = np.array(means.estimate)
+        moved[at] += step if side == HIGH else -step
+        with np.errstate(all="ignore"):
+            change = (_value(g, moved) - estimate) * (doubt / step)
+        reach[LOW] += np.where(np.isfinite(change), np.maximum(-change, 0), _FAR)
+        reach[HIGH] += np.where(np.isfinite(change), np.maximum(change, 0), _FAR)
+        unresolved |= (change != 0) & bool(np.broadcast_to(evidence.unresolved, moved.shape)[at])
+    reach = np.where(np.isnan(estimate), 0, reach)
+    findings = evidence.findings if np.any(reach > notable) else {}
+    return Evidence(reach, unresolved.astype(float), findings, evidence.notes)
 
-    measured: Measurement
-    bias: Floats
 
+def jackknife(
+    g: Function, means: Measurement, *, allow_nan: bool = False, notable: float = NOTABLE
+) -> Jackknifed:
+    """Measure a function of the means by leaving out one replicate at a time.
 
-def jackknife(g: Function, means: Measurement) -> Jackknifed:
-    """Measure a function of the means by leaving out one replicate at a time."""
+    With `allow_nan`, an output that g leaves undefined for any of these is NaN. The findings of
+    the means are kept if they reach more than `notable` standard errors of g.
+    """
     check_callable(g, "g")
+    value = _value if allow_nan else _finite_value
     mean = np.asarray(means.estimate)
-    others = len(means.replicates) - 1
-    estimate = _value(g, mean)
-    left_out = [_value(g, np.asarray(mean - (row - mean) / others)) for row in means.replicates]
-    if any(value.shape != estimate.shape for value in left_out):
+    count = len(means.replicates)
+    estimate = value(g, mean)
+    left_out = [value(g, mean - (row - mean) / (count - 1)) for row in means.replicates]
+    if any(each.shape != estimate.shape for each in left_out):
         raise ValueError("`g` must return the same shape at every call.")
-    changes = others * (np.array(left_out) - estimate)
+    changes = (count - 1) * (np.array(left_out) - estimate)
     bias = changes.mean(axis=0)
-    pseudo_values = estimate - (changes - bias)
-    return Jackknifed(Measurement(pseudo_values, means.n, centre=estimate, jackknifed=True), bias)
+    estimate = np.where(np.isnan(bias), np.nan, estimate)
+    measured = Measurement(estimate - (changes - bias), means.n, centre=estimate, jackknifed=True)
+    error = measured.standard_error
+    is_bent = np.any(abs(bias) > error / 2 + 4 * EPS * count * abs(estimate))
+    evidence = _carried_over(g, means, estimate, notable * error)
+    return Jackknifed(replace(measured, evidence=evidence), bool(is_bent))

@@ -1,13 +1,14 @@
 """The numbers that a run produced, before anyone has judged them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._base import Floats, Moments, Value, portable_part, standardize
-from ..intervals import ConfidenceInterval, confidence_interval, find_method
+from .._base import EPS, Floats, Moments, Value, portable_part, standardize
+from ..intervals import ConfidenceInterval, as_level, confidence_interval, find_method
+from ._evidence import HIGH, LOW, Evidence
 
 
 @portable_part("measurement")
@@ -27,25 +28,70 @@ class Measurement:
     centre: Value = None
     #: Whether the replicates are pseudo-values for a function of means.
     jackknifed: bool = False
+    #: The relative rounding of the type that the integrand returned.
+    eps: float = EPS
+    #: What the values of the integrand showed, where they were watched.
+    evidence: Evidence | None = None
+    names: tuple[str, ...] | None = None
 
     @cached_property
     def _moments(self) -> Moments:
         return standardize(np.ascontiguousarray(np.moveaxis(self.replicates, 0, -1)))
 
-    @property
+    @cached_property
     def estimate(self) -> Value:
         return np.array(self._moments.mean if self.centre is None else self.centre, float)[()]
 
-    @property
+    @cached_property
     def standard_error(self) -> Value:
         count = len(self.replicates)
         return (self._moments.deviation / (np.sqrt(count) if count > 1 else np.nan))[()]
 
-    def interval(self, level: float, *, method: str = "t", **options: Any) -> ConfidenceInterval:
+    def changed(self, **fields: Any) -> "Measurement":
+        """Return the same replicates with other fields, without working out their moments again."""
+        other = replace(self, **fields)
+        vars(other)["_moments"] = self._moments
+        return other
+
+    def label(self, output: int) -> str:
+        """Write the name or the index of an output, given its flat position."""
+        if self.names and np.ndim(self.estimate) == 1:
+            return repr(self.names[output])
+        return ",".join(map(str, np.unravel_index(output, np.shape(self.estimate))))
+
+    def interval(
+        self, level: float, *, method: str = "t", alternative: str = "two-sided", **options: Any
+    ) -> ConfidenceInterval:
         """Return a confidence interval for each output."""
         if self.jackknifed and find_method(method).guaranteed:
             raise ValueError(
                 f"The guarantee of {method!r} holds for a mean, not for a function of means. Use "
                 "'t' or 'guarded-t', or take guaranteed intervals of the means before `apply`."
             )
-        return confidence_interval(self.replicates, level, method=method, axis=0, **options)
+        is_widened = find_method(method).name == "tail-t" and self.evidence is not None
+        replicates = self.replicates
+        is_undefined = np.isnan(self.estimate)
+        if np.any(is_undefined):
+            stand_ins = np.random.default_rng(0).random(replicates.shape)
+            replicates = np.where(is_undefined, stand_ins, replicates)
+        if is_widened:
+            find_method(method).check_options(options)
+        ends = confidence_interval(
+            replicates,
+            level,
+            method="t" if is_widened else method,
+            alternative=alternative,
+            axis=0,
+            **options,
+        )
+        ends = ConfidenceInterval(*(np.where(is_undefined, np.nan, end)[()] for end in ends))
+        return self.widened(ends, level, alternative) if is_widened else ends
+
+    def widened(
+        self, ends: ConfidenceInterval, level: float, alternative: str
+    ) -> ConfidenceInterval:
+        """Return an interval with the reach of the evidence added."""
+        if self.evidence is None:
+            return ends
+        reach = self.evidence.reach_at(as_level(level, alternative).tail)
+        return ConfidenceInterval(ends.low - reach[LOW], ends.high + reach[HIGH])

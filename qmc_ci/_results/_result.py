@@ -1,7 +1,6 @@
 """The result of a replicated estimate."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from .. import _figures
 from .._base import (
-    EPS,
     Floats,
     Function,
     PathLike,
@@ -27,6 +25,11 @@ from ._diagnosis import Diagnosis, diagnose
 from ._display import Displayed, Summary
 from ._jackknife import jackknife
 from ._measurement import Measurement
+
+_BENT = (
+    "`g` is far from linear within the error of the means, so its interval may not hold. Use more "
+    "points."
+)
 
 
 class Result(Displayed, Portable):
@@ -83,7 +86,7 @@ class Result(Displayed, Portable):
         self.n = measured.n
         self.converged = converged
         self.notes = tuple(notes)
-        self._measured = replace(measured, replicates=self.replicates)
+        self._measured = measured.changed(replicates=self.replicates)
         self._resume = resume
 
     @classmethod
@@ -151,7 +154,8 @@ class Result(Displayed, Portable):
         Parameters
         ----------
         confidence_level, method, alternative, **options
-            As for `qmc_ci.confidence_interval`.
+            As for `qmc_ci.confidence_interval`. Here ``method="tail-t"`` also uses the extreme
+            values of f that the run kept, and widens t on the side that they point to.
 
         Returns
         -------
@@ -186,7 +190,8 @@ class Result(Displayed, Portable):
         Warns
         -----
         AccuracyWarning
-            If g bends so much within the error of the means that the interval may not hold.
+            If g bends so much within the error of the means that the interval may not hold, or
+            if a heavy tail or a jump in one of them matters for g.
 
         Examples
         --------
@@ -195,15 +200,8 @@ class Result(Displayed, Portable):
         >>> means.apply(lambda m: m[0] / m[1]).estimate
         np.float64(0.5)
         """
-        measured, bias = jackknife(g, self._measured)
-        rounding = 4 * EPS * self.n_replicates * abs(measured.estimate)
-        problems = []
-        if np.any(abs(bias) > measured.standard_error / 2 + rounding):
-            problems.append(
-                "`g` is far from linear within the error of the means, so its interval may not "
-                "hold. Use more points."
-            )
-        return report(measured, self.notes, problems)
+        measured, is_bent = jackknife(g, self._measured)
+        return report(measured, self.notes, [_BENT] if is_bent else [])
 
     def refine(self, *, atol: ArrayLike = 0, rtol: ArrayLike = 0, **options: Any) -> "Result":
         """Go on doubling the points until a tolerance is met, repeating no work.
@@ -237,7 +235,7 @@ class Result(Displayed, Portable):
         return self._resume(atol=atol, rtol=rtol, **options)
 
     def diagnose(self) -> Diagnosis:
-        """Look for skewness, kurtosis, ties, a spike with outliers, and rounding.
+        """Show the tails and jumps of f, and skewness, kurtosis or ties in the replicates.
 
         Returns
         -------
@@ -291,6 +289,28 @@ class Result(Displayed, Portable):
             (low[index], high[index]),
             interval_label=f"{100 * confidence_level:g}% {method} interval",
             value_label=f"output {', '.join(map(str, index))}" if index else "value",
+        )
+
+    def _draw_evidence(self, axes: Any, output: int | tuple[int, ...] | None) -> Any:
+        shape = np.shape(self.estimate)
+        index = as_position(output, shape)
+        flat = int(np.arange(np.size(self.estimate)).reshape(shape)[index])
+        evidence = self._measured.evidence
+        if evidence is None or flat >= len(evidence.extremes) or not evidence.n_values:
+            raise ValueError(
+                "This result kept no extreme values of that output. Draw one that comes straight "
+                "from an integrand, not from `apply`, `from_replicates` or a file of version 1."
+            )
+        return _figures.evidence(
+            axes,
+            np.abs(evidence.extremes[flat] - self.estimate[index]),
+            evidence.tail_shapes[flat],
+            evidence.n_values,
+            np.append(evidence.sizes, self.n or np.nan),
+            np.append(
+                evidence.errors.reshape(-1, len(evidence.extremes))[:, flat],
+                self.standard_error[index],
+            ),
         )
 
     def save(self, path: PathLike) -> None:
@@ -356,10 +376,14 @@ def report(
 ) -> Result:
     """Return the result of a run, after one warning of the caller's `problems` and any others."""
     problems = list(problems)
-    if not measured.jackknifed:  # Its means were checked.
+    evidence = measured.evidence
+    if not measured.jackknifed:
         problems += accuracy_problems(measured).values()
+    elif evidence:  # The other checks are for its means.
+        problems += evidence.findings.values()
+    notes = dict.fromkeys([*notes, *(evidence.notes if evidence else ()), *problems])
     if problems:
         warn(" ".join(problems))
     result = Result.__new__(Result)
-    result._hold(measured, [*notes, *problems], converged, resume)
+    result._hold(measured, notes, converged, resume)
     return result

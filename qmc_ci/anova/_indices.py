@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from .._base import (
 )
 from .._replication import dimension_of
 from .._results import Result
-from ._terms import MAX_D, measure_terms, result_of
+from ._terms import MAX_D, measure_terms
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,10 +45,11 @@ class SobolIndices:
         titles = "First-order indices", "Total indices", "Mean dimension"
         results = self.first_order, self.total, self.mean_dimension
         tables = [
-            f"{title}\n{repr(result).partition(chr(10))[2]}"
+            replace(result._summary(), title=title, remarks=()).text()
             for title, result in zip(titles, results, strict=True)
         ]
-        mean_dimension = np.max(self.mean_dimension.estimate)
+        notes = dict.fromkeys(note for result in results for note in result.notes)
+        mean_dimension = np.nanmax(self.mean_dimension.estimate)
         if mean_dimension < 1.2:
             verdict = (
                 "The function is nearly a sum of terms in one input, so RQMC should gain much."
@@ -63,7 +64,7 @@ class SobolIndices:
                 "Much of the variance comes from many inputs at once, so RQMC will gain little. A "
                 "change of variables, such as PCA for Gaussian inputs, may lower the dimension."
             )
-        return "\n".join([*tables, textwrap.fill(verdict, 88)])
+        return "\n".join([*tables, *(textwrap.fill(text, 88) for text in (*notes, verdict))])
 
 
 def sobol_indices(engine: qmc.QMCEngine, f: Function, n: int, **options: Any) -> SobolIndices:
@@ -108,9 +109,11 @@ def sobol_indices(engine: qmc.QMCEngine, f: Function, n: int, **options: Any) ->
     single_inputs = np.eye(dimension_of(engine, MAX_D), dtype=bool)
     terms = measure_terms(engine, f, n, single_inputs, **options)
     return SobolIndices(
-        result_of(terms, lambda shares: shares.closed),
-        result_of(terms, lambda shares: shares.total),
-        result_of(terms, lambda shares: shares.total.sum(axis=0)),
+        *terms.results(
+            lambda shares: shares.closed,
+            lambda shares: shares.total,
+            lambda shares: shares.total.sum(axis=0),
+        )
     )
 
 
@@ -153,4 +156,4 @@ def variance_share(
         np.arange(d), [as_int(j, "inputs", 0, d - 1) for j in as_list(inputs, "inputs")]
     )
     terms = measure_terms(engine, f, n, subset[None], **options)
-    return result_of(terms, lambda shares: shares.total[0] if total else shares.closed[0])
+    return terms.results(lambda shares: shares.total[0] if total else shares.closed[0])[0]

@@ -1,5 +1,6 @@
 """The integrals from which all shares of the variance are worked out."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,14 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import qmc
 
-from .._base import Floats, Function, PathLike, Seed, Value, magnitude
+from .._base import Floats, Function, PathLike, Seed, Value, magnitude, suppressed, warn
 from .._execution import Workers, as_workers
 from .._replication import Replicator, as_replicate_count, widened
-from .._results import Measurement, Result, jackknife, report
+from .._results import NOTABLE, Measurement, Result, for_outputs, jackknife, report
 from ..engines import Sobol
-from ..estimation import DoublingRun, Model, Sums, block_rows, check_same_shape
+from ..estimation import DoublingRun, Labels, Model, Sums, block_rows, check_same_shape
+from ..transforms import BrownianMotion
 
 _PILOT_POINTS = 16
+_HARMLESS_NOISE = 1e-4
+_MEAN = 0  # Its place among the terms.
+# Products have longer tails than f, and many of them enter a share. So a doubt that rests on them
+# alone must reach this many standard errors before there is a warning.
+_NOTABLE_FOR_PRODUCTS = 4
 MAX_D = 4096
 
 
@@ -27,9 +34,10 @@ class _Terms:
     subsets: NDArray[np.bool_]
     centre: Value
     unit: Value
+    labels: Labels
 
     def _values(self, points: Floats) -> Floats:
-        values = self.model(points)
+        values = self.model(points).in_order(self.labels).values
         check_same_shape(values.shape[1:], np.shape(self.centre))
         return (values - self.centre) / self.unit
 
@@ -54,17 +62,78 @@ class Shares(NamedTuple):
 def _shares(means: Floats) -> Shares:
     mean, mean_square = means[:2]
     variance = mean_square - mean**2
-    if np.any(variance <= 0):
-        raise ValueError(
-            "`f` is constant on nearly all the points, so it has no variance to share out. If it "
-            "has a rare event, use more points."
-        )
-    return Shares(*np.split(means[2:] / variance, 2))
+    return Shares(*np.split(means[2:] / np.where(variance > 0, variance, np.nan), 2))
 
 
-def result_of(terms: Measurement, pick: Callable[[Shares], Floats]) -> Result:
-    """Return the result for a function of the shares."""
-    return report(jackknife(lambda means: pick(_shares(means)), terms).measured)
+def _of_shares(pick: Callable[[Shares], Floats], means: Floats) -> Floats:
+    return pick(_shares(means))
+
+
+@dataclass(frozen=True)
+class MeasuredTerms:
+    """The means of the terms, with what is known of the values of f."""
+
+    means: Measurement
+    #: The relative rounding of the values of f, over their deviation.
+    noise: Value
+    notes: tuple[str, ...]
+    #: What the coordinates are, where they are not the model's inputs.
+    mixing: str | None
+    #: Nobody takes the coordinates of a path for its values, so that needs no warning.
+    is_path: bool
+
+    def results(self, *picks: Callable[[Shares], Floats], of_inputs: bool = True) -> list[Result]:
+        """Return a result for each function of the shares, after one warning of any problems.
+
+        `of_inputs` says that the user asked about the model's inputs, not about the coordinates.
+        """
+        evidence = self.means.evidence
+        is_f_in_doubt = evidence is not None and evidence.reach[:, _MEAN].any()
+        notable = NOTABLE if is_f_in_doubt else _NOTABLE_FOR_PRODUCTS
+        found = [
+            jackknife(
+                functools.partial(_of_shares, pick), self.means, allow_nan=True, notable=notable
+            )
+            for pick in picks
+        ]
+        errors = np.reshape(found[0].measured.standard_error, (-1, *np.shape(self.noise)))
+        is_constant = np.isnan(errors).any(axis=0)
+        if np.all(is_constant):
+            raise ValueError(
+                "`f` is constant on nearly all the points, so it has no variance to share out. If "
+                "it has a rare event, use more points."
+            )
+        notes = list(self.notes)
+        if np.any(is_constant):
+            notes.append(
+                f"`f` is constant on nearly all the points{for_outputs(is_constant)}, which has no "
+                "variance to share out; its shares are NaN."
+            )
+        problems: list[str] = []
+        if self.mixing:
+            (problems if of_inputs and not self.is_path else notes).append(
+                f"These shares are those of the {self.mixing}, not of the inputs that `f` gets. "
+                "For independent inputs use `Marginals`, or give `Normal` a vector of variances."
+            )
+        is_rounded = (self.noise**2 > errors.max(axis=0) / 10) & (self.noise > _HARMLESS_NOISE)
+        if np.any(is_rounded):
+            problems.append(
+                f"The rounding of `f`{for_outputs(is_rounded)} is not small beside its variation, "
+                "and the intervals do not cover that. Subtract any large constant from `f`, and "
+                "compute it in float64."
+            )
+        if any(each.is_bent for each in found):
+            problems.append(
+                "The variance of `f` is too uncertain for the intervals of its shares to hold. Use "
+                "more points."
+            )
+        with suppressed():
+            results = [report(each.measured, notes, problems) for each in found]
+        for each in found:
+            problems += each.measured.evidence.findings.values() if each.measured.evidence else ()
+        if problems:
+            warn(" ".join(dict.fromkeys(problems)))
+        return results
 
 
 def measure_terms(
@@ -80,7 +149,7 @@ def measure_terms(
     workers: Workers = 1,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
-) -> Measurement:
+) -> MeasuredTerms:
     """Measure the mean, the mean square, and each subset's closed and total variance."""
     model = Model(f, transform, vectorized)
     replicator = widened(engine, 2 * engine.d, rng, "two for each input")
@@ -90,9 +159,20 @@ def measure_terms(
     rows = block_rows(engine.d, model)
     # Any centre is unbiased. One near the mean keeps a large constant out of the variance.
     first_points = Sums(Replicator(Sobol(engine.d), 0), model, 2, (0, _PILOT_POINTS), rows)
-    pilot, _ = DoublingRun(first_points, workers, progress=False, checkpoint=None).measure()
+    pilot, run = DoublingRun(first_points, workers, progress=False, checkpoint=None).measure()
     unit = magnitude(np.stack([pilot.deviation, pilot.estimate * 1e-16], axis=-1))
-    terms = Model(_Terms(model, subsets, pilot.estimate, unit))
-    replicator.notes_for(n)
+    terms = Model(_Terms(model, subsets, pilot.estimate, unit, run.done[0]["labels"]))
+    notes = replicator.notes_for(n)
     job = Sums(replicator, terms, n_replicates, (0, n), min(rows, 1024))
-    return DoublingRun(job, workers, progress, checkpoint).measure()[0]
+    wording = {"subject": "the squares and products of `f`", "by_output": False}
+    means, _ = DoublingRun(job, workers, progress, checkpoint, wording=wording).measure()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        deviation = unit * np.sqrt(means.estimate[1] - means.estimate[0] ** 2)
+        noise = pilot.eps * np.abs(pilot.estimate) / deviation
+    return MeasuredTerms(
+        means,
+        noise,
+        notes,
+        getattr(transform, "_mixing", None),
+        isinstance(transform, BrownianMotion),
+    )

@@ -10,7 +10,7 @@ from .._base import Function, Value, as_probability, suppressed
 from .._replication import dimension_of
 from .._results import Result
 from ..intervals import ConfidenceInterval
-from ._terms import MAX_D, measure_terms, result_of
+from ._terms import MAX_D, measure_terms
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,7 +38,11 @@ class TruncationDimension:
     @property
     def estimate(self) -> Value:
         """The fewest leading inputs that explain the share."""
-        return 1 + np.argmax(self.shares.estimate >= self.share, axis=0)
+        return self._where_defined(1 + np.argmax(self.shares.estimate >= self.share, axis=0))
+
+    def _where_defined(self, dimensions: Value) -> Value:
+        is_constant = np.isnan(self.shares.estimate[0])
+        return np.where(is_constant, np.nan, dimensions) if np.any(is_constant) else dimensions
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Return the least and the greatest dimension that the t intervals of `shares` allow.
@@ -64,7 +68,8 @@ class TruncationDimension:
             low, high = self.shares.confidence_interval(confidence_level)
         in_doubt = np.logical_or.accumulate((low < self.share)[::-1])
         return ConfidenceInterval(
-            1 + np.argmax(high >= self.share, axis=0), 1 + in_doubt.sum(axis=0)
+            self._where_defined(1 + np.argmax(high >= self.share, axis=0)),
+            self._where_defined(1 + in_doubt.sum(axis=0)),
         )
 
     def __repr__(self) -> str:
@@ -103,4 +108,6 @@ def truncation_dimension(
     # What the leading inputs miss is the total share of the rest, which is precise when small.
     later_inputs = ~np.tri(dimension_of(engine, MAX_D), dtype=bool)
     terms = measure_terms(engine, f, n, later_inputs, **options)
-    return TruncationDimension(result_of(terms, lambda shares: 1 - shares.total), share)
+    return TruncationDimension(
+        terms.results(lambda shares: 1 - shares.total, of_inputs=False)[0], share
+    )

@@ -2,8 +2,8 @@
 
 import inspect
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,8 @@ from .._base import (
 
 Array: TypeAlias = NDArray[Any]
 MAX_STEPS = 2**32
+_TRIAL_COPIES = 32
+_TRIAL_STEPS = 512
 
 
 class Callback:
@@ -49,6 +51,15 @@ class Callback:
         return result
 
 
+class Payment(NamedTuple):
+    """The costs of some copies, which are numbered as if they were never sorted."""
+
+    copies: Ints
+    costs: Array | None
+    #: Whether the last step came before `stop` ended these copies.
+    is_cut_short: bool = False
+
+
 @dataclass(frozen=True)
 class Chain:
     """A start, a step, and what is paid on the way."""
@@ -62,24 +73,52 @@ class Chain:
 
     def costs(
         self, n: int, prepare: Callable[[Array, int], tuple[Array, Floats]]
-    ) -> Iterator[tuple[Ints, Array]]:
-        """Yield each batch of costs, with the numbers that its copies have if never sorted."""
+    ) -> Iterator[Payment]:
+        """Yield each batch of costs, and last the copies that `stop` has not ended."""
         states = np.repeat(self.initial_state[None], n, axis=0)
         copies = np.arange(n)
         for t in range(1, self.n_steps + 1):
             states, uniforms = prepare(states, t)
             states = self.step(t, states.shape, states, uniforms)
             if self.cost:
-                yield copies, self.cost(t, None, states)
+                yield Payment(copies, self.cost(t, None, states))
             if not self.stop:
                 continue
             ended = self.stop(t, states.shape[:1], states).astype(bool)
             if ended.any():
                 if self.final_cost:
-                    yield copies[ended], self.final_cost(t, None, states[ended])
+                    yield Payment(copies[ended], self.final_cost(t, None, states[ended]))
                 states = states[~ended]
                 copies = copies[~ended]
                 if not len(states):
                     return
-        if self.final_cost:
-            yield copies, self.final_cost(self.n_steps, None, states)
+        costs = self.final_cost(self.n_steps, None, states) if self.final_cost else None
+        yield Payment(copies, costs, is_cut_short=self.stop is not None)
+
+    def loses_fractions(self, n_uniforms: int) -> bool:
+        """Tell whether an integer start makes the step truncate what it would else keep."""
+        if self.initial_state.dtype.kind not in "iu":
+            return False
+        rng = np.random.default_rng(0)
+        whole = np.repeat(self.initial_state[None], _TRIAL_COPIES, axis=0)
+        try:
+            for t in range(1, min(self.n_steps, _TRIAL_STEPS) + 1):
+                uniforms = rng.random((len(whole), n_uniforms))
+                before = whole.astype(np.float64)
+                whole = self.step(t, whole.shape, whole, uniforms.copy())
+                if whole.dtype.kind == "f":
+                    return False
+                real = self.step(t, whole.shape, before, uniforms)
+                if (real % 1).any():
+                    return True
+                if self.stop:
+                    whole = whole[~self.stop(t, whole.shape[:1], whole).astype(bool)]
+                if not len(whole):
+                    break
+        except Exception:  # The step needs integers, or has a fault that the run will report.
+            pass
+        return False
+
+    def in_floats(self) -> "Chain":
+        """Return the chain with a floating-point start."""
+        return replace(self, initial_state=self.initial_state.astype(np.float64))

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 from .._base import PathLike, Seed, as_choice, as_floats, as_int, check_storage
 from .._execution import Scheduler, Workers, as_workers
 from .._replication import as_replicate_count, dimension_of, widened
-from .._results import Measurement, Result, report
+from .._results import Result, report
 from ..engines import family_of
 from ._chain import MAX_STEPS, Callback, Chain
 from ._job import ChainReplicates
@@ -49,7 +49,8 @@ def estimate(
     n : int
         The number of copies in each replicate.
     initial_state : float or array_like of shape (k,)
-        The state of every copy at the start.
+        The state of every copy at the start. Integers stay integers, unless a trial of `step` shows
+        that they would lose fractions.
     n_steps : int
         The most steps that a copy takes.
     cost, final_cost : callable, optional
@@ -69,6 +70,7 @@ def estimate(
     -------
     Result
         Unbiased for any sort. For its `variance_reduction`, n independent copies are run as well.
+        Its watch for heavy tails is on the single costs, not on their total along a path.
 
     Examples
     --------
@@ -114,6 +116,17 @@ def estimate(
     n_replicates = as_replicate_count(n_replicates)
     check_storage(n * (replicator.d + start.size), "One step", "Use fewer copies.")
     notes = replicator.notes_for(n)
-    with Scheduler(as_workers(workers), progress, checkpoint) as scheduler:
-        values = scheduler.run(ChainReplicates(chain, order, replicator, d, n, n_replicates))
-    return report(Measurement(values[:-1], n, values[-1], bits=replicator.bits), notes)
+    workers = as_workers(workers)
+    if chain.loses_fractions(d):
+        chain = chain.in_floats()
+        notes += ("The states are floats, as `step` would lose fractions in an array of integers.",)
+    job = ChainReplicates(chain, order, replicator, d, n, n_replicates)
+    with Scheduler(workers, progress, checkpoint) as scheduler:
+        state = scheduler.run(job)
+    cut_short = job.share_cut_short(state)
+    if cut_short:
+        notes += (
+            f"{100 * cut_short:.3g}% of the copies were cut short by `n_steps` before `stop` ended "
+            "them. If they should run to their end, raise `n_steps`.",
+        )
+    return report(job.measurement(state), notes)

@@ -5,9 +5,12 @@ from .._results import Diagnosis, QuantileResult, Result
 from ._blocks import Sums, block_rows
 from ._doubling import DoublingRun
 from ._estimator import ReplicatedEstimator
-from ._model import Model, check_same_shape
+from ._extremes import merged, no_extremes, ranked
+from ._model import Model
+from ._outputs import Labels, Outputs, check_same_shape
 from ._sliding import SlidingWindowResult, sliding_window
-from ._totals import means_and_deviation, rescaled, summarize
+from ._tally import Tally, early_sizes
+from ._totals import means_and_deviation
 
 __all__ = [
     "Diagnosis",

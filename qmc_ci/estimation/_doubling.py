@@ -1,19 +1,48 @@
 """Runs of the estimator: a first stage of points, and stages that double them."""
 
+import bisect
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from .._base import Floats, PathLike
-from .._execution import Scheduler, Workers
-from .._results import Measurement, Result, report
+from .._base import PathLike
+from .._execution import Scheduler, State, Workers
+from .._results import Measurement, Result, examined, report, short_point
 from ._blocks import Sums
-from ._model import check_same_shape
-from ._stopping import StoppingRule, is_met
-from ._totals import absorb, means_and_deviation
+from ._outputs import names_of
+from ._stopping import StoppingRule
+from ._tally import Tally, early_sizes
+from ._totals import means_and_deviation
+
+
+def _describe_place(last: Sums, place: int) -> str:
+    """Write the point at a place among those of all stages up to `last`."""
+    stage = bisect.bisect_right(last.cuts, place // last.n_replicates)
+    job = replace(last, cuts=last.cuts[: stage + 1])
+    point = job.points_at(place - job.cuts[-2] * job.n_replicates)[0]
+    return f"u = {short_point(point)}"
+
+
+def _measurement(last: Sums, tally: Tally, wording: dict[str, Any]) -> Measurement:
+    """Return what the tally of all stages up to `last` has measured."""
+    n = last.cuts[-1]
+    replicator = last.replicator
+    means, deviation = means_and_deviation(tally.totals)
+    measured = Measurement(
+        means,
+        n,
+        deviation[()],
+        replicator.d,
+        replicator.bits,
+        eps=tally.eps,
+        names=names_of(tally.labels),
+    )
+    extensible = replicator.family is None or replicator.family.extensible
+    sizes = early_sizes(0, n - 1 if extensible else 0)
+    return examined(
+        measured, tally.watch(sizes, functools.partial(_describe_place, last), **wording)
+    )
 
 
 @dataclass(frozen=True)
@@ -25,27 +54,23 @@ class DoublingRun:
     progress: bool | None
     checkpoint: PathLike | None
     notes: tuple[str, ...] = ()
-    #: The totals of each stage that is done.
-    done: tuple[Floats, ...] = ()
+    #: The fields of the `Watch` that name the values in warnings.
+    wording: dict[str, Any] = field(default_factory=dict)
+    #: The state of each stage that is done.
+    done: tuple[State, ...] = ()
 
     def _stages(self, scheduler: Scheduler) -> Iterator[tuple[Measurement, "DoublingRun"]]:
         """Yield without end the measurement after each stage, and the run that has come so far."""
         job = self.first_stage
-        totals = None
-        done: list[Floats] = []
+        tally = None
+        done: list[State] = []
         while True:
             known = self.done[len(done)] if len(done) < len(self.done) else None
-            added = scheduler.run(job, probed=bool(done), known=known)
-            done.append(added)
-            if totals is None:
-                totals = np.zeros_like(added)
-            check_same_shape(added.shape[2:], totals.shape[2:])
-            absorb(totals, added)
-            means, deviation = means_and_deviation(totals)
-            n = job.cuts[-1]
-            measured = Measurement(means, n, deviation[()], job.replicator.d, job.replicator.bits)
-            yield measured, replace(self, done=tuple(done))
-            job = replace(job, cuts=(*job.cuts, 2 * n))
+            done.append(scheduler.run(job, probed=bool(done), known=known))
+            added = job.tally(done[-1])
+            tally = added if tally is None else tally.then(added)
+            yield _measurement(job, tally, self.wording), replace(self, done=tuple(done))
+            job = replace(job, cuts=(*job.cuts, 2 * job.cuts[-1]))
 
     def measure(self) -> tuple[Measurement, "DoublingRun"]:
         """Return the measurement of the first stage, and the run that has come so far."""
@@ -61,35 +86,21 @@ class DoublingRun:
         """Double the points until the rule is met, or until no more are allowed."""
         replicator = self.first_stage.replicator
         rule.check(replicator, self.first_stage.n_replicates)
-        max_n = min(rule.max_n, replicator.max_n)
+        max_n = min(int(rule.max_n), replicator.max_n)
         looks = max(max_n // self.first_stage.n, 1).bit_length()
-        # With a single look there is no luck in choosing when to stop.
-        excess: Floats = np.array(np.inf if looks > 1 else 0)
+        verdict = None
         with Scheduler(self.workers, self.progress, self.checkpoint) as scheduler:
             for measured, run in self._stages(scheduler):
-                before = excess
-                excess = rule.excess(measured, looks)
-                converged = is_met(excess, before)
-                if len(run.done) >= len(self.done) and (converged or len(run.done) >= looks):
+                verdict = rule.judge(measured, looks, verdict)
+                if len(run.done) >= len(self.done) and (verdict.is_final or len(run.done) >= looks):
                     break
+        assert verdict is not None
+        converged = verdict.is_met
         limit = "`max_n`" if max_n == rule.max_n else "the engine"
-        problems = [] if converged else [_not_converged(measured, excess.max(), limit)]
+        problems = [] if converged else [verdict.explanation(measured, limit)]
         resume = functools.partial(run._refine, rule)
         return report(measured, self.notes, problems, converged=converged, resume=resume)
 
     def _refine(self, rule: StoppingRule, **changes: Any) -> Result:
         how = {key: changes.pop(key) for key in changes.keys() & {"progress", "checkpoint"}}
         return replace(self, **how).to_tolerance(rule.changed(**changes))
-
-
-def _not_converged(measured: Measurement, excess: float, limit: str) -> str:
-    sentences = [
-        f"The run has not converged to its tolerance at n = {measured.n:,}, the most that {limit} "
-        "allows."
-    ]
-    if excess < np.inf:
-        sentences.append(f"The interval reaches {excess:.2g} times the tolerance.")
-    if excess <= 1:
-        sentences.append("It takes one more doubling to confirm that.")
-    sentences.append("To go on, call `refine` with a larger `max_n` or tolerance.")
-    return " ".join(sentences)

@@ -113,7 +113,8 @@ class ReplicatedEstimator(Portable):
         ----------
         f : callable
             Maps points of shape (n, d) to finite real values of shape (n,) or (n, ...). It may be
-            handed the points in blocks, and may edit them.
+            handed the points in blocks, and may edit them. Each value must depend on its own row
+            alone: `np.linalg.norm(u)` without ``axis=1`` gives a wrong mean that goes unnoticed.
         n : int
             The points in each replicate; a power of 2 for nets and extensible lattices.
         transform : callable, optional
@@ -134,7 +135,9 @@ class ReplicatedEstimator(Portable):
         Warns
         -----
         AccuracyWarning
-            If the replicates are all equal, or if rounding is as large as their spread.
+            If the values of f have a heavy tail, a handful of them carry the sum, or a jump has
+            made the spread collapse; if the replicates are all equal; or if rounding is as large
+            as their spread.
 
         Examples
         --------
@@ -191,13 +194,17 @@ class ReplicatedEstimator(Portable):
         Returns
         -------
         Result
-            If `max_n` came first, it has ``converged=False``, and there is a warning.
+            If the tolerance was not met, it has ``converged=False``, and there is a warning.
 
         Notes
         -----
         To stop at the first narrow interval would favour those that are narrow by luck. So the
-        interval at n / 2 must also have been within ``sqrt(2)`` times the tolerance. Equal
-        replicates never count as converged, unless the method has a guarantee.
+        interval at n / 2 must also have been within ``sqrt(2)`` times the tolerance.
+
+        Unless the method has a guarantee, the interval is first widened as ``"tail-t"`` is, and an
+        output never converges while a handful of points make its sum, or while it is constant.
+        The run stops early, not converged, once only such constant outputs are left (after
+        ``2**18`` values), or outputs whose tolerance is below their rounding.
 
         Examples
         --------
@@ -259,7 +266,7 @@ class ReplicatedEstimator(Portable):
         job.check_size()
         notes = self._replicator.notes_for(job.n)
         with Scheduler(self._workers, progress, checkpoint) as scheduler:
-            values = scheduler.run(job)
+            values = scheduler.run(job)["values"]
         shape = self.n_replicates, job.n, *values.shape[1:]
         return QuantileResult(values.reshape(shape), levels, notes)
 

@@ -1,5 +1,7 @@
 """Calls of the user's function, with errors that explain its conventions."""
 
+import contextlib
+import copy
 import functools
 import re
 from dataclasses import dataclass
@@ -8,7 +10,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from .._base import Floats, Function, as_flag, as_floats, check_callable
+from .._base import Floats, Function, as_flag, check_callable
+from ._outputs import Outputs, joined, of_block, of_points
 
 _CONVENTION = (
     "`f` gets an array of shape (n, d), here {shape}, with one point in each row, and must return "
@@ -21,12 +24,9 @@ _OTHER_CONVENTION = re.compile(
 _MAYBE_OTHER_CONVENTION = re.compile(r"shape|dimension|nopython")
 
 
-def check_same_shape(shape: tuple[int, ...], earlier: tuple[int, ...]) -> None:
-    """Refuse outputs whose shape changes from call to call."""
-    if shape != earlier:
-        raise ValueError(
-            f"`f` must give every point an output of the same shape; got {earlier} and {shape}."
-        )
+def show_point(point: Any) -> str:
+    """Write a point with every digit, so that it can be tried again."""
+    return np.array2string(np.asarray(point), separator=", ", floatmode="unique", threshold=100)
 
 
 @functools.lru_cache(maxsize=8)
@@ -69,28 +69,30 @@ class Model:
         """Whether each point takes a call from Python."""
         return not (self.vectorized or numba.extending.is_jitted(self.f))
 
-    def __call__(self, points: Floats) -> Floats:
+    def __call__(self, points: Floats) -> Outputs:
         """Return a value or an array of values for each row."""
         n, d = points.shape
         if n == d > 1 and self.vectorized:
             # On a square block, a function written for (d, n) would go unnoticed.
-            first = self(points[: n // 2]).copy()
-            second = self(points[n // 2 :])
-            check_same_shape(second.shape[1:], first.shape[1:])
-            return np.concatenate([first, second])
+            return joined([copy.deepcopy(self(points[: n // 2])), self(points[n // 2 :])])
         inputs = points if self.transform is None else self.transform(points)
-        values = self._on_block(inputs) if self.vectorized else self._on_each(inputs)
-        if type(values) is not np.ndarray or values.dtype != np.float64:
-            values = as_floats(values, "f(x)", finite=False)
-        if not values.ndim or len(values) != n or not values.size:
+        outputs = of_block(self._on_block(inputs), n) if self.vectorized else self._on_each(inputs)
+        shape = outputs.values.shape
+        if not shape or shape[0] != n or not outputs.values.size:
             convention = _CONVENTION.format(shape=points.shape)
-            raise ValueError(f"`f` returned shape {values.shape}. {convention}")
-        if n > 1 and n in values.shape[1:] and self.vectorized:
+            raise ValueError(f"`f` returned shape {shape}. {convention}")
+        if n > 1 and n in shape[1:] and self.vectorized:
             # The points might be along the wrong axis of these values; one more call tells.
-            values = values.copy()
+            outputs = copy.deepcopy(outputs)
             with np.errstate(all="ignore"):
-                self(np.full((1, d), 0.3))
-        return values
+                single = self(np.full((1, d), 0.3)).values.shape
+            if single[1:] != shape[1:]:
+                raise ValueError(
+                    f"`f` returned shape {shape} for {n} points and {single} for one. That comes "
+                    "from broadcasting a column against a vector, as in `u[:, :1] * u[:, 1]`. "
+                    "Write `u[:, 0] * u[:, 1]`."
+                )
+        return outputs
 
     def _on_block(self, inputs: Any) -> Any:
         try:
@@ -105,11 +107,22 @@ class Model:
                 error.add_note(convention)
             raise
 
-    def _on_each(self, inputs: Any) -> Any:
+    def _on_each(self, inputs: Any) -> Outputs:
         is_matrix = isinstance(inputs, np.ndarray) and inputs.ndim == 2 and inputs.dtype == float
         loop = _compiled_loop(self.f) if is_matrix and not self.is_slow else None
         if loop:
-            return loop(np.ascontiguousarray(inputs))
-        values = map(self.f, inputs)
-        # f may return the same buffer each time.
-        return [value.copy() if isinstance(value, np.ndarray | list) else value for value in values]
+            # On an error, the loop below raises it again and names the point.
+            with contextlib.suppress(Exception):
+                return of_block(loop(np.array(inputs, order="C")), len(inputs))
+        untouched = copy.copy(inputs)
+        values = []
+        for row, point in enumerate(inputs):
+            try:
+                value = self.f(point)
+            except Exception as error:
+                shown = show_point(untouched[row]) if is_matrix else repr(point)
+                error.add_note(f"`f` raised this at the point {shown}.")
+                raise
+            # f may return the same buffer each time.
+            values.append(value if isinstance(value, float) else copy.copy(value))
+        return of_points(values)

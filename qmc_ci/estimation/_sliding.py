@@ -103,7 +103,7 @@ def sliding_window(
     engine = copy.deepcopy(engine)
     # Drawn in two calls, as no window is meant to be a balanced set.
     points = np.vstack([engine.random(1), engine.random(n + n_windows - 2)])
-    values = as_floats(model(points), "f(x)")
+    values = as_floats(model(points).values, "f(x)")
     changes = np.cumsum(values[n:] - values[: n_windows - 1], axis=0) / n
     windows = values[:n].mean(axis=0) + np.insert(changes, 0, 0, axis=0)
     estimate, deviation, _ = standardize(np.moveaxis(windows, 0, -1))

@@ -7,15 +7,80 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Floats, as_floats, as_int, per_sample, suppressed
+from .._base import Value, as_floats, as_int, per_sample, suppressed
 from .._replication import Replicator
-from .._results import Measurement, unseen_error
+from .._results import Measurement, for_outputs, rounding_dominates, unseen_error
 from ..intervals import as_level, find_method
 
 DEFAULT_MAX_N = 2**22
 # Doubling n at the Monte Carlo rate shrinks an interval by this much. One that came within the
 # tolerance from further out may be narrow by luck, so the next must confirm it.
 _CREDIBLE_GAIN = math.sqrt(2)
+# After so many values, a run stops looking for a change in an output that has shown none.
+_PATIENCE = 2**18
+_LEAST_VALUES = 1024  # Among fewer, replicates may be equal by luck.
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How the outputs of a run stand after a doubling."""
+
+    #: How far each interval reaches, as a multiple of its tolerance.
+    excess: Value
+    #: Whether each is within its tolerance, and was near it at half the points.
+    met: Value
+    #: Whether more points would not help.
+    hopeless: Value
+
+    @property
+    def is_met(self) -> bool:
+        """Whether the run has converged."""
+        return bool(np.all(self.met))
+
+    @property
+    def is_final(self) -> bool:
+        """Whether there is no reason to go on."""
+        return bool(np.all(self.met | self.hopeless))
+
+    def explanation(self, measured: Measurement, limit: str) -> str:
+        """Say why a run has not converged; `limit` names what bounds its points."""
+        opening = f"The run has not converged to its tolerance at n = {measured.n:,}"
+        if self.is_final:
+            where = for_outputs(~self.met, measured.names)
+            others = " The other outputs have converged." if np.any(self.met) else ""
+            return f"{opening}. It stopped, as doubling no longer shows the error{where}.{others}"
+        sentences = [f"{opening}, the most that {limit} allows."]
+        worst = np.max(self.excess)
+        if worst < np.inf:
+            sentences.append(f"The interval reaches {worst:.2g} times the tolerance.")
+        if worst <= 1:
+            sentences.append("It takes one more doubling to confirm that.")
+        sentences.append("To go on, call `refine` with a larger `max_n` or tolerance.")
+        return " ".join(sentences)
+
+
+def _is_silent(measured: Measurement) -> Value:
+    """Tell for each output whether neither its replicates nor its values bound its error."""
+    shape = np.shape(measured.estimate)
+    n_watched = len(measured.evidence.extremes) if measured.evidence else 0
+    is_watched = np.arange(math.prod(shape)).reshape(shape) < n_watched
+    is_seen = is_watched & (measured.deviation > 0) & (_n_values(measured) >= _LEAST_VALUES)
+    return (measured.standard_error == 0) & ~is_seen
+
+
+def _n_values(measured: Measurement) -> int:
+    return measured.evidence.n_values if measured.evidence else 0
+
+
+def _is_hopeless(measured: Measurement, tolerance: Value) -> Value:
+    """Tell for each output whether there is no use in more points."""
+    count = len(measured.replicates) * (measured.n or 0)
+    is_silent = _is_silent(measured)
+    # An event of ordinary size that no point has hit could still matter, unless this holds.
+    is_searched = 3 * np.where(measured.estimate, abs(measured.estimate), 1) / count <= tolerance
+    is_given_up = is_silent & (count >= _PATIENCE) & (is_searched | ~np.all(is_silent))
+    is_exact = rounding_dominates(measured) | ((measured.standard_error == 0) & ~is_silent)
+    return is_given_up | (is_exact & (unseen_error(measured) > tolerance))
 
 
 @dataclass(frozen=True)
@@ -55,26 +120,31 @@ class StoppingRule:
                 "extensible one."
             )
 
-    def excess(self, measured: Measurement, looks: int) -> Floats:
-        """Return how far each output's interval reaches, as a multiple of its tolerance."""
-        estimate = measured.estimate
-        if find_method(self.method).guaranteed and not isinstance(self.options.get("sigma"), str):
-            # The guarantee must hold at whichever look turns out to be the last.
-            level = 1 - (1 - self.confidence_level) / looks
-            trusted = True
-        else:
-            level = self.confidence_level
-            trusted = measured.standard_error > 0
+    def _reach(self, measured: Measurement, looks: int) -> Value:
+        """Return how far from its estimate the truth of each output may lie."""
+        level = self.confidence_level
+        is_guaranteed = find_method(self.method).guaranteed
+        is_guaranteed &= not isinstance(self.options.get("sigma"), str)
+        if is_guaranteed:
+            level = 1 - (1 - level) / looks  # It must hold at whichever look is the last.
         with suppressed():
-            low, high = measured.interval(level, method=self.method, **self.options)
-        reach = np.maximum(high - estimate, estimate - low) + unseen_error(measured)
-        atol = per_sample(self.atol, "atol", estimate.shape)
-        rtol = per_sample(self.rtol, "rtol", estimate.shape)
+            ends = measured.interval(level, method=self.method, **self.options)
+        if not is_guaranteed and self.method != "tail-t":
+            ends = measured.widened(ends, level, "two-sided")
+        reach = np.maximum(ends.high - measured.estimate, measured.estimate - ends.low)
+        if not is_guaranteed:
+            is_unresolved = measured.evidence.unresolved > 0 if measured.evidence else False
+            reach = np.where(_is_silent(measured) | is_unresolved, np.inf, reach)
+        return reach + unseen_error(measured)
+
+    def judge(self, measured: Measurement, looks: int, before: Verdict | None) -> Verdict:
+        """Judge one of at most `looks` measurements, given the verdict at half its points."""
+        shape = np.shape(measured.estimate)
+        atol = per_sample(self.atol, "atol", shape).reshape(shape)
+        rtol = per_sample(self.rtol, "rtol", shape).reshape(shape)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            tolerance = np.maximum(atol, rtol * np.abs(estimate).ravel())
-            return np.where(trusted, reach, np.inf).ravel() / tolerance
-
-
-def is_met(excess: Floats, excess_before: Floats | float) -> bool:
-    """Tell whether every interval is within its tolerance, and was near it at half the points."""
-    return bool(np.all((excess <= 1) & (excess_before <= _CREDIBLE_GAIN)))
+            tolerance = np.maximum(atol, rtol * np.abs(measured.estimate))
+            excess = self._reach(measured, looks) / tolerance
+        # With a single look there is no luck in choosing when to stop.
+        is_credible = before.excess <= _CREDIBLE_GAIN if before else looks == 1
+        return Verdict(excess, (excess <= 1) & is_credible, _is_hopeless(measured, tolerance))

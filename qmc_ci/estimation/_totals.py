@@ -8,9 +8,11 @@ import math
 
 import numpy as np
 
-from .._base import Floats, inline, kernel, standardize
+from .._base import Floats, Ints, inline, kernel, reordering_kernel, standardize
+from ._extremes import offer
 
 COUNT, HIGH, LOW, ROOT = range(4)
+_LANES = 32
 
 
 @inline
@@ -21,50 +23,104 @@ def _two_sum(a: float, b: float) -> tuple[float, float]:
     return total, (a - (total - b_part)) + (b - b_part)
 
 
+@inline
+def _sum(values: Floats, highs: Floats, lows: Floats) -> tuple[float, float]:
+    """Return the high and the low part of the sum; `highs` and `lows` are room for its lanes."""
+    high = low = 0.0
+    whole = len(values) // _LANES * _LANES if len(values) >= 4 * _LANES else 0
+    if whole:
+        # Each lane sums every `_LANES`-th value, which lets the loop vectorize.
+        for j in range(_LANES):
+            highs[j] = lows[j] = 0.0
+        for start in range(0, whole, _LANES):
+            chunk = values[start : start + _LANES]
+            for j in range(len(chunk)):
+                highs[j], lost = _two_sum(highs[j], chunk[j])
+                lows[j] += lost
+        for j in range(_LANES):
+            high, lost = _two_sum(high, highs[j])
+            low += lost + lows[j]
+    for value in values[whole:]:
+        high, lost = _two_sum(high, value)
+        low += lost
+    return high, low
+
+
+@reordering_kernel
+def _root_of_squares(values: Floats, mean: float) -> float:
+    """Return the root of the sum of squared deviations; exactly 0 for equal values."""
+    unit = squares = 0.0
+    for i in range(len(values)):
+        unit += abs(values[i] - values[0])
+    if not unit > 1e-300:
+        return 0.0
+    scale = 1 / unit
+    for i in range(len(values)):
+        squares += ((values[i] - mean) * scale) ** 2
+    return math.sqrt(squares) * unit
+
+
 @kernel
-def _summarize(values: Floats, out: Floats) -> bool:
-    n = values.shape[1]
+def summarize(
+    values: Floats,
+    start: int,
+    sizes: Ints,
+    place: float,
+    row: int,
+    totals: Floats,
+    early: Floats,
+    heaps: Floats,
+) -> bool:
+    """Put the totals of values (blocks, outputs, points) from `row` on; tell if they are finite.
+
+    The blocks begin at point number `start`. For the outputs that have heaps, offer the values to
+    them, numbered from `place`, and put the sums up to each of the `sizes` in `early`.
+    """
+    blocks, outputs, n = values.shape
+    highs = np.empty(_LANES)
+    lows = np.empty(_LANES)
     finite = True
-    for block in range(len(values)):
-        for k in range(values.shape[2]):
-            first = values[block, 0, k]
-            high = 0.0
-            low = 0.0
-            reach = 1e-300
-            for i in range(n):
-                high, lost = _two_sum(high, values[block, i, k])
-                low += lost
-                reach = max(reach, abs(values[block, i, k] - first))
-            mean = (high + low) / n
-            scale = 1 / reach
-            squares = 0.0
-            if reach > 1e-300:
-                for i in range(n):
-                    squares += ((values[block, i, k] - mean) * scale) ** 2
-            out[block, COUNT, k] = n
-            out[block, ROOT, k] = math.sqrt(squares) * reach
-            out[block, HIGH, k] = high
-            out[block, LOW, k] = low
+    for block in range(blocks):
+        for k in range(outputs):
+            column = values[block, k]
+            high, low = _sum(column, highs, lows)
+            totals[row + block, COUNT, k] = n
+            totals[row + block, HIGH, k] = high
+            totals[row + block, LOW, k] = low
+            totals[row + block, ROOT, k] = _root_of_squares(column, (high + low) / n)
             finite &= math.isfinite(high)
+            if k >= len(heaps):
+                continue
+            for level, size in enumerate(sizes):
+                if size > start:
+                    head = (
+                        (high, low)
+                        if size >= start + n
+                        else _sum(column[: size - start], highs, lows)
+                    )
+                    early[row + block, level, k] = head[0] + head[1]
+            for side in range(2):
+                offer(heaps[k, side], column, 2.0 * side - 1, place + block * n)
     return finite
 
 
-def _in_three_axes(array: Floats) -> Floats:
-    """Return the one kind of array that the kernels are compiled for."""
-    plain = array if array.flags.carray else array.copy()
-    return plain.reshape(len(array), array.shape[1], -1)
-
-
-def summarize(values: Floats) -> tuple[Floats, bool]:
-    """Return the totals (blocks, 4, ...) of values (blocks, rows, ...), and if they are finite."""
-    out = np.empty((len(values), 4, *values.shape[2:]))
-    return out, _summarize(_in_three_axes(values), out.reshape(len(out), 4, -1))
-
-
 @kernel
-def _absorb(totals: Floats, parts: Floats, first: int, blocks: int, rows: int) -> None:
+def absorb(
+    totals: Floats,
+    parts: Floats,
+    early: Floats,
+    early_parts: Floats,
+    first: int,
+    blocks: int,
+    rows: int,
+) -> None:
+    """Add the sums of consecutive blocks, from number `first`, to those of their replicates.
+
+    A replicate has `blocks` blocks. If their `rows` are given, none is added twice.
+    """
     for i in range(len(parts)):
-        total = totals[(first + i) // blocks]
+        replicate = (first + i) // blocks
+        total = totals[replicate]
         part = parts[i]
         had = total[COUNT, 0]
         added = part[COUNT, 0]
@@ -80,19 +136,19 @@ def _absorb(totals: Floats, parts: Floats, first: int, blocks: int, rows: int) -
             total[HIGH, k], total[LOW, k] = _two_sum(high, lost + total[LOW, k] + part[LOW, k])
             total[COUNT, k] = had + added
             total[ROOT, k] = root
+        for level in range(early.shape[1] if replicate < len(early) else 0):
+            for k in range(early.shape[2]):
+                early[replicate, level, k] += early_parts[i, level, k]
 
 
-def absorb(totals: Floats, parts: Floats, first: int = 0, blocks: int = 1, rows: int = 0) -> None:
-    """Add the totals of consecutive blocks, from number `first`, to those of their replicates.
-
-    A replicate has `blocks` blocks. If their `rows` are given, none is added twice.
-    """
-    _absorb(totals.reshape(len(totals), 4, -1), _in_three_axes(parts), first, blocks, rows)
+def sums(totals: Floats) -> Floats:
+    """Return the sum of each replicate."""
+    return totals[:, HIGH] + totals[:, LOW]
 
 
 def rescaled(totals: Floats, factors: Floats) -> Floats:
-    """Return the totals of the values times a positive factor for each replicate and output."""
-    scaled = totals * factors[:, None]
+    """Return the totals of the values times a factor, at least 0, for each output."""
+    scaled = totals * factors
     scaled[:, COUNT] = totals[:, COUNT]
     return scaled
 
@@ -101,6 +157,6 @@ def means_and_deviation(totals: Floats) -> tuple[Floats, Floats]:
     """Return the mean of each replicate, and the standard deviation of a single value."""
     if not np.isfinite(totals).all():
         raise ValueError("The sum of the values of `f` overflows. Scale `f` down.")
-    means = (totals[:, HIGH] + totals[:, LOW]) / totals[:, COUNT]
+    means = sums(totals) / totals[:, COUNT]
     within = np.hypot.reduce(totals[:, ROOT], axis=0) / np.sqrt(totals[:, COUNT].sum(axis=0))
     return means, np.hypot(within, standardize(np.moveaxis(means, 0, -1)).deviation)

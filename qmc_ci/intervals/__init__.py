@@ -13,7 +13,7 @@ from ._order import order_statistic
 from ._registry import ConfidenceInterval, confidence_interval, describe, find_method
 from ._request import as_level, equal_replicates_message
 from ._split_budget import BudgetSplit, split_budget
-from ._student import normal, t, t_quantile
+from ._student import normal, t, t_quantile, tail_t
 
 __all__ = [
     "ConfidenceInterval",
@@ -37,6 +37,7 @@ __all__ = [
     "percentile",
     "split_budget",
     "t",
+    "tail_t",
     "trimmed_mean",
 ]
 

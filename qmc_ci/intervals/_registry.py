@@ -151,10 +151,10 @@ def confidence_interval(
         Strictly between 0 and 1.
     method : str, default: "t"
         Approximate: ``"t"``, ``"guarded-t"``, ``"normal"``, ``"percentile"``, ``"bootstrap-t"``,
-        ``"bca"``, ``"order-statistic"``. Given `bounds`: ``"hoeffding"``,
-        ``"empirical-bernstein"``, ``"betting"``. Given `bounds` and `sigma`: ``"bennett"``,
-        ``"bernstein"``. Given `sigma`: ``"chebyshev"``, ``"median-of-means"``, ``"catoni"``,
-        ``"huber"``, ``"lee-valiant"``, ``"trimmed-mean"``.
+        ``"bca"``, ``"order-statistic"``; from a `Result`, also ``"tail-t"``. Given `bounds`:
+        ``"hoeffding"``, ``"empirical-bernstein"``, ``"betting"``. Given `bounds` and `sigma`:
+        ``"bennett"``, ``"bernstein"``. Given `sigma`: ``"chebyshev"``, ``"median-of-means"``,
+        ``"catoni"``, ``"huber"``, ``"lee-valiant"``, ``"trimmed-mean"``.
     alternative : {"two-sided", "less", "greater"}, default: "two-sided"
         As in SciPy, ``"less"`` gives ``(-inf, high)`` and ``"greater"`` gives ``(low, inf)``.
     axis : int or None, default: 0

@@ -3,6 +3,7 @@
 from numpy.typing import ArrayLike
 from scipy import special
 
+from .._base import warn
 from ._registry import ConfidenceInterval, method
 from ._request import LEAST_FOR_KNOWN_SPREAD, Request
 
@@ -43,6 +44,45 @@ def t(
     request = Request("t", replicates, confidence_level, alternative, axis)
     quantile = t_quantile(request.size, request.tail)
     return request.around_mean(quantile, quantile)
+
+
+@method(assumes="the run kept the extreme values of f, and its points reached the mass of f")
+def tail_t(
+    replicates: ArrayLike,
+    confidence_level: float = 0.95,
+    *,
+    alternative: str = "two-sided",
+    axis: int | None = 0,
+) -> ConfidenceInterval:
+    """Return the t interval, widened on the side where the values of f have a tail or a jump.
+
+    Only a `qmc_ci.Result` has those values, so use its ``confidence_interval(method="tail-t")``.
+    On bare replicates this is `t`, with a warning.
+
+    Parameters
+    ----------
+    replicates, confidence_level, alternative, axis
+        As for `confidence_interval`.
+
+    Returns
+    -------
+    ConfidenceInterval
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from qmc_ci import ReplicatedEstimator, Sobol
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     result = ReplicatedEstimator(Sobol(1, rng=1)).estimate(lambda u: u[:, 0] ** -0.6, 1024)
+    >>> bool(result.confidence_interval(method="tail-t").high > result.confidence_interval().high)
+    True
+    """
+    ends = t(replicates, confidence_level, alternative=alternative, axis=axis)
+    warn(
+        "No extreme values of the integrand were kept with these replicates, so the 'tail-t' "
+        "interval is the plain t interval. Take it from the `Result` of a run."
+    )
+    return ends
 
 
 @method(assumes="the replicates are many, so that their deviation is as good as known")

@@ -1,7 +1,6 @@
 """SciPy's `qmc_quad`, with intervals."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,12 +18,13 @@ from .._base import (
     show,
     warn,
 )
-from .._replication import MAX_REPLICATES, Replicator, resolution
-from .._results import Measurement, accuracy_problems
-from ..engines import is_rebuildable, quad_engines
-from ..estimation import Model, means_and_deviation, rescaled, summarize
-from ..intervals import ConfidenceInterval, confidence_interval
+from .._replication import MAX_REPLICATES, gives_uniform_points
+from .._results import Evidence, Measurement, accuracy_problems
+from ..engines import is_rebuildable
+from ..intervals import ConfidenceInterval
 from ..transforms import Box
+from ._columns import ColumnModel, on_columns
+from ._measure import measure
 
 
 class _Pair(NamedTuple):
@@ -37,6 +37,7 @@ class QMCQuadResult(_Pair):
 
     _replicates: Floats | None = None  # None for an empty range, whose integral is exact.
     _log_unit: Value = None  # With `log`, the replicates are in units of its exponential.
+    _reach: Floats | None = None  # That of the evidence.
     _problems: tuple[str, ...] = ()
 
     def confidence_interval(
@@ -44,12 +45,20 @@ class QMCQuadResult(_Pair):
     ) -> ConfidenceInterval:
         """Return an interval for the integral; see `qmc_quad`."""
         if self._replicates is None:
+            if np.any(self.standard_error) or not np.isin(self.integral, (0, -np.inf)).all():
+                raise ValueError(
+                    "Only a result straight from `qmc_quad` has the estimates for an interval, not "
+                    "one from `_replace` or the constructor. Take the interval first."
+                )
             return ConfidenceInterval(self.integral, self.integral)
         if self._log_unit is not None and (
             "bounds" in options or not isinstance(options.get("sigma", "sample"), str)
         ):
             raise ValueError("With `log=True`, use a method that needs no `bounds` or `sigma`.")
-        ends = confidence_interval(self._replicates, confidence_level, axis=0, **options)
+        evidence = None if self._reach is None else Evidence(self._reach)
+        ends = Measurement(self._replicates, evidence=evidence).interval(
+            confidence_level, **options
+        )
         if self._problems:
             warn(" ".join(self._problems))
         if self._log_unit is None:
@@ -77,85 +86,38 @@ def _limits(a: ArrayLike, b: ArrayLike) -> tuple[Floats, Floats]:
     return a + 0 * b, b + 0 * a
 
 
-def _on_columns(func: Function, a: Floats, b: Floats) -> Function:
-    """Return `func` as a function of points in columns, even if it takes only one point."""
-    try:
-        at_centre = func((a + b) / 2)
-    except Exception as error:
-        raise ValueError(
-            "`func` must evaluate the integrand at points within the integration range, but it "
-            f"raised {error!r} at the centre, `(a + b) / 2`."
-        ) from error
-    # A number of points that no axis of the input or the output can be mistaken for.
-    n = min({2, 3, 4, 5, 6} - {len(a), *np.shape(at_centre)[:3]})
-    try:
-        if n in np.shape(func((a + np.linspace(0.3, 0.7, n)[:, None] * (b - a)).T)):
-            return func
-    except Exception as error:
-        warn(
-            f"Exception encountered when attempting vectorized call to `func`: {error}. It is "
-            "called once for each point instead; one that takes shape (d, n) would be faster.",
-            UserWarning,
-        )
-    return lambda x: np.stack([func(point) for point in x.T], axis=-1)
+def _times_volume(values: Value, widths: Floats) -> Value:
+    """Multiply by the product of the widths, which may itself be out of range."""
+    mantissa = 1.0
+    exponent = 0
+    for width in widths.tolist():
+        fraction, power = math.frexp(width)
+        mantissa, carry = math.frexp(mantissa * fraction)
+        exponent += power + carry
+    with np.errstate(over="ignore", under="ignore"):
+        return np.ldexp(values * mantissa, exponent)
 
 
-@dataclass(frozen=True)
-class _ColumnModel(Model):
-    """A function that takes its points as columns, and may return logarithms."""
-
-    log: bool = False
-
-    def _on_block(self, inputs: Floats) -> Floats:
-        n = len(inputs)
-        values = as_floats(self.f(inputs.T), "func(x)", finite=False)
-        if values.size == n:
-            values = values.ravel()
-        elif values.shape[-1:] == (n,):
-            values = np.moveaxis(values, -1, 0)
-        elif values.shape[:1] != (n,):
-            raise ValueError(
-                f"`func` must map shape {inputs.T.shape} to ({n},); got {values.shape}."
-            )
-        allowed = values < np.inf if self.log else np.isfinite(values)
-        if not allowed.all():
-            where = tuple(np.argwhere(~allowed)[0])
-            raise ValueError(
-                f"`func` returned {values[where]} at {inputs[where[0]]}; it must be finite."
-            )
-        return values
-
-
-def _samples(qrng: qmc.QMCEngine, n_estimates: int, n: int) -> Iterator[Floats]:
-    if is_rebuildable(qrng):
-        for engine in quad_engines(qrng, n_estimates):
-            yield engine.random(n)
-    else:
-        replicator = Replicator(qrng, None)
-        for replicate in range(n_estimates):
-            yield replicator.streams(replicate, 1, (0, n)).points(0, n)
-
-
-def _in_logs(values: Floats) -> tuple[Floats, Floats]:
-    """Return the logarithm of a unit, and the exponentials in that unit."""
-    unit = values.max(axis=0)
-    return unit, np.exp(values - np.where(unit > -np.inf, unit, 0))
-
-
-def _measure(
-    model: _ColumnModel, qrng: qmc.QMCEngine, n_estimates: int, n: int
-) -> tuple[Measurement, Floats]:
-    """Return the means over the unit cube, and the logarithm of the unit that they are in."""
-    totals = []
-    log_units = []
-    for points in _samples(qrng, n_estimates, n):
-        values = model(points)
-        log_unit, values = _in_logs(values) if model.log else (np.zeros(values.shape[1:]), values)
-        totals.append(summarize(values[None])[0])
-        log_units.append(log_unit)
-    log_unit, factors = _in_logs(np.array(log_units))
-    means, deviation = means_and_deviation(rescaled(np.concatenate(totals), factors))
-    return Measurement(means, n, deviation, qrng.d, resolution(qrng)), log_unit
+def _as_result(measured: Measurement, log_unit: Value, widths: Floats, sign: int) -> QMCQuadResult:
+    """Return the integral over a box, from the mean over the unit cube."""
+    replicates = measured.replicates
+    reach = measured.evidence.reach if measured.evidence else None
+    if log_unit is None:
+        integral = sign * _times_volume(measured.estimate, widths)
+        if np.any(~np.isfinite(integral) | ((integral == 0) & (measured.estimate != 0))):
+            warn("The integral is beyond the range of double precision. Use `log=True`.")
+        result = QMCQuadResult(integral, _times_volume(measured.standard_error, widths))
+        result._replicates = sign * _times_volume(replicates, widths)
+        result._reach = None if reach is None else _times_volume(reach[::sign], widths)
+        return result
+    log_unit = log_unit + np.log(widths).sum()
+    with np.errstate(divide="ignore"):
+        integral = np.log(measured.estimate) + log_unit + (np.pi * 1j if sign < 0 else 0)
+        result = QMCQuadResult(integral, np.log(measured.standard_error) + log_unit)
+    result._replicates = replicates
+    result._reach = reach
+    result._log_unit = log_unit
+    return result
 
 
 def qmc_quad(
@@ -195,6 +157,12 @@ def qmc_quad(
         interval is for the real part of `integral`. If `qrng` is not scrambled, its estimate is
         left out of the interval.
 
+    Warns
+    -----
+    AccuracyWarning
+        If the values of `func` have a heavy tail, a handful of them carry the sum, or a jump has
+        made the spread collapse; or if the points of `qrng` are not uniform.
+
     Examples
     --------
     >>> from qmc_ci import Sobol, qmc_quad
@@ -205,7 +173,7 @@ def qmc_quad(
     """
     check_callable(func, "func")
     a, b = _limits(a, b)
-    func = _on_columns(func, a, b)
+    func = on_columns(func, a, b)
     n = _count(n_points, "n_points")
     n_estimates = _count(n_estimates, "n_estimates", MAX_REPLICATES)
     check_storage(n * len(a), "One estimate", "Use `ReplicatedEstimator`, which works in blocks.")
@@ -224,24 +192,22 @@ def qmc_quad(
         warn("A lower limit was equal to an upper limit, so the integral is zero.", UserWarning)
         return QMCQuadResult(np.float64(-np.inf if log else 0), np.float64(0))
 
-    model = _ColumnModel(func, Box(np.minimum(a, b), np.maximum(a, b)), log=bool(log))
-    measured, log_unit = _measure(model, qrng, n_estimates, n)
-    mean = measured.estimate
-    error = measured.standard_error
-    widths = np.abs(b - a)
-    negative = np.count_nonzero(b < a) % 2
-    if log:
-        log_unit = log_unit + np.log(widths).sum()
-        scale = 1
-        with np.errstate(divide="ignore"):
-            integral = np.log(mean) + log_unit + (np.pi * 1j if negative else 0)
-            result = QMCQuadResult(integral, np.log(error) + log_unit)
-        result._log_unit = log_unit
-    else:
-        scale = (-1) ** negative * widths.prod()
-        result = QMCQuadResult(mean * scale, error * abs(scale))
-    unscrambled = is_rebuildable(qrng) and not getattr(qrng, "scramble", True)
-    result._replicates = measured.replicates[1 if unscrambled else 0 :] * scale
-    if np.all(error > 0):  # The interval has its own warning for equal estimates.
-        result._problems = tuple(accuracy_problems(measured).values())
+    model = ColumnModel(func, Box(np.minimum(a, b), np.maximum(a, b)), log=bool(log))
+    measured, log_unit = measure(model, qrng, n_estimates, n)
+    sign = -1 if np.count_nonzero(b < a) % 2 else 1
+    result = _as_result(measured, log_unit, np.abs(b - a), sign)
+    is_scrambled = getattr(qrng, "scramble", True)
+    if is_rebuildable(qrng) and not is_scrambled:
+        result._replicates = np.asarray(result._replicates)[1:]
+    problems = accuracy_problems(measured)
+    # SciPy is silent on these, so they wait for an interval; that has its own word on equal values.
+    later = {kind: problems.pop(kind, "") for kind in ("equal", "rounding", "resolution")}
+    result._problems = tuple(filter(None, [later["rounding"], later["resolution"]]))
+    if is_rebuildable(qrng) and is_scrambled and not gives_uniform_points(qrng):
+        problems["bias"] = (
+            "The points of `qrng` are not uniform, so the integral is biased by more than its "
+            "error shows. Use an engine without `optimization`, or `ReplicatedEstimator`."
+        )
+    if problems:
+        warn(" ".join(problems.values()))
     return result

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Floats, Seed, as_int, as_list, check_storage, suppressed
-from .._execution import Job, Scheduler, Workers, as_workers
+from .._base import Seed, as_int, as_list, check_storage, suppressed
+from .._execution import Job, Scheduler, State, Workers, as_workers
 from .._replication import as_seed, child_seed
 from ..intervals import as_level, confidence_interval, find_method
 from ._pools import Pool, Row, as_pools
@@ -71,8 +71,8 @@ class _Trials(Job):
             )
         return scores
 
-    def compute(self, first: int, count: int) -> Floats:
-        return np.array([self._trial(*task) for task in self.tasks[first : first + count]])
+    def compute(self, first: int, count: int) -> State:
+        return {"scores": np.array([self._trial(*task) for task in self.tasks[first:][:count]])}
 
 
 def coverage(
@@ -143,7 +143,7 @@ def coverage(
     ) as scheduler:
         for start in range(0, len(pools), _POOLS_PER_JOB):
             tasks = list(itertools.product(pools[start : start + _POOLS_PER_JOB], sizes))
-            outcomes = scheduler.run(_Trials(tasks, calls, n_samples, seed))
+            outcomes = scheduler.run(_Trials(tasks, calls, n_samples, seed))["scores"]
             for (pool, size), outcome in zip(tasks, outcomes, strict=True):
                 task = pool.summary() | {"n_replicates": size, "n_samples": n_samples}
                 for name, score in zip(calls, outcome.tolist(), strict=True):

@@ -1,5 +1,6 @@
 """Pools of many replicates, for a study."""
 
+import dataclasses
 import functools
 import itertools
 from collections import defaultdict
@@ -24,10 +25,10 @@ from .._base import (
     skewness_and_kurtosis,
     standardize,
 )
-from .._execution import Scheduler, Workers, as_workers
+from .._execution import Job, Scheduler, Stage, Workers, as_workers
 from .._replication import EngineLike, Replicator, as_replicate_count, as_seed, child_seed
 from ..engines import Lattice, Sobol
-from ..estimation import Model, Sums, block_rows, means_and_deviation
+from ..estimation import Model, Sums, block_rows, means_and_deviation, ranked
 
 Row: TypeAlias = dict[str, Any]
 _ENGINES: dict[str, Callable[[int], EngineLike]] = {
@@ -141,7 +142,7 @@ def _as_problem(integrand: Any) -> Problem:
             f"`qmc_ci.integrands`; got {show(integrand)}."
         )
     # Options that differ from the defaults tell apart two integrands of one class.
-    fields = getattr(integrand, "__dataclass_fields__", {}).values()
+    fields = dataclasses.fields(integrand) if dataclasses.is_dataclass(integrand) else ()
     options = [(f.name, getattr(integrand, f.name), f.default) for f in fields if f.init]
     shown = ", ".join(f"{k}={v!r}" for k, v, default in options if k != "d" and v != default)
     name = type(integrand).__name__ + (f"({shown})" if shown else "")
@@ -172,7 +173,7 @@ class _Together:
                     stages[stage] = stage(points)
                 values = problem.f._second_stage(stages[stage])  # type: ignore[attr-defined]
             else:
-                values = Model(problem.f)(points.copy())
+                values = Model(problem.f)(points.copy()).values
             if values.size != len(points):
                 raise ValueError(
                     f"A study needs one value for each point; {problem.name} has more."
@@ -187,6 +188,12 @@ class _PoolSums(Sums):
 
     def identity(self) -> dict[str, Any]:
         return super().identity() | {"seed": self.study_seed}
+
+    def reproduces(self, saved: Stage, evaluate: Callable[[Job], Floats]) -> bool:
+        # A study has many stages, so only those with a flat integrand get more than the probe.
+        extremes = ranked(self.tally(saved.state).heaps)[0]
+        is_flat = (extremes[..., 0] == extremes[..., -1]).any()
+        return not is_flat or super().reproduces(saved, evaluate)
 
 
 def pools(
@@ -264,7 +271,7 @@ def pools(
     total = sum(job.n_points for _, job in jobs)
     with Scheduler(as_workers(workers), progress, checkpoint, total) as scheduler:
         for name, job in jobs:
-            means = means_and_deviation(scheduler.run(job))[0].T.copy()
+            means = means_and_deviation(scheduler.run(job)["totals"])[0].T.copy()
             for problem, replicates in zip(by_dimension[job.replicator.d], means, strict=True):
                 mean = float(replicates.mean() if problem.mean is None else problem.mean)
                 found.append(Pool(problem.name, name, problem.d, job.n, mean, replicates))

@@ -46,7 +46,7 @@ def test_intervals_cover_at_their_level(name):
 def test_replicates_depend_on_the_seed_and_their_number_alone(n):
     weights = np.linspace(1, 2, 9)
     few, many = (
-        estimator(9, count).estimate(lambda u: np.exp(u @ weights), n) for count in (3, 300)
+        estimator(9, count).estimate(lambda u: np.sin(u @ weights), n) for count in (3, 300)
     )
     assert_array_equal(few.replicates, many.replicates[:3])
 

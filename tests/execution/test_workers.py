@@ -57,7 +57,11 @@ RUNS = {
             Sobol(1), walk, 256, initial_state=0, n_steps=9, cost=np.abs, rng=1, workers=w
         ).replicates
     ),
-    "anova": lambda w: anova.sobol_indices(Sobol(12), F, 256, rng=1, workers=w).total.replicates,
+    "anova": lambda w: (
+        anova.sobol_indices(
+            Sobol(12), integrands.SmoothGauss(12), 256, rng=1, workers=w
+        ).total.replicates
+    ),
     "study": _study,
 }
 
@@ -146,7 +150,8 @@ def test_tasks_are_many_small_and_bounded(size):
         ReplicatedEstimator(Sobol(12), 8, workers=pool).estimate(F, 2**17)
     assert len(pool.futures) >= 2 * size >= pool.most_in_flight
     assert pool.most_bytes < 20_000
-    assert sum(future.result()[0].size for future in pool.futures) < 8 * 2**17 / 100
+    # A task sends back a few sums for each of its blocks and 256 extremes, but not the values.
+    assert max(len(pickle.dumps(future.result())) for future in pool.futures) < 20_000
 
 
 @pytest.fixture

@@ -10,7 +10,9 @@ from qmc_ci import AccuracyWarning, Result, confidence_interval, intervals, spli
 from qmc_ci.intervals._registry import METHODS
 
 APPROXIMATE = ["t", "guarded-t", "normal", "percentile", "bootstrap-t", "bca", "order-statistic"]
-each = pytest.mark.parametrize("method", METHODS)
+# On bare replicates, "tail-t" is "t" with a warning.
+BARE = [name for name in METHODS if name != "tail-t"]
+each = pytest.mark.parametrize("method", BARE)
 
 
 def options(method, scale=1.0, shift=0.0):

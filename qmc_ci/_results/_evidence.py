@@ -1,0 +1,45 @@
+"""What the values of f showed, beyond the replicates."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._base import Floats, Value, portable_part
+
+#: The two ends of the values, and of an interval.
+LOW, HIGH = range(2)
+#: A doubt is worth a warning once it reaches this many standard errors.
+NOTABLE = 0.5
+
+
+def _nothing() -> Floats:
+    return np.empty(0)
+
+
+@portable_part("evidence")
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The doubts about an estimate, and for its watched outputs the numbers behind them."""
+
+    #: How much further than t's the 95% interval should reach, of shape (side, ...).
+    reach: Floats
+    #: 1 for each output whose points have not reached its mass, so that no reach can be trusted.
+    unresolved: Value = 0
+    #: The warnings, by kind.
+    findings: dict[str, str] = field(default_factory=dict)
+    #: What was not watched.
+    notes: tuple[str, ...] = ()
+    #: The most extreme of `n_values` values, of shape (output, side, rank).
+    extremes: Floats = field(default_factory=_nothing)
+    n_values: int = 0
+    #: The Pareto shape of each tail, of shape (output, side); NaN where values are tied.
+    tail_shapes: Floats = field(default_factory=_nothing)
+    #: Numbers of points, and the standard errors (size, output) that the run had at each.
+    sizes: Floats = field(default_factory=_nothing)
+    errors: Floats = field(default_factory=_nothing)
+
+    def reach_at(self, tail: float) -> Floats:
+        """Return the reach for a chance `tail` of a miss on one side."""
+        # Points miss a region of probability p with a chance exp(-N p).
+        return self.reach * math.log(tail) / math.log(0.025)

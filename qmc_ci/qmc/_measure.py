@@ -1,0 +1,72 @@
+"""The estimates of `qmc_quad`, from the engines that SciPy would use."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.stats import qmc
+
+from .._base import (
+    Floats,
+    Value,
+)
+from .._replication import Replicator, resolution
+from .._results import Measurement, examined, short_point
+from ..engines import family_of, is_rebuildable, quad_engines
+from ..estimation import Tally, early_sizes, means_and_deviation
+from ._columns import ColumnModel
+
+
+def _samples(qrng: qmc.QMCEngine, n_estimates: int, n: int) -> Iterator[Floats]:
+    if is_rebuildable(qrng):
+        for engine in quad_engines(qrng, n_estimates):
+            yield engine.random(n)
+    else:
+        replicator = Replicator(qrng, None)
+        for replicate in range(n_estimates):
+            yield replicator.streams(replicate, 1, (0, n)).points(0, n)
+
+
+def _exp(log_values: Floats, log_unit: Floats) -> Floats:
+    return np.exp(log_values - np.where(log_unit > -np.inf, log_unit, 0))
+
+
+def measure(
+    model: ColumnModel, qrng: qmc.QMCEngine, n_estimates: int, n: int
+) -> tuple[Measurement, Value]:
+    """Return the means over the unit cube, and the logarithm of the unit that they are in."""
+    family = family_of(qrng)
+    sizes = early_sizes(0, n - 1 if family is None or family.extensible else 0)
+    tally = None
+    log_unit = None
+    # The points cannot be drawn again, so those that a warning might name are kept.
+    extreme_points: dict[int, Floats] = {}
+    for replicate, points in enumerate(_samples(qrng, n_estimates, n)):
+        outputs = model(points)
+        values = outputs.values
+        if model.log:
+            earlier = values.max(axis=0) if log_unit is None else log_unit
+            log_unit = np.maximum(earlier, values.max(axis=0))
+            values = _exp(values, log_unit)
+            if tally and np.any(log_unit > earlier):
+                tally = tally.scaled(_exp(earlier, log_unit))
+        part = Tally.empty(1, len(sizes), values.shape[1:])
+        part.offered = replicate * n
+        part.record(outputs._replace(values=values[None]), sizes=sizes)
+        tally = tally or Tally.for_replicates(n_estimates, len(sizes), part)
+        tally = tally.plus_blocks(part, replicate, 1, n)
+        watched = values.reshape(n, -1)[:, : len(part.heaps)]
+        for row in {*watched.argmin(axis=0).tolist(), *watched.argmax(axis=0).tolist()}:
+            extreme_points[replicate * n + row] = points[row].copy()
+
+    def point_at(place: int) -> str:
+        assert model.transform is not None
+        point = extreme_points.get(place)
+        return "" if point is None else f"x = {short_point(model.transform(point))}"
+
+    assert tally is not None
+    means, deviation = means_and_deviation(tally.totals)
+    measured = Measurement(means, n, deviation, qrng.d, resolution(qrng), eps=tally.eps)
+    if n_estimates > 1:
+        subject = "`exp(func)`, over its largest," if model.log else "`func`"
+        measured = examined(measured, tally.watch(sizes, point_at, subject=subject))
+    return measured, log_unit
