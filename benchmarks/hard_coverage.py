@@ -24,7 +24,7 @@ from qmc_ci import Lattice, ReplicatedEstimator, Sobol
 
 ENGINES = (Sobol, partial(Sobol, scramble="nus"), partial(Lattice, scramble="baker"))
 PROBLEMS = HARD | UNSEEN | JUMPS | LIGHT
-MAX_N = 2**15
+MAX_N = 2**14
 
 
 def runs(name, engine, seeds):

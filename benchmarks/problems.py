@@ -118,3 +118,43 @@ UNSEEN = {
     "evidence-3": integrands.Evidence(3, width=0.15, correlation=-0.3),
     "rare-3.3-5": integrands.RareEvent(5, threshold=3.3),
 }
+
+
+def _peaks(centres, widths, masses):
+    centres = np.array(centres)
+
+    def f(u):
+        return sum(
+            mass
+            * np.exp(-((u - centre) ** 2).sum(axis=1) / (2 * width**2))
+            / (2 * np.pi * width**2) ** (u.shape[1] / 2)
+            for centre, width, mass in zip(centres, widths, masses, strict=True)
+        )
+
+    scale = np.array(widths)[:, None]
+    inside = (special.ndtr((1 - centres) / scale) - special.ndtr(-centres / scale)).prod(axis=1)
+    return _problem(centres.shape[1], f, inside @ masses)
+
+
+def _ring(u):
+    return (
+        np.exp(-(((np.hypot(u[:, 0] - 0.5, u[:, 1] - 0.5) - 0.3) / 0.015) ** 2) / 2) * 2 * u[:, 2]
+    )
+
+
+def _parabola(u):
+    z = transforms.Normal()(u)
+    return np.exp(-((z[:, 1] - z[:, 0] ** 2 / 2 + 1) ** 2) / (2 * 0.1**2) + z[:, 1] ** 2 / 2)
+
+
+#: Shapes that one map cannot follow. None had a part in the tuning of the pilot.
+SHAPES = {
+    "two-peaks-3": _peaks([[0.2, 0.7, 0.4], [0.75, 0.3, 0.6]], [0.02, 0.03], [0.85, 0.15]),
+    "two-peaks-8": _peaks([[0.35] * 8, [0.7, 0.6] * 4], [0.06, 0.07], [0.3, 0.7]),
+    "three-peaks-4": _peaks(
+        [[0.25] * 4, [0.5, 0.75, 0.25, 0.5], [0.75] * 4], [0.04] * 3, [0.6, 0.3, 0.1]
+    ),
+    "ring-3": _problem(3, _ring, 2 * np.pi * 0.3 * 0.015 * (2 * np.pi) ** 0.5),
+    "parabola-3": _problem(3, _parabola, 0.1),
+    "signed-4": _peaks([[0.4] * 4, [0.55] * 4], [0.04, 0.08], [1, -0.7]),
+}

@@ -16,6 +16,7 @@ import importlib as _importlib
 from types import ModuleType as _ModuleType
 
 from . import _base, _moved
+from ._adaptive import expect, integrate, probability
 from ._base import AccuracyWarning
 from .engines import DigitalNet, Kronecker, Lattice, Sobol, cbc_vector, save_lattice
 from .estimation import ReplicatedEstimator, Result, sliding_window
@@ -35,6 +36,9 @@ __all__ = [
     "Sobol",
     "cbc_vector",
     "confidence_interval",
+    "expect",
+    "integrate",
+    "probability",
     "qmc_quad",
     "save_lattice",
     "sliding_window",

@@ -46,8 +46,8 @@ def replicates(
     *,
     ax: "Axes | None" = None,
     output: int | tuple[int, ...] | None = None,
-    confidence_level: float = 0.95,
-    method: str = "t",
+    confidence_level: float | None = None,
+    method: str | None = None,
     **options: Any,
 ) -> "Axes":
     """Draw the replicates of a result, with their mean and its interval.
@@ -61,7 +61,7 @@ def replicates(
     output : int or tuple of int, optional
         Which output, if there are several. The default is the first.
     confidence_level, method, **options
-        As for `qmc_ci.confidence_interval`.
+        As for `qmc_ci.Result.confidence_interval`.
 
     Returns
     -------

@@ -19,7 +19,7 @@ from .._base import (
     warn,
     write_atomically,
 )
-from ._job import Job, SavableJob, Stage
+from ._job import Job, SavableJob, Stage, State
 
 _FORMAT = "qmc_ci checkpoint"
 _VERSION = 2
@@ -126,6 +126,24 @@ class Checkpoint:
             self._save()  # A path that cannot be written fails now, before there is work to lose.
             remove_partial_writes(self._path)
         return stage
+
+    def first_identity(self) -> dict[str, Any]:
+        """Return that of the first stage; empty if there is none."""
+        return self._stages[0].identity if self._stages else {}
+
+    def memo(self, identity: dict[str, Any], state: State) -> State:
+        """Return the state of a first stage that has no job, after giving it one if it had none.
+
+        The stages that led to the state are then dropped, and the next job is the second stage.
+        """
+        if not self._stages:
+            self._stages.append(Stage(identity))
+        self._check_identity(self._stages[0].identity, identity)
+        if state and not self._stages[0].state:
+            self._stages = [Stage(identity, state=state)]
+            self._save()
+        self._position = 1
+        return self._stages[0].state
 
     def _check_identity(self, saved: dict[str, Any], identity: dict[str, Any]) -> None:
         for name, value in identity.items():

@@ -1,7 +1,7 @@
 """Jobs one after the other, with their workers, progress bar and checkpoint."""
 
 import contextlib
-from typing import Self
+from typing import Any, Self
 
 from .._base import Floats, PathLike
 from ._checkpoint import Checkpoint
@@ -34,6 +34,17 @@ class Scheduler:
         self._progress.close()
         if self._checkpoint:
             self._checkpoint.flush()
+
+    def saved_identity(self) -> dict[str, Any]:
+        """Return the identity of the first stage in the checkpoint; empty if there is none."""
+        return self._checkpoint.first_identity() if self._checkpoint else {}
+
+    def memo(self, identity: dict[str, Any], state: State) -> State:
+        """Begin the checkpoint with a state that later jobs depend on; return the one it has.
+
+        An empty state only asks. Any other replaces the jobs that have run so far.
+        """
+        return self._checkpoint.memo(identity, state) if self._checkpoint else state
 
     def run(self, job: Job, *, probed: bool = False, known: State | None = None) -> State:
         """Return the final state of a job, going on from what the checkpoint has of it.

@@ -226,6 +226,9 @@ def resolution(engine: qmc.QMCEngine) -> int | None:
 class Replicator:
     """The replicates of an engine. It leaves the engine as it was, and threads can share it."""
 
+    #: The points are balanced at this number times a power of 2.
+    period = 1
+
     def __init__(self, engine: Any, rng: Seed) -> None:
         given = isinstance(engine, qmc.QMCEngine)
         model = engine if given else _built(engine, 0)

@@ -4,6 +4,7 @@ from ._accuracy import accuracy_problems, rounding_dominates, unseen_error
 from ._diagnosis import Diagnosis
 from ._display import for_outputs, rounded, short_point
 from ._evidence import NOTABLE, Evidence
+from ._frame import Frame
 from ._jackknife import jackknife
 from ._measurement import Measurement
 from ._quantile import QuantileResult, as_levels

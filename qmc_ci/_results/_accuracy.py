@@ -31,15 +31,26 @@ def rounding_dominates(measured: Measurement) -> Value:
     return (measured.standard_error > 0) & (measured.standard_error <= _rounding_error(measured))
 
 
+def _is_covered(measured: Measurement) -> Value:
+    """Tell for each output whether the default interval allows for its rounding."""
+    evidence = measured.evidence
+    if not (measured.frame.covers_rounding and evidence):
+        return np.False_
+    # Equal replicates of a constant or a step function may still hide something.
+    is_varied = np.zeros(np.size(measured.estimate), bool)
+    is_varied[: len(evidence.tail_shapes)] = ~np.isnan(evidence.tail_shapes).all(axis=-1)
+    return (measured.standard_error > 0) | is_varied.reshape(np.shape(measured.estimate))
+
+
 def accuracy_problems(measured: Measurement) -> dict[str, str]:
     """Return the reasons why the standard error of a run may understate its error, by kind."""
     problems = {}
-    equal = measured.standard_error == 0
+    equal = (measured.standard_error == 0) & ~_is_covered(measured)
     if equal.any():
         problems["equal"] = equal_replicates_message(equal)
         if np.size(equal) > 1:
             problems["equal"] += f" No error showed{for_outputs(equal, measured.names)}."
-    rounding = rounding_dominates(measured)
+    rounding = rounding_dominates(measured) & ~_is_covered(measured)
     if rounding.any():
         precision = "double precision"
         remedy = "Subtract any large constant from the integrand"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Floats, Value, skewness_and_kurtosis, standardize
-from ._accuracy import accuracy_problems, rounding_dominates
+from ._accuracy import accuracy_problems, rounding_dominates, unseen_error
 from ._display import for_outputs
 from ._evidence import HIGH, LOW
 from ._measurement import Measurement
@@ -121,7 +121,9 @@ def _tail_shapes(measured: Measurement) -> Floats:
 
 def _is_plain(measured: Measurement) -> Value:
     """Tell for each output whether its values gave no reason to widen the interval."""
-    return measured.evidence is None or ~measured.evidence.reach.any(axis=0)
+    return measured.evidence is None or measured.evidence.reach.max(axis=0) <= 100 * unseen_error(
+        measured
+    )
 
 
 def _summary(measured: Measurement) -> str:

@@ -60,11 +60,12 @@ class Summary:
     error: Value
     interval: tuple[Value, Value]
     remarks: tuple[str, ...]
+    heading: str = "95% interval"
 
     def _table(self) -> list[list[str]]:
         shape = np.shape(self.estimate)
         columns = [np.ravel(a).tolist() for a in (self.estimate, self.error, *self.interval)]
-        rows = [["output", "estimate", "standard error", "95% interval"]]
+        rows = [["output", "estimate", "standard error", self.heading]]
         for i, (estimate, error, low, high) in enumerate(zip(*columns, strict=True)):
             if i == _MOST_ROWS:
                 rows.append([f"and {len(columns[0]) - i:,} more", "", "", ""])

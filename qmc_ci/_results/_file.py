@@ -9,13 +9,14 @@ import numpy as np
 
 from .._base import EPS, PathLike, as_path, check_header, write_atomically
 from ._evidence import Evidence
+from ._frame import Frame
 from ._measurement import Measurement
 
 _FORMAT = "qmc_ci result"
 _VERSION = 2
 _ARRAYS = ("estimate", "replicates", "deviation")
 _OTHERS = ("n", "converged", "notes", "jackknifed")
-_SINCE_VERSION_2 = ("eps", "names", "evidence")
+_SINCE_VERSION_2 = ("eps", "names", "n_evaluations", "frame", "evidence")
 _PLAIN_EVIDENCE = ("findings", "notes", "n_values")
 
 
@@ -85,6 +86,8 @@ def write(path: PathLike, saved: Saved) -> None:
         "jackknifed": measured.jackknifed,
         "eps": float(measured.eps),
         "names": measured.names,
+        "n_evaluations": measured.n_evaluations,
+        "frame": dataclasses.asdict(measured.frame),
         "estimate": _listed(measured.estimate),
         "replicates": _listed(measured.replicates),
         "deviation": _listed(measured.deviation),
@@ -122,6 +125,8 @@ def read(path: PathLike) -> Saved:
         jackknifed=content["jackknifed"],
         eps=content.get("eps", EPS),
         evidence=_evidence_from_json(content["evidence"]) if content.get("evidence") else None,
+        n_evaluations=content.get("n_evaluations"),
+        frame=Frame(**content.get("frame", {})),
         names=tuple(content["names"]) if content.get("names") else None,
     )
     return Saved(measured, tuple(content["notes"]), content["converged"])

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import EPS, Floats, Function, as_floats, check_callable
+from .._base import EPS, Floats, Function, as_floats
 from ._evidence import HIGH, LOW, NOTABLE, Evidence
+from ._frame import Frame
 from ._measurement import Measurement
 
 _FAR = 1e300
@@ -67,7 +68,6 @@ def jackknife(
     With `allow_nan`, an output that g leaves undefined for any of these is NaN. The findings of
     the means are kept if they reach more than `notable` standard errors of g.
     """
-    check_callable(g, "g")
     value = _value if allow_nan else _finite_value
     mean = np.asarray(means.estimate)
     count = len(means.replicates)
@@ -78,7 +78,20 @@ def jackknife(
     changes = (count - 1) * (np.array(left_out) - estimate)
     bias = changes.mean(axis=0)
     estimate = np.where(np.isnan(bias), np.nan, estimate)
-    measured = Measurement(estimate - (changes - bias), means.n, centre=estimate, jackknifed=True)
+    frame = Frame(
+        means.frame.method,
+        means.frame.level,
+        is_weighted=means.frame.is_weighted,
+        plan=means.frame.plan,
+    )
+    measured = Measurement(
+        estimate - (changes - bias),
+        means.n,
+        centre=estimate,
+        jackknifed=True,
+        n_evaluations=means.n_evaluations,
+        frame=frame,
+    )
     error = measured.standard_error
     is_bent = np.any(abs(bias) > error / 2 + 4 * EPS * count * abs(estimate))
     evidence = _carried_over(g, means, estimate, notable * error)

@@ -1,6 +1,6 @@
 """The numbers that a run produced, before anyone has judged them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from .._base import EPS, Floats, Moments, Value, portable_part, standardize
 from ..intervals import ConfidenceInterval, as_level, confidence_interval, find_method
 from ._evidence import HIGH, LOW, Evidence
+from ._frame import Frame
 
 
 @portable_part("measurement")
@@ -33,6 +34,9 @@ class Measurement:
     #: What the values of the integrand showed, where they were watched.
     evidence: Evidence | None = None
     names: tuple[str, ...] | None = None
+    #: All the points given to the integrand.
+    n_evaluations: int | None = None
+    frame: Frame = field(default_factory=Frame)
 
     @cached_property
     def _moments(self) -> Moments:
@@ -68,7 +72,10 @@ class Measurement:
                 f"The guarantee of {method!r} holds for a mean, not for a function of means. Use "
                 "'t' or 'guarded-t', or take guaranteed intervals of the means before `apply`."
             )
+        self.frame.check_options(options)
         is_widened = find_method(method).name == "tail-t" and self.evidence is not None
+        # Weights fall to 0 in the last cells of a map, which skews the replicates.
+        base = "guarded-t" if self.frame.is_weighted else "t"
         replicates = self.replicates
         is_undefined = np.isnan(self.estimate)
         if np.any(is_undefined):
@@ -79,7 +86,7 @@ class Measurement:
         ends = confidence_interval(
             replicates,
             level,
-            method="t" if is_widened else method,
+            method=base if is_widened else method,
             alternative=alternative,
             axis=0,
             **options,

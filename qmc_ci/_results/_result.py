@@ -16,9 +16,11 @@ from .._base import (
     as_floats,
     as_int,
     as_position,
+    check_callable,
+    suppressed,
     warn,
 )
-from ..intervals import ConfidenceInterval, t_quantile
+from ..intervals import ConfidenceInterval
 from . import _file
 from ._accuracy import accuracy_problems
 from ._diagnosis import Diagnosis, diagnose
@@ -79,14 +81,19 @@ class Result(Displayed, Portable):
         resume: Callable[..., "Result"] | None = None,
     ) -> None:
         """Set every attribute; all results are built here."""
-        self.replicates: Floats = np.array(measured.replicates, np.float64, order="C")
+        linear = np.array(measured.replicates, np.float64, order="C")
+        linear.flags.writeable = False
+        self.replicates: Floats = measured.frame.shown(linear)
         self.replicates.flags.writeable = False
-        self.estimate: Value = measured.estimate
+        self.estimate: Value = measured.frame.shown(measured.estimate)
         self.standard_error: Value = measured.standard_error
+        if measured.frame.log_unit is not None:
+            with np.errstate(invalid="ignore"):
+                self.standard_error = self.standard_error / measured.estimate
         self.n = measured.n
         self.converged = converged
         self.notes = tuple(notes)
-        self._measured = measured.changed(replicates=self.replicates)
+        self._measured = measured.changed(replicates=linear)
         self._resume = resume
 
     @classmethod
@@ -133,19 +140,29 @@ class Result(Displayed, Portable):
         return len(self.replicates)
 
     @property
+    def n_evaluations(self) -> int | None:
+        """All the points given to the integrand, a pilot's too; None if unknown."""
+        return self._measured.n_evaluations
+
+    @property
+    def plan(self) -> str | None:
+        """What the pilot of `integrate`, `expect` or `probability` chose, and why; else None."""
+        return self._measured.frame.plan
+
+    @property
     def variance_reduction(self) -> Value:
         """The variance of Monte Carlo with as many points, over this one; NaN if unknown."""
         deviation = self._measured.deviation
-        if deviation is None or self.n is None:
+        if deviation is None or self.n is None or self._measured.frame.is_weighted:
             return np.full(np.shape(self.estimate), np.nan)[()]
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return (deviation / self.standard_error) ** 2 / (self.n * self.n_replicates)
+            return (deviation / self._measured.standard_error) ** 2 / (self.n * self.n_replicates)
 
     def confidence_interval(
         self,
-        confidence_level: float = 0.95,
+        confidence_level: float | None = None,
         *,
-        method: str = "t",
+        method: str | None = None,
         alternative: str = "two-sided",
         **options: Any,
     ) -> ConfidenceInterval:
@@ -153,9 +170,16 @@ class Result(Displayed, Portable):
 
         Parameters
         ----------
-        confidence_level, method, alternative, **options
-            As for `qmc_ci.confidence_interval`. Here ``method="tail-t"`` also uses the extreme
-            values of f that the run kept, and widens t on the side that they point to.
+        confidence_level : float, optional
+            By default 0.95, or the level given to `integrate`, `expect` or `probability`.
+        method : str, optional
+            One of those of `qmc_ci.confidence_interval`. The default is ``"tail-t"`` for results of
+            those three calls, and else ``"t"``. ``"tail-t"`` uses the extreme values of f that the
+            run kept, and widens t on the side that they point to.
+        alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+            As in SciPy, ``"less"`` gives only an upper bound and ``"greater"`` only a lower one.
+        **options
+            Those of the method, such as `bounds`.
 
         Returns
         -------
@@ -169,9 +193,15 @@ class Result(Displayed, Portable):
         >>> result.confidence_interval(0.99, alternative="less").high.round(3)
         np.float64(0.544)
         """
-        return self._measured.interval(
+        confidence_level, method = self._with_defaults(confidence_level, method)
+        ends = self._measured.interval(
             confidence_level, method=method, alternative=alternative, **options
         )
+        return self._measured.frame.shown_interval(ends)
+
+    def _with_defaults(self, level: float | None, method: str | None) -> tuple[float, str]:
+        frame = self._measured.frame
+        return frame.level if level is None else level, frame.method if method is None else method
 
     def apply(self, g: Function) -> "Result":
         """Return the result for a smooth function of the means, such as a ratio.
@@ -200,7 +230,9 @@ class Result(Displayed, Portable):
         >>> means.apply(lambda m: m[0] / m[1]).estimate
         np.float64(0.5)
         """
-        measured, is_bent = jackknife(g, self._measured)
+        check_callable(g, "g")
+        frame = self._measured.frame
+        measured, is_bent = jackknife(lambda means: g(frame.shown(means)), self._measured)
         return report(measured, self.notes, [_BENT] if is_bent else [])
 
     def refine(self, *, atol: ArrayLike = 0, rtol: ArrayLike = 0, **options: Any) -> "Result":
@@ -212,7 +244,8 @@ class Result(Displayed, Portable):
             The new tolerance, as for `ReplicatedEstimator.estimate_to_tolerance`.
         **options
             Its `confidence_level`, `method` with options, `max_n`, `progress` or `checkpoint`.
-            They default to those of the run that gave this result.
+            They default to those of the run that gave this result. A result of `integrate`,
+            `expect` or `probability` takes `budget` for `max_n`, and with that needs no tolerance.
 
         Returns
         -------
@@ -229,7 +262,7 @@ class Result(Displayed, Portable):
         """
         if self._resume is None:
             raise ValueError(
-                "Only a result straight from `estimate` or `estimate_to_tolerance` knows its "
+                "Only a result that comes straight from a run for a mean knows its "
                 "integrand. To refine in another process, give both runs the same `checkpoint`."
             )
         return self._resume(atol=atol, rtol=rtol, **options)
@@ -276,11 +309,12 @@ class Result(Displayed, Portable):
         ax: Any,
         *,
         output: int | tuple[int, ...] | None = None,
-        confidence_level: float = 0.95,
-        method: str = "t",
+        confidence_level: float | None = None,
+        method: str | None = None,
         **options: Any,
     ) -> Any:
         index = as_position(output, np.shape(self.estimate))
+        confidence_level, method = self._with_defaults(confidence_level, method)
         low, high = self.confidence_interval(confidence_level, method=method, **options)
         return _figures.replicates(
             ax,
@@ -303,13 +337,13 @@ class Result(Displayed, Portable):
             )
         return _figures.evidence(
             axes,
-            np.abs(evidence.extremes[flat] - self.estimate[index]),
+            np.abs(evidence.extremes[flat] - self._measured.estimate[index]),
             evidence.tail_shapes[flat],
             evidence.n_values,
             np.append(evidence.sizes, self.n or np.nan),
             np.append(
                 evidence.errors.reshape(-1, len(evidence.extremes))[:, flat],
-                self.standard_error[index],
+                self._measured.standard_error[index],
             ),
         )
 
@@ -361,9 +395,15 @@ class Result(Displayed, Portable):
             title += f", variance reduction {float(f'{gain:.2g}'):,.10g}"
         if self.converged is not None:
             title += ", converged" if self.converged else ", not converged"
-        reach = t_quantile(self.n_replicates, 0.025) * self.standard_error
-        ends = self.estimate - reach, self.estimate + reach
-        return Summary(title, self.estimate, self.standard_error, ends, self.notes)
+        frame = self._measured.frame
+        if frame.log_unit is not None:
+            title += ", in logarithms"
+        with suppressed():
+            ends = self.confidence_interval()
+        heading = (
+            f"{100 * frame.level:g}% {'' if frame.method == 't' else frame.method + ' '}interval"
+        )
+        return Summary(title, self.estimate, self.standard_error, ends, self.notes, heading)
 
 
 def report(

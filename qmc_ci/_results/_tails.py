@@ -20,7 +20,7 @@ _GRID = 24
 _LIGHT_SHAPE = 0.26
 _LARGEST_SHAPE = 0.9
 _HOPELESS_SHAPE = 0.85
-_HEAVY_REACH = 18
+_HEAVY_REACH = 20
 _HANDFUL = 30
 _VERY_FEW = 8
 
@@ -117,7 +117,8 @@ def judge_tail(values: Floats, centre: float, error: float, spread: float, n_out
     reach = 0.0
     if shape > light:
         gap = max(float(values[0] - values[min(16, len(values) - 1)]), fitted_gap * top)
-        weight = gap / max(gap, error)  # A tail that adds little to the error cannot skew it.
+        # A tail that adds little to the error cannot skew it.
+        weight = gap / error if gap < error else 1
         capped = min(shape, _LARGEST_SHAPE)
         reach = _HEAVY_REACH * max(capped - light, 0) / math.sqrt(1 - capped) * gap * weight
     is_heavy = reach > NOTABLE * error

@@ -34,29 +34,34 @@ class Watch:
     early_sums: Floats
     #: Writes the point of the most extreme value of an output and a side.
     point_of: Callable[[int, int], str]
-    #: Names the values in messages.
+    #: For messages: the name of the values, and what would help with their extremes.
     subject: str = "`f`"
+    remedy: str = "a map towards the mass, as `integrate`, `expect` and `probability` learn"
     #: Whether the outputs are the user's, so that messages should number them.
     by_output: bool = True
+    #: Whether values that keep their sign have 0 for a bound, as weighted ones have.
+    keeps_sign: bool = False
     #: The values that a point pays on average.
     values_per_point: float = 1
 
 
-def _tail_finding(subject: str, side: int, tail: Tail, value: float, point: str) -> str:
+def _tail_finding(
+    subject: str, side: int, tail: Tail, value: float, point: str, remedy: str
+) -> str:
     return (
         f"The values of {subject} have a heavy {'upper' if side == HIGH else 'lower'} tail, of "
         f"Pareto shape {tail.shape:.2f}, that reaches {value:.3g}{point}. The t interval tends to "
-        "miss on that side. Use the 'tail-t' interval, or tame the peak or singularity by a change "
-        "of variables, as `qmc_ci.integrate` and `qmc_ci.expect` do."
+        f"miss on that side. Use the 'tail-t' interval, or {remedy}."
+        + (" From shape 1 on, the mean may diverge." if tail.is_unresolved else "")
     )
 
 
-def _handful_finding(subject: str, tail: Tail, value: float, point: str) -> str:
+def _handful_finding(subject: str, tail: Tail, value: float, point: str, remedy: str) -> str:
     danger = "estimate may be far off" if tail.is_unresolved else "t interval may be too short"
     return (
         f"A handful of points, about {tail.carriers:.0f}, carry the sum of {subject}; the most "
-        f"extreme value is {value:.3g}{point}. The {danger}. Use more points and the 'tail-t' "
-        "interval, or sample where the mass is, as `qmc_ci.integrate` and `qmc_ci.probability` do."
+        f"extreme value is {value:.3g}{point}. The {danger}. Use the 'tail-t' interval, more "
+        f"points, or {remedy}."
     )
 
 
@@ -100,6 +105,8 @@ class _Examination:
     def look_at_tail(self, output: int, side: int) -> None:
         sign = 1 if side == HIGH else -1
         values = self._watch.extremes[output, side, : self._depth]
+        if self._watch.keeps_sign and values[0] <= 0:
+            return
         centre = sign * self._estimates[output] / self._watch.values_per_point
         tail = judge_tail(
             values, centre, self._errors[output], self._spreads[output], len(self._shapes)
@@ -114,7 +121,7 @@ class _Examination:
         for kind, is_found in kinds.items():
             if is_found and self._is_first(kind, output):
                 point = self._watch.point_of(output, side)
-                where = sign * values[0], f" at {point}" if point else ""
+                where = sign * values[0], f" at {point}" if point else "", self._watch.remedy
                 subject = self._subject(output)
                 if kind == "tail":
                     self._findings[kind] = _tail_finding(subject, side, tail, *where)

@@ -164,8 +164,8 @@ def measure_terms(
     terms = Model(_Terms(model, subsets, pilot.estimate, unit, run.done[0]["labels"]))
     notes = replicator.notes_for(n)
     job = Sums(replicator, terms, n_replicates, (0, n), min(rows, 1024))
-    wording = {"subject": "the squares and products of `f`", "by_output": False}
-    means, _ = DoublingRun(job, workers, progress, checkpoint, wording=wording).measure()
+    watching = {"subject": "the squares and products of `f`", "by_output": False}
+    means, _ = DoublingRun(job, workers, progress, checkpoint, watching=watching).measure()
     with np.errstate(divide="ignore", invalid="ignore"):
         deviation = unit * np.sqrt(means.estimate[1] - means.estimate[0] ** 2)
         noise = pilot.eps * np.abs(pilot.estimate) / deviation

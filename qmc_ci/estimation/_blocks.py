@@ -163,10 +163,7 @@ def _origin(replicate: int, together: int, start: int, rows: int) -> str:
     which = f"replicate {replicate}"
     if together > 1:
         which = f"one of the replicates {replicate} to {replicate + together - 1}"
-    return (
-        f"That was in {which}, among the points numbered {start} to {start + rows - 1}, which "
-        "`ReplicatedEstimator.sample` returns."
-    )
+    return f"That was in {which}, among the points numbered {start} to {start + rows - 1}."
 
 
 class Sums(_Blocks):
@@ -176,7 +173,7 @@ class Sums(_Blocks):
 
     @functools.cached_property
     def _sizes(self) -> Ints:
-        return early_sizes(*self.cuts[-2:])
+        return early_sizes(self.cuts[-2], self.cuts[-1], self.replicator.period)
 
     def tally(self, state: State) -> Tally:
         """Return the tally in a state of this job."""

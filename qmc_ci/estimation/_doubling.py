@@ -4,11 +4,11 @@ import bisect
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 from .._base import PathLike
 from .._execution import Scheduler, State, Workers
-from .._results import Measurement, Result, examined, report, short_point
+from .._results import Measurement, Result, examined, report
 from ._blocks import Sums
 from ._outputs import names_of
 from ._stopping import StoppingRule
@@ -21,10 +21,10 @@ def _describe_place(last: Sums, place: int) -> str:
     stage = bisect.bisect_right(last.cuts, place // last.n_replicates)
     job = replace(last, cuts=last.cuts[: stage + 1])
     point = job.points_at(place - job.cuts[-2] * job.n_replicates)[0]
-    return f"u = {short_point(point)}"
+    return job.model.describe(point)
 
 
-def _measurement(last: Sums, tally: Tally, wording: dict[str, Any]) -> Measurement:
+def _measurement(last: Sums, tally: Tally, watching: dict[str, Any]) -> Measurement:
     """Return what the tally of all stages up to `last` has measured."""
     n = last.cuts[-1]
     replicator = last.replicator
@@ -37,11 +37,12 @@ def _measurement(last: Sums, tally: Tally, wording: dict[str, Any]) -> Measureme
         replicator.bits,
         eps=tally.eps,
         names=names_of(tally.labels),
+        n_evaluations=n * last.n_replicates,
     )
     extensible = replicator.family is None or replicator.family.extensible
-    sizes = early_sizes(0, n - 1 if extensible else 0)
+    sizes = early_sizes(0, n - 1 if extensible else 0, replicator.period)
     return examined(
-        measured, tally.watch(sizes, functools.partial(_describe_place, last), **wording)
+        measured, tally.watch(sizes, functools.partial(_describe_place, last), **watching)
     )
 
 
@@ -54,10 +55,20 @@ class DoublingRun:
     progress: bool | None
     checkpoint: PathLike | None
     notes: tuple[str, ...] = ()
-    #: The fields of the `Watch` that name the values in warnings.
-    wording: dict[str, Any] = field(default_factory=dict)
+    #: Optional fields of the `Watch`.
+    watching: dict[str, Any] = field(default_factory=dict)
     #: The state of each stage that is done.
     done: tuple[State, ...] = ()
+
+    #: The option that bounds the points.
+    _size_option: ClassVar[str] = "max_n"
+
+    def _scheduler(self) -> Scheduler:
+        return Scheduler(self.workers, self.progress, self.checkpoint)
+
+    def _framed(self, measured: Measurement) -> Measurement:
+        """Add what the caller knows of every measurement."""
+        return measured
 
     def _stages(self, scheduler: Scheduler) -> Iterator[tuple[Measurement, "DoublingRun"]]:
         """Yield without end the measurement after each stage, and the run that has come so far."""
@@ -69,12 +80,15 @@ class DoublingRun:
             done.append(scheduler.run(job, probed=bool(done), known=known))
             added = job.tally(done[-1])
             tally = added if tally is None else tally.then(added)
-            yield _measurement(job, tally, self.wording), replace(self, done=tuple(done))
+            yield (
+                self._framed(_measurement(job, tally, self.watching)),
+                replace(self, done=tuple(done)),
+            )
             job = replace(job, cuts=(*job.cuts, 2 * job.cuts[-1]))
 
     def measure(self) -> tuple[Measurement, "DoublingRun"]:
         """Return the measurement of the first stage, and the run that has come so far."""
-        with Scheduler(self.workers, self.progress, self.checkpoint) as scheduler:
+        with self._scheduler() as scheduler:
             return next(self._stages(scheduler))
 
     def once(self) -> Result:
@@ -89,15 +103,18 @@ class DoublingRun:
         max_n = min(int(rule.max_n), replicator.max_n)
         looks = max(max_n // self.first_stage.n, 1).bit_length()
         verdict = None
-        with Scheduler(self.workers, self.progress, self.checkpoint) as scheduler:
+        with self._scheduler() as scheduler:
             for measured, run in self._stages(scheduler):
                 verdict = rule.judge(measured, looks, verdict)
                 if len(run.done) >= len(self.done) and (verdict.is_final or len(run.done) >= looks):
                     break
         assert verdict is not None
         converged = verdict.is_met
-        limit = "`max_n`" if max_n == rule.max_n else "the engine"
-        problems = [] if converged else [verdict.explanation(measured, limit)]
+        problems = (
+            []
+            if converged
+            else [verdict.explanation(measured, self._size_option, max_n < rule.max_n)]
+        )
         resume = functools.partial(run._refine, rule)
         return report(measured, self.notes, problems, converged=converged, resume=resume)
 

@@ -11,6 +11,7 @@ import numba
 import numpy as np
 
 from .._base import Floats, Function, as_flag, check_callable
+from .._results import short_point
 from ._outputs import Outputs, joined, of_block, of_points
 
 _CONVENTION = (
@@ -68,6 +69,10 @@ class Model:
     def is_slow(self) -> bool:
         """Whether each point takes a call from Python."""
         return not (self.vectorized or numba.extending.is_jitted(self.f))
+
+    def describe(self, point: Floats) -> str:
+        """Write a point of the engine for a warning."""
+        return f"u = {short_point(point)}"
 
     def __call__(self, points: Floats) -> Outputs:
         """Return a value or an array of values for each row."""

@@ -42,20 +42,21 @@ class Verdict:
         """Whether there is no reason to go on."""
         return bool(np.all(self.met | self.hopeless))
 
-    def explanation(self, measured: Measurement, limit: str) -> str:
-        """Say why a run has not converged; `limit` names what bounds its points."""
+    def explanation(self, measured: Measurement, option: str, is_engine_spent: bool) -> str:
+        """Say why a run has not converged; `option` is the one that bounds its points."""
         opening = f"The run has not converged to its tolerance at n = {measured.n:,}"
         if self.is_final:
             where = for_outputs(~self.met, measured.names)
             others = " The other outputs have converged." if np.any(self.met) else ""
             return f"{opening}. It stopped, as doubling no longer shows the error{where}.{others}"
+        limit = "the engine" if is_engine_spent else f"`{option}`"
         sentences = [f"{opening}, the most that {limit} allows."]
         worst = np.max(self.excess)
         if worst < np.inf:
             sentences.append(f"The interval reaches {worst:.2g} times the tolerance.")
         if worst <= 1:
             sentences.append("It takes one more doubling to confirm that.")
-        sentences.append("To go on, call `refine` with a larger `max_n` or tolerance.")
+        sentences.append(f"To go on, call `refine` with a larger `{option}` or tolerance.")
         return " ".join(sentences)
 
 
@@ -142,6 +143,9 @@ class StoppingRule:
         shape = np.shape(measured.estimate)
         atol = per_sample(self.atol, "atol", shape).reshape(shape)
         rtol = per_sample(self.rtol, "rtol", shape).reshape(shape)
+        if measured.frame.log_unit is not None:  # There `atol` is for the logarithm.
+            rtol = np.maximum(rtol, -np.expm1(-atol))
+            atol = np.zeros(shape)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             tolerance = np.maximum(atol, rtol * np.abs(measured.estimate))
             excess = self._reach(measured, looks) / tolerance

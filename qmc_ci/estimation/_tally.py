@@ -19,10 +19,10 @@ _MOST_EARLY_REPLICATES = 256
 _NO_SIZES = np.empty(0, np.int64)
 
 
-def early_sizes(start: int, stop: int) -> Ints:
+def early_sizes(start: int, stop: int, period: int = 1) -> Ints:
     """Return the numbers of points in (start, stop] after which a replicate's sum is kept."""
-    least = max(start, _LEAST_EARLY_SIZE - 1).bit_length()
-    return 1 << np.arange(least, stop.bit_length(), dtype=np.int64)
+    least = max(start, _LEAST_EARLY_SIZE - 1) // period
+    return period << np.arange(least.bit_length(), (stop // period).bit_length(), dtype=np.int64)
 
 
 def _in_three_axes(array: Floats) -> Floats:
@@ -150,7 +150,7 @@ class Tally:
         totals = rescaled(self.totals, factors)
         return replace(self, totals=totals, early=self.early * watched, heaps=heaps)
 
-    def watch(self, sizes: Ints, point_at: Callable[[int], str], **wording: Any) -> Watch:
+    def watch(self, sizes: Ints, point_at: Callable[[int], str], **watching: Any) -> Watch:
         """Return what the checks look at. `sizes` are the first of the early sizes."""
         early = self.early[:, : len(sizes)].T
         if self.unwatched:
@@ -164,5 +164,5 @@ class Tally:
             sizes.astype(float),
             early,
             lambda output, side: point_at(int(ranked(self.heaps[output, side])[1][0])),
-            **wording,
+            **watching,
         )

@@ -2,8 +2,10 @@
 
 from .._base import publish
 from ._brownian import BrownianMotion
+from ._inverse_normal import inverse_normal
 from ._marginals import Box, Marginals
 from ._normal import Normal
+from ._transform import FARTHEST_SCORE, LAST_SCORE, Transform
 
 __all__ = ["Box", "BrownianMotion", "Marginals", "Normal"]
 

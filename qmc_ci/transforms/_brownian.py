@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._base import Floats, Ints, as_choice, as_floats, kernel
 from ._inverse_normal import inverse_normal
 from ._normal import principal_factor
-from ._transform import Transform
+from ._transform import FARTHEST_SCORE, Transform
 
 _MAX_PCA_TIMES = 4096
 _COORDINATES = {
@@ -107,8 +107,18 @@ class BrownianMotion(Transform):
     def _options(self) -> dict[str, object]:
         return {"method": self._method}
 
+    @property
+    def _highest_scores(self) -> Floats:
+        return np.array(FARTHEST_SCORE)
+
     def _map(self, u: Floats) -> Floats:
-        normals = inverse_normal(u)
+        return self._from_normals(inverse_normal(u))
+
+    def _from_scores(self, z: Floats) -> Floats:
+        return self._from_normals(z.copy())
+
+    def _from_normals(self, normals: Floats) -> Floats:
+        """Return the inputs; this may overwrite its argument."""
         if self._method == "pca":
             return normals @ self._factor
         if self._method == "sequential":

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Floats, Function, as_floats, check_in_cube, show
+from ._tails import at_scores, highest_score
 from ._transform import Transform
 
 
@@ -64,6 +65,14 @@ class Marginals(Transform):
         for j, quantile in enumerate(self._quantiles):
             out[..., j] = quantile(u[..., j])
         return out
+
+    def _from_scores(self, z: Floats) -> Floats:
+        return np.stack([at_scores(q, z[:, j]) for j, q in enumerate(self._quantiles)], axis=1)
+
+    @property
+    def _highest_scores(self) -> Floats:
+        known = {quantile: highest_score(quantile) for quantile in dict.fromkeys(self._quantiles)}
+        return np.array([known[quantile] for quantile in self._quantiles])
 
 
 class Box(Transform):

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from .._base import Floats, as_choice, as_floats
 from ._covariance import noise_level, precision_of, rounded_root
 from ._inverse_normal import inverse_normal
-from ._transform import Transform
+from ._transform import FARTHEST_SCORE, Transform
 
 # How far a correlation matrix may miss symmetry, or its eigenvalues 0, through rounding.
 _ROUNDING = 1e-8
@@ -153,8 +153,18 @@ class Normal(Transform):
             return "Cholesky factors of `cov`"
         return None
 
+    @property
+    def _highest_scores(self) -> Floats:
+        return np.array(FARTHEST_SCORE)
+
     def _map(self, u: Floats) -> Floats:
-        x = inverse_normal(u)
+        return self._from_normals(inverse_normal(u))
+
+    def _from_scores(self, z: Floats) -> Floats:
+        return self._from_normals(z.copy())
+
+    def _from_normals(self, x: Floats) -> Floats:
+        """Return the inputs; this may overwrite its argument."""
         if self._scale.ndim == 2:
             x = x @ self._scale
         elif self._scaled:

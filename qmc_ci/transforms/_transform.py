@@ -2,9 +2,15 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from .._base import Floats, as_points
+
+#: The normal score of the least probability that we use, and that of the last float below 1.
+FARTHEST_SCORE = 37.0
+LAST_SCORE = 8.2
 
 
 class Transform(ABC):
@@ -22,6 +28,15 @@ class Transform(ABC):
     @abstractmethod
     def _map(self, u: Floats) -> Floats:
         """Return the inputs for contiguous points of the right dimension."""
+
+    def _from_scores(self, z: Floats) -> Floats:
+        """Return the inputs for the normal quantiles of the points, which reach further than u."""
+        return self._map(special.ndtr(z))
+
+    @property
+    def _highest_scores(self) -> Floats:
+        """How far `_from_scores` can go in each coordinate."""
+        return np.array(LAST_SCORE)
 
     @property
     def _mixing(self) -> str | None:

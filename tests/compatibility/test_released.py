@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 
 import pytest
@@ -14,6 +15,12 @@ from tests.support import FIXTURES
 FOLDER = FIXTURES / "1af5900"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 PICKLES = pickle.loads((FOLDER / "objects.pickle").read_bytes())
+# Their level and method default to those of the result, which for released calls are 0.95 and t.
+FOLLOW_THE_RESULT = (
+    "qmc_ci.Result.confidence_interval",
+    "qmc_ci.estimation.Result.confidence_interval",
+    "qmc_ci.plot.replicates",
+)
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:A lower limit was equal", "ignore:All replicates are equal"
@@ -27,6 +34,8 @@ def assert_same_numbers(value, expected):
 def test_every_public_name_keeps_its_parameters():
     today = public_names()
     for name, parameters in json.loads((FOLDER / "names.json").read_text()).items():
+        if name in FOLLOW_THE_RESULT:
+            parameters = [re.sub(r"0.95$|'t'$", "None", parameter) for parameter in parameters]
         assert set(parameters) <= set(today[name]), name
         positional = [parameter for parameter in parameters if " POSITIONAL" in parameter]
         assert today[name][: len(positional)] == positional, name

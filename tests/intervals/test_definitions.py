@@ -132,6 +132,7 @@ def test_the_sequential_intervals_in_any_range(side, size):
         assert_ends(found, *(BOUNDS[0] + SPAN * np.array(ends)), side)
 
 
+@pytest.mark.filterwarnings("ignore:The replicates look sorted")
 def test_sorted_replicates_give_ends_in_order():
     y = np.linspace(0, 1, 200)
     for method, (low, high) in sequential_ends(y, math.log(2 / 0.05)).items():

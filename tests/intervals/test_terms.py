@@ -57,6 +57,7 @@ def test_the_terms_follow_the_summary_in_a_docstring():
         (0.5, "less", {"order-statistic": 2, "lee-valiant": 2}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*holds only for many replicates")
 def test_the_least_number_of_replicates(level, side, least):
     for method, size in least.items():
         options = {"method": method, "alternative": side} | OPTIONS[method]
@@ -120,6 +121,7 @@ def test_a_replicate_may_pass_a_bound_by_rounding_alone(bounds):
             intervals.betting([outside], bounds=bounds)
 
 
+@pytest.mark.filterwarnings("ignore:.*holds only for many replicates")
 def test_a_level_near_0_gives_a_finite_bound():
     assert -np.inf < intervals.normal([1, 2], 1e-300, alternative="less").high < 0
 

@@ -1,0 +1,93 @@
+"""The candidates of a pilot: maps and mixtures of maps, fitted to its points."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._base import Floats, Value
+from ._affine import Affine, fit_affine
+from ._on_lines import OnLines, Straightening
+from ._pool import Pool
+from ._samplers import Mixture, log_sum
+from ._scouts import MOST_SCOUTS
+from ._separable import Separable
+
+_SAMPLE = 3000
+_STEPS = 5
+_LEAST_MASS = 1e-5
+_PERIOD = 16
+_GOOD_COST = 0.5
+_NEAR_MISS = 20
+
+
+class _Fit(NamedTuple):
+    sampler: Mixture
+    #: The relative variance of one weighted value, with a price for dividing the points.
+    cost: float
+    maps: list[Any]
+
+
+def _thinned(pool: Pool, log_weights: Floats) -> tuple[Floats, Floats]:
+    """Return fewer points, with weights; small parts of the mass keep more than their share."""
+    roots = np.exp((log_weights - log_weights.max()) / 2)
+    chances = np.minimum(_SAMPLE * roots / roots.sum(), 1)
+    rows = np.flatnonzero(np.diff(np.floor(chances.cumsum() + 0.5), prepend=0))
+    weights = roots[rows] ** 2 / chances[rows]
+    return pool.z[rows], weights / weights.sum()
+
+
+def _maximized(z: Floats, weights: Floats, maps: list[Affine]) -> tuple[list[Affine], Floats]:
+    """Take some steps of the EM algorithm; return the maps that keep any mass, and their masses."""
+    masses = np.ones(len(maps))
+    for _ in range(_STEPS if len(maps) > 1 else 2):
+        ratios = [np.log(mass) + each.log_ratio(z) for mass, each in zip(masses, maps, strict=True)]
+        parts = weights * np.exp(np.array(ratios) - log_sum(ratios))
+        kept = np.flatnonzero(parts.sum(axis=1) > _LEAST_MASS)
+        masses = parts.sum(axis=1)[kept]
+        maps = [fit_affine(z, parts[k], maps[k]) for k in kept]
+    return maps, masses
+
+
+def _judged(pool: Pool, log_weights: Floats, maps: list[Any], masses: Floats) -> _Fit:
+    wanted = masses**0.75 / (masses**0.75).sum()
+    shares = 2 ** np.round(np.log2(_PERIOD * wanted)).clip(0)
+    sampler = Mixture(tuple(maps), tuple(map(int, shares)), pool.z.shape[1])
+    rows = log_weights > -np.inf
+    logs = log_weights[rows] - special.logsumexp(log_weights[rows])
+    terms = 2 * logs - pool.log_base[rows] + sampler.log_mean_weight(pool.z[rows])
+    variance = np.exp(terms.clip(max=600)).sum() * sum(sampler.shares) / sampler.period - 1
+    return _Fit(sampler, (max(variance, 0) + 0.05) * len(maps) ** 0.7, maps)
+
+
+def candidates(
+    pool: Pool, log_weights: Floats, scouts: list[Affine], marginals: Separable, is_line: Value
+) -> list[Mixture]:
+    """Return the samplers that are worth a trial, the most promising first."""
+    z, weights = _thinned(pool, log_weights)
+    everywhere = Affine.ball(np.zeros(z.shape[1]), 1)
+
+    def fit(maps: list[Affine]) -> _Fit:
+        maps, masses = _maximized(z, weights, maps)
+        if len(maps) > 1:  # Each has only seen the part of its tails that the others left it.
+            maps = [each.with_tails() for each in maps]
+        return _judged(pool, log_weights, maps, masses)
+
+    single = best = fit(scouts if len(scouts) == 1 else [everywhere])
+    if len(scouts) > 1:
+        best = min(single, fit(scouts), key=lambda each: each.cost)
+    # A curved ridge, or peaks close together, need more maps than there were summits.
+    while best.cost > _GOOD_COST and 2 * len(best.maps) <= MOST_SCOUTS:
+        finer = fit([half for each in best.maps for half in each.halves()])
+        if finer.cost >= best.cost or len(finer.maps) <= len(best.maps):
+            break
+        best = finer
+    separable = _judged(pool, log_weights, [marginals], np.ones(1))
+    fits = [best, separable] if best is single else [best, separable, single]
+    if np.any(is_line):
+        straightening = Straightening.fitted(z, weights, is_line)
+        (affine,), mass = _maximized(straightening.forward(z)[0], weights, [everywhere])
+        fits.append(_judged(pool, log_weights, [OnLines(straightening, affine.with_tails())], mass))
+    fits.sort(key=lambda each: each.cost)
+    # The variance of one value is only a guide to the error of RQMC, so near misses get a trial.
+    return [each.sampler for each in fits[:3] if each.cost < _NEAR_MISS * fits[0].cost]

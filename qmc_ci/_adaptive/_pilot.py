@@ -1,0 +1,227 @@
+"""The pilot: it explores, learns candidate maps, and picks one by the error of RQMC replicates."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import EPS, Floats, Value
+from .._replication import child_seed
+from ..transforms import inverse_normal
+from ._affine import Affine
+from ._candidates import candidates
+from ._evaluator import Evaluator
+from ._pool import Pool, Round, effective_size
+from ._samplers import Draw, Map, Mixture, Periodized, Plain, Sampler
+from ._scouts import Scout, advanced, first_scouts
+from ._separable import Separable
+
+_TRIAL_REPLICATES = 8
+_MOST_LEARNED = 512
+_MOST_PERIODIZED = 3
+_MOST_BLIND_ROUNDS = 4
+_GOOD_REDUCTION = 1000
+_GOOD_LATTICE_ERROR = 1e-9
+#: Plain points are faster and need no weights, so a map must beat them by this factor.
+_PLAIN_BONUS = 2
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A few replicates of a sampler, relative to the integral of each output's absolute value."""
+
+    sampler: Sampler
+    #: Of shape (replicate, point, output).
+    values: Floats
+    log_unit: Floats
+
+    def error(self, pool: Pool, n_points: int) -> float:
+        """Predict the relative error of a run of so many points."""
+        with np.errstate(over="ignore"):
+            values = self.values * np.exp((self.log_unit - _finite(pool.log_masses)).clip(max=300))
+        n = values.shape[1]
+        variance = values.mean(axis=1).var(axis=0, ddof=1).sum()
+        power = 1.5
+        if isinstance(self.sampler, Periodized):  # Its rate depends on how smooth f is.
+            coarse = values[:, : max(n // 8, 1)].mean(axis=1).var(axis=0, ddof=1).sum()
+            power = np.clip(np.log((coarse + 1e-300) / (variance + 1e-300)) / np.log(8), 1, 6)
+        variance *= min(16 * n / n_points, 1) ** power / 16
+        # Values beyond those of the trial, where the pilot knows of any, are too rare for RQMC.
+        log_weight = (
+            self.sampler.log_mean_weight(pool.z) if isinstance(self.sampler, Mixture) else 0
+        )
+        drawn = np.exp((pool.log_relative + np.reshape(log_weight, (-1, 1))).clip(-300, 300))
+        beyond = np.maximum(drawn - 2 * np.abs(values).max(axis=(0, 1)), 0)
+        masses = np.exp(pool.log_relative + pool.log_base[:, None])
+        unseen = (masses * beyond * (beyond / drawn)).sum() / n_points
+        floor = 0.5 / n_points if isinstance(self.sampler, Mixture) else EPS
+        return math.sqrt(variance + unseen + floor**2)
+
+
+def _finite(logs: Floats) -> Floats:
+    return np.where(logs > -np.inf, logs, 0)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What a pilot found."""
+
+    sampler: Sampler
+    reason: str
+    pool: Pool
+
+
+class Pilot:
+    """Spends rounds of `size` points, and in all at most `most`, ahead of a run of `n_points`."""
+
+    def __init__(self, evaluate: Evaluator, seed: int, size: int, most: int, n_points: int) -> None:
+        self._evaluate = evaluate
+        self._integrand = evaluate.integrand
+        self._seed = seed
+        self._size = size
+        self._most = most
+        self._n_points = n_points
+        self._d = self._integrand.space.d
+        self._width = min(self._d, _MOST_LEARNED)
+        #: How many points' worth a fit should rest on.
+        self._support = min(max(30 + 4 * self._width, size / 24), size / 4)
+        self._pool: Pool | None = None
+
+    @property
+    def pool(self) -> Pool:
+        assert self._pool is not None
+        return self._pool
+
+    def _rounds_left(self) -> float:
+        return (self._most - self._evaluate.spent) / self._size
+
+    def _sample(self, sampler: Sampler, count: int, n: int) -> tuple[Draw, Floats]:
+        """Evaluate new replicates, and add them to the pool."""
+        seed = child_seed(self._seed, "pilot", self._evaluate.spent)
+        # The replicates of a linear scramble are too often too close to judge an error by.
+        points = sampler.replicator(self._d, seed, "nus").streams(0, count, (0, n)).points(0, n)
+        draw = sampler.draw(points)
+        values = self._evaluate(draw)
+        if not isinstance(sampler, Periodized):
+            z = draw.points if draw.are_scores else inverse_normal(draw.points)
+            flat = values.reshape(len(z), -1)
+            jacobian = self._integrand.log_weights(draw._replace(log_weights=0.0), 2)
+            added = Round(
+                np.ascontiguousarray(z[:, : self._width]),
+                self._integrand.log_sizes(flat) + jacobian,
+                self._integrand.margins(flat) if self._integrand.event else None,
+                sampler if isinstance(sampler, Mixture) else None,
+            )
+            self._pool = Pool(added, self._pool)
+        return draw, values
+
+    def _try(self, sampler: Sampler) -> Trial:
+        is_first = self._pool is None
+        periods = self._size / _TRIAL_REPLICATES / sampler.period
+        n = sampler.period << max(round(math.log2(periods) - 0.25), 0)
+        draw, values = self._sample(sampler, _TRIAL_REPLICATES, n)
+        if is_first:
+            self._evaluate.check_rows(draw, values)
+        log_unit = _finite(self.pool.log_masses)
+        weighted = self._integrand.weighted(values.reshape(len(values), -1), draw, log_unit)
+        return Trial(
+            sampler, weighted.reshape(_TRIAL_REPLICATES, n, -1).clip(-1e100, 1e100), log_unit
+        )
+
+    def _has_a_lead(self) -> bool:
+        """Tell whether any point shows the way to the mass."""
+        heights = self.pool.heights
+        if self.pool.margins is None:
+            return bool(heights.max() > -np.inf)
+        return bool(heights.max() > heights.min() or heights.max() > 0)
+
+    def _search(self) -> None:
+        """Look further out, for a function that has shown nothing yet."""
+        for attempt in range(_MOST_BLIND_ROUNDS):
+            if self._has_a_lead() or self._rounds_left() < 6:
+                return
+            wide = Affine.ball(np.zeros(self._width), 1 + (attempt + 1) / self._width**0.5)
+            self._sample(Mixture((wide,), (1,), self._width), 1, self._size)
+
+    def _explore(self) -> list[Mixture]:
+        """Move the scouts and a separable map towards the mass; return the candidates."""
+        scouts = first_scouts(self.pool)
+        separable = Separable.plain(self._width)
+        rounds_at_the_mass = 0
+        while True:
+            scouts = advanced(self.pool, scouts, self._support, may_add=rounds_at_the_mass < 2)
+            focus = self.pool.focus(self._support)
+            for _ in range(2):
+                separable = separable.improved(self.pool.z, self.pool.log_base, focus.log_weights)
+            rounds_at_the_mass += focus.is_reached
+            # A scout that is still on its way gets some more rounds.
+            enough = 3 if all(scout.has_arrived for scout in scouts) else 6
+            if rounds_at_the_mass >= enough or self._rounds_left() < 4.5:
+                break
+            self._sample(self._explorer(scouts, separable, focus.is_reached), 1, self._size)
+        separable = separable.improved(self.pool.z, self.pool.log_base, focus.log_weights)
+        is_line = np.broadcast_to(self._integrand.space.is_line, self._d)[: self._width]
+        marginals = separable.widened(0.04 / self._width**0.5)
+        return candidates(
+            self.pool, focus.log_weights, [scout.map for scout in scouts], marginals, is_line
+        )
+
+    def _explorer(self, scouts: list[Scout], separable: Separable, is_reached: bool) -> Mixture:
+        """Return the sampler of an exploring round."""
+        maps: list[Map] = [scout.map.for_exploring() for scout in scouts]
+        if self._integrand.event and not is_reached:
+            # A fit to a far event is thin, and would only creep on.
+            maps += [scout.map.one_step_out() for scout in scouts]
+        if self._integrand.event:
+            # A failure region whose g is steeper shows at no lower threshold, but may be hit.
+            radius = min(float(np.linalg.norm(scout.map.mean)) for scout in scouts)
+            maps.append(
+                Affine.ball(np.zeros(self._width), (1 + 1.5 * radius**2 / self._width) ** 0.5)
+            )
+        share = 1 << (max(8 // len(scouts), 1).bit_length() - 1)
+        wide = separable.widened(0.3 / self._width**0.5)
+        return Mixture((wide, *maps), (4, *[share] * len(maps)), self._width, plain_share=2)
+
+    def choose(self, is_cheap_enough: Callable[[Trial, Value], bool]) -> Choice:
+        """Return the sampler for the run; `is_cheap_enough` may settle for plain points."""
+        plain = self._try(Plain())
+        trials = [plain]
+        is_resolved = all(
+            effective_size(column + self.pool.log_base) > self._size / 20
+            for column in self.pool.log_sizes.T
+            if len(self.pool.log_masses) == 1 or self._integrand.event or column.max() > -np.inf
+        )
+        if is_resolved and is_cheap_enough(plain, self.pool.log_masses):
+            return Choice(
+                plain.sampler,
+                "They meet the tolerance for less than a map costs to learn.",
+                self.pool,
+            )
+        if self._d <= _MOST_PERIODIZED and not self._integrand.event and self._has_a_lead():
+            trials.append(self._try(Periodized()))
+        one_value = plain.values.var(axis=(0, 1)).sum()
+        one_replicate = plain.values.mean(axis=1).var(axis=0, ddof=1).sum()
+        is_easy = one_value >= _GOOD_REDUCTION * plain.values.shape[1] * one_replicate
+        is_easy |= trials[-1].error(self.pool, self._n_points) < _GOOD_LATTICE_ERROR
+        if is_resolved and is_easy and self._has_a_lead():
+            return self._best(trials, " No map was learned, as there was little to gain.")
+        self._search()
+        if not self._has_a_lead():
+            return Choice(
+                plain.sampler, "No point of the pilot showed the way to any mass.", self.pool
+            )
+        for candidate in self._explore():
+            if self._rounds_left() > 1.3:
+                trials.append(self._try(candidate))
+        return self._best(trials, "")
+
+    def _best(self, trials: list[Trial], remark: str) -> Choice:
+        errors = [trial.error(self.pool, self._n_points) for trial in trials]
+        best = trials[int(np.argmin([errors[0] / _PLAIN_BONUS, *errors[1:]]))]
+        listed = [
+            f"{e:.1g} for {t.sampler.describe()}" for t, e in zip(trials, errors, strict=True)
+        ]
+        return Choice(
+            best.sampler, f"Predicted relative error: {', '.join(listed)}.{remark}", self.pool
+        )

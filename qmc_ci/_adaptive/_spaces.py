@@ -1,0 +1,178 @@
+"""Where a function lives: from the unit cube, or from normal scores, to its inputs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .._base import Floats, Value, as_floats, as_int, show
+from ..transforms import FARTHEST_SCORE, LAST_SCORE, Marginals, Transform
+from ._on_lines import onto_line
+
+_FARTHEST_ON_A_LINE = 26.0  # Then the square of an input is still finite.
+_MARGIN = 0.5
+
+
+class Space(ABC):
+    """The inputs of a function, as the image of the unit cube."""
+
+    d: int
+    #: The scores beyond which the inputs no longer change.
+    lowest: Value
+    highest: Value
+    #: What the mean over the cube must be multiplied by, apart from the Jacobian.
+    sign = 1
+    is_unbounded = False
+    #: Whether each input is an integration variable without any limit.
+    is_line: Value = False
+    #: That of the finite sides.
+    log_volume = 0.0
+
+    @abstractmethod
+    def from_cube(self, u: Floats) -> Any:
+        """Return the inputs for points."""
+
+    @abstractmethod
+    def from_scores(self, z: Floats) -> Any:
+        """Return the inputs for the normal scores of points."""
+
+    def log_jacobian(self, points: Floats, *, are_scores: bool) -> Value:
+        """Return the logarithm of the volume that a unit of the cube stands for."""
+        return 0.0
+
+    def is_at_limit(self, z: Floats) -> Value:
+        """Tell for each row of leading scores whether it is about as far out as they can go."""
+        lowest, highest = (
+            np.broadcast_to(end, self.d)[: z.shape[1]] for end in (self.lowest, self.highest)
+        )
+        return ((z < lowest + _MARGIN) | (z > highest - _MARGIN)).any(axis=1)
+
+
+def _as_limits(a: ArrayLike, b: ArrayLike) -> tuple[Floats, Floats]:
+    a = as_floats(a, "a", finite=False)
+    b = as_floats(b, "b", finite=False)
+    if np.isnan(a).any() or np.isnan(b).any():
+        raise ValueError("The limits `a` and `b` must not be NaN. For no limit, use `np.inf`.")
+    if max(a.ndim, b.ndim) > 1 or len({*a.shape, *b.shape}) > 1 or not (a.size and b.size):
+        raise ValueError(
+            "The limits `a` and `b` must be numbers, or vectors of one length with an entry for "
+            f"each variable; got shapes {a.shape} and {b.shape}."
+        )
+    first, second = np.broadcast_arrays(a, b)
+    return first, second
+
+
+class Region(Space):
+    """A box whose sides may be infinite. An infinite side gets a density with a Cauchy's tail."""
+
+    def __init__(self, a: ArrayLike, b: ArrayLike) -> None:
+        a, b = _as_limits(a, b)
+        self._is_scalar = a.ndim == 0
+        self._low = np.atleast_1d(np.minimum(a, b))
+        self._high = np.atleast_1d(np.maximum(a, b))
+        self.d = len(self._low)
+        self.sign = -1 if np.count_nonzero(b < a) % 2 else 1
+        self.is_reversed = bool((b < a).any())
+        self.is_empty = bool((a == b).any())
+        self._has_low = np.isfinite(self._low)
+        self._has_high = np.isfinite(self._high)
+        self._is_finite = self._has_low & self._has_high
+        self.is_line = ~(self._has_low | self._has_high)
+        self.is_unbounded = not self._is_finite.all()
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._widths = np.where(self._is_finite, self._high - self._low, 1)
+        if np.isinf(self._widths).any():
+            raise ValueError(
+                "A side of the range is too long for a float. For no limit, use `np.inf`."
+            )
+        self.log_volume = np.log(np.where(self._widths > 0, self._widths, 1)).sum()
+        self.lowest = -self._farthest(self._low)
+        self.highest = self._farthest(self._high)
+
+    def _farthest(self, ends: Floats) -> Floats:
+        """Return the score at which an input can no longer be told from its limit."""
+        with np.errstate(all="ignore"):
+            scores = -special.ndtri(np.spacing(np.abs(ends)) / self._widths)
+        return np.where(
+            np.isfinite(ends), np.nan_to_num(scores).clip(1, FARTHEST_SCORE), _FARTHEST_ON_A_LINE
+        )
+
+    def _shares(self, z: Floats) -> tuple[Floats, Floats]:
+        """Return the probabilities below and above the scores, each with all its digits."""
+        z = z.clip(self.lowest, self.highest)
+        tails = special.ndtr(-np.abs(z))
+        return np.where(z < 0, tails, 1 - tails), np.where(z < 0, 1 - tails, tails)
+
+    def _inputs(self, below: Floats, above: Floats) -> Floats:
+        with np.errstate(all="ignore"):  # Each formula also meets the columns of the others.
+            x = np.where(
+                below < above, self._low + self._widths * below, self._high - self._widths * above
+            )
+            if self.is_unbounded:
+                line = np.where(self._has_high, self._high - above / below, onto_line(below, above))
+                x = np.where(
+                    self._is_finite, x, np.where(self._has_low, self._low + below / above, line)
+                )
+        # A function may be singular at a limit.
+        x = x.clip(np.nextafter(self._low, self._high), np.nextafter(self._high, self._low))
+        return x[:, 0].copy() if self._is_scalar else x
+
+    def from_cube(self, u: Floats) -> Floats:
+        return self._inputs(u, 1 - u)
+
+    def from_scores(self, z: Floats) -> Floats:
+        return self._inputs(*self._shares(z))
+
+    def log_jacobian(self, points: Floats, *, are_scores: bool) -> Value:
+        if not self.is_unbounded:
+            return self.log_volume
+        below, above = self._shares(points) if are_scores else (points, 1 - points)
+        to_low = np.where(self._has_low, -np.inf, -2 * np.log(below))
+        to_high = np.where(self._has_high, -np.inf, -2 * np.log(above))
+        sides = np.logaddexp(to_low, to_high) - np.log(4) * self.is_line
+        return self.log_volume + sides[:, ~self._is_finite].sum(axis=1)
+
+
+def _is_distribution(inputs: Any) -> bool:
+    return hasattr(inputs, "ppf") or hasattr(inputs, "icdf")
+
+
+class Inputs(Space):
+    """Random inputs: one distribution, several, or a transform that has a dimension."""
+
+    lowest = -FARTHEST_SCORE
+
+    def __init__(self, inputs: Any) -> None:
+        self._is_scalar = _is_distribution(inputs)
+        if self._is_scalar:
+            inputs = Marginals([inputs])
+        elif isinstance(inputs, Mapping | list | tuple | np.ndarray):
+            inputs = Marginals(inputs)
+        if not callable(inputs) or isinstance(inputs, type) or not hasattr(inputs, "d"):
+            raise TypeError(
+                "`inputs` must be a SciPy distribution, a list or a dict of them, or a transform "
+                f"that has a dimension `d`; got {show(inputs)}."
+            )
+        if inputs.d is None:
+            raise ValueError(
+                f"`inputs` must have a dimension, and {show(inputs)} takes any. Give it a vector, "
+                "as in `Normal(np.zeros(d))`."
+            )
+        self.transform = inputs
+        self.d = as_int(inputs.d, "inputs.d", 1)
+        self.highest = inputs._highest_scores if isinstance(inputs, Transform) else LAST_SCORE
+
+    def _shaped(self, x: Any) -> Any:
+        return x[:, 0].copy() if self._is_scalar else x
+
+    def from_cube(self, u: Floats) -> Any:
+        return self._shaped(self.transform(u))
+
+    def from_scores(self, z: Floats) -> Any:
+        z = z.clip(self.lowest, self.highest)
+        if isinstance(self.transform, Transform):
+            return self._shaped(self.transform._from_scores(z))
+        return self.transform(special.ndtr(z))

@@ -1,0 +1,55 @@
+"""Every sampler is unbiased: its weights belong to its points."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special, stats
+
+from qmc_ci._adaptive._affine import Affine, fit_affine
+from qmc_ci._adaptive._on_lines import OnLines, Straightening
+from qmc_ci._adaptive._samplers import Mixture, restored
+from qmc_ci._adaptive._separable import Separable
+
+
+def random_maps(seed):
+    rng = np.random.default_rng(seed)
+    z = rng.normal(size=(500, 3))
+    log_weights = -((z @ rng.normal(size=3) - 1) ** 2)
+    affine = fit_affine(z, np.exp(log_weights), Affine.ball(np.zeros(3), 1))
+    separable = Separable.plain(3).improved(z, np.zeros(500), log_weights).widened(0.1)
+    return (
+        affine,
+        separable,
+        OnLines(Straightening(rng.normal(size=3), np.array([2.0, 0, 0.5])), affine),
+    )
+
+
+@settings(max_examples=15, derandomize=True, deadline=None)
+@given(st.integers(0, 10**6))
+def test_a_ratio_is_the_inverse_of_the_jacobian(seed):
+    u = np.random.default_rng(seed).uniform(0.01, 0.99, (1, 3))
+    steps = 1e-8 * np.eye(3)
+    for each in random_maps(seed):
+        z = each.scores(u)
+        jacobian = np.linalg.det((each.scores(u + steps) - each.scores(u - steps)) / 2e-8)
+        assert_allclose(
+            np.exp(each.log_ratio(z)) * stats.norm.pdf(z).prod() * abs(jacobian), 1, 1e-4
+        )
+
+
+def test_a_mixture_is_unbiased_and_survives_a_checkpoint():
+    sampler = Mixture(random_maps(1), (8, 4, 2), 3)
+    n = sampler.period * 64
+    points = sampler.replicator(4, 1).streams(0, 50, (0, n)).points(0, n)
+    draw = sampler.draw(points)
+    values = np.exp(draw.log_weights) * special.ndtr(draw.points).prod(axis=1)
+    assert stats.ttest_1samp(values.reshape(50, n).mean(axis=1), 1 / 16).pvalue > 1e-4
+    assert_array_equal(restored(sampler.state()).draw(points).log_weights, draw.log_weights)
+
+
+@pytest.mark.parametrize("start", [0, 5, 17, 100])
+def test_interleaved_points_do_not_depend_on_their_block(start):
+    streams = Mixture(random_maps(1), (8, 4, 2), 3).replicator(3, 1).streams(2, 1, (0, 240))
+    assert_array_equal(streams.points(start, 33), streams.points(0, 240)[start : start + 33])
