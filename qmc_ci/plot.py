@@ -45,7 +45,7 @@ def replicates(
     result: Result,
     *,
     ax: "Axes | None" = None,
-    output: int | tuple[int, ...] | None = None,
+    output: int | str | tuple[int | str, ...] | None = None,
     confidence_level: float | None = None,
     method: str | None = None,
     **options: Any,
@@ -58,7 +58,7 @@ def replicates(
         What to draw.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default, in a new figure.
-    output : int or tuple of int, optional
+    output : int, str or tuple, optional
         Which output, if there are several. The default is the first.
     confidence_level, method, **options
         As for `qmc_ci.Result.confidence_interval`.
@@ -83,7 +83,7 @@ def evidence(
     result: Result,
     *,
     axes: "tuple[Axes, Axes] | None" = None,
-    output: int | tuple[int, ...] | None = None,
+    output: int | str | tuple[int | str, ...] | None = None,
 ) -> "tuple[Axes, Axes]":
     """Draw the tails of the values of f, and how the error fell as the points doubled.
 
@@ -96,7 +96,7 @@ def evidence(
         One that comes straight from an integrand, or was saved from one.
     axes : pair of matplotlib.axes.Axes, optional
         Where to draw; by default, in a new figure.
-    output : int or tuple of int, optional
+    output : int, str or tuple, optional
         Which output, if there are several. The default is the first.
 
     Returns
@@ -253,7 +253,7 @@ def sobol_indices(
     indices: SobolIndices,
     *,
     ax: "Axes | None" = None,
-    output: int | tuple[int, ...] | None = None,
+    output: int | str | tuple[int | str, ...] | None = None,
     confidence_level: float = 0.95,
 ) -> "Axes":
     """Draw first-order and total indices as bars, with their t intervals.

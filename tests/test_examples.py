@@ -101,3 +101,12 @@ def test_effective_dimension():
 def test_gallery():
     run("gallery")
     assert len(list(Path().glob("*.png"))) == 3
+
+
+def test_beam(capsys):
+    found = run("beam")
+    plain = found["beam"](found["inputs"](np.random.default_rng(1).random((10**5, 4))))[
+        "stress (MPa)"
+    ]
+    printed = float(capsys.readouterr().out.split("stress (MPa)")[1].split()[0])
+    assert stats.ttest_1samp(plain, printed).pvalue > 1e-4

@@ -9,15 +9,16 @@ from numpy.typing import ArrayLike
 from .._base import Function, PathLike, Seed, as_flag, as_real, check_callable, suppressed
 from .._execution import Workers
 from .._results import Frame, Measurement, Result, report
-from ._integrand import Integrand, WithArguments
+from ._controls import Controls
+from ._integrand import Integrand
 from ._run import run
-from ._spaces import Inputs, Region
+from ._spaces import Inputs, Region, Space
 
 
-def _with_arguments(f: Any, args: Any, name: str = "f") -> Function:
-    check_callable(f, name)
+def _integrand(f: Any, args: Any, space: Space, vectorized: Any, **meaning: Any) -> Integrand:
+    check_callable(f, "g" if "event" in meaning else "f")
     args = args if isinstance(args, tuple) else (args,)
-    return WithArguments(f, args) if args else f
+    return Integrand(f, args, space, as_flag(vectorized, "vectorized"), **meaning)
 
 
 def _nothing(log: bool) -> Result:
@@ -121,7 +122,7 @@ def integrate(
         )
     if region.is_empty:
         return _nothing(log)
-    integrand = Integrand(_with_arguments(f, args), region, as_flag(vectorized, "vectorized"), log)
+    integrand = _integrand(f, args, region, vectorized, log=log)
     return run(
         integrand,
         "integrate",
@@ -143,6 +144,8 @@ def expect(
     *,
     args: Any = (),
     log: bool = False,
+    controls: tuple[Function, Any] | None = None,
+    stochastic: bool = False,
     atol: ArrayLike = 0,
     rtol: ArrayLike = 0,
     budget: int | None = None,
@@ -165,14 +168,23 @@ def expect(
         Maps inputs of shape (n, d) to values of shape (n,) or (n, ...), or to a dict of outputs.
         With one bare distribution it gets shape (n,).
     inputs : distribution, list or dict of distributions, or transform
-        SciPy distributions, which are independent; or a transform from the unit cube that has a
-        dimension ``d``, such as those of `qmc_ci.transforms`.
+        SciPy distributions, which are independent, with plain numbers for constants; with a dict
+        the function gets a dict of columns. Or a ``multivariate_normal`` or ``multivariate_t``. Or
+        a transform from the unit cube that has a dimension ``d``, such as `transforms.Marginals`
+        with a correlation.
     args : tuple, default: ()
         Further arguments of the function, after the points.
     log : bool, default: False
         Whether f returns the logarithm of an integrand that is nowhere negative; ``-inf`` is
         allowed. The estimate, its interval, the replicates and `atol` are then on the log scale,
         and `standard_error` and `rtol` are relative to the integral.
+    controls : (h, means), optional
+        Control variates. h gets the same inputs as f, without `args`, and `means` has the known
+        mean of each of its outputs; a dict matches them by name. The pilot fits the coefficients,
+        even with ``adapt=False``. A mean that the run contradicts gets a warning.
+    stochastic : bool, default: False
+        Whether f has randomness of its own. It then also gets ``rng=``, a Generator that depends
+        only on the seed, the replicate and the block of points, so any workers give the same bits.
     atol, rtol : float or array_like, default: 0
         With either, the run stops once each output's interval is within
         ``max(atol, rtol * abs(estimate))``, and `Result.converged` says whether it got there.
@@ -222,11 +234,19 @@ def expect(
     >>> print(f"{result.estimate:.1f} {np.exp(4):.1f}")
     54.6 54.6
     """
-    integrand = Integrand(
-        _with_arguments(f, args),
+    log = as_flag(log, "log")
+    if log and controls is not None:
+        raise ValueError(
+            "`controls` cannot be used with `log=True`, as corrected values may be negative."
+        )
+    integrand = _integrand(
+        f,
+        args,
         Inputs(inputs),
-        as_flag(vectorized, "vectorized"),
-        as_flag(log, "log"),
+        vectorized,
+        log=log,
+        controls=None if controls is None else Controls.of(controls),
+        is_stochastic=as_flag(stochastic, "stochastic"),
     )
     return run(
         integrand,
@@ -290,8 +310,10 @@ def probability(
         With one bare distribution it gets shape (n,). Return the quantity itself, not whether it
         passed the limit: its values show the way.
     inputs : distribution, list or dict of distributions, or transform
-        SciPy distributions, which are independent; or a transform from the unit cube that has a
-        dimension ``d``, such as those of `qmc_ci.transforms`.
+        SciPy distributions, which are independent, with plain numbers for constants; with a dict
+        the function gets a dict of columns. Or a ``multivariate_normal`` or ``multivariate_t``. Or
+        a transform from the unit cube that has a dimension ``d``, such as `transforms.Marginals`
+        with a correlation.
     above, below : float, optional
         The event is ``g > above``, ``g < below``, or with both, either of the two.
     args : tuple, default: ()
@@ -343,12 +365,7 @@ def probability(
     >>> print(f"{result.estimate:.2g} {stats.norm.sf(12 / 8**0.5):.2g}")
     1.1e-05 1.1e-05
     """
-    integrand = Integrand(
-        _with_arguments(g, args, "g"),
-        Inputs(inputs),
-        as_flag(vectorized, "vectorized"),
-        event=_event(below, above),
-    )
+    integrand = _integrand(g, args, Inputs(inputs), vectorized, event=_event(below, above))
     return run(
         integrand,
         "probability",

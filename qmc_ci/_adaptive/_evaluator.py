@@ -1,6 +1,8 @@
 """The calls of the user's function that come before the replicates, and their count."""
 
+import functools
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 
 from .._base import Floats
 from .._execution import Job, SavableJob, Scheduler, State
+from .._replication import child_seed
 from ..estimation import Labels, Model, Outputs, block_rows, check_same_shape, joined
 from ._integrand import Integrand
 from ._samplers import Draw
@@ -21,13 +24,15 @@ class _AtPoints(SavableJob):
 
     kind = "pilot"
 
-    model: Model
+    #: Gives the model for a block.
+    model_for: Callable[..., Model]
+    seed: int
     points: Floats
 
     @property
     def _rows(self) -> int:
         # Small enough for a round to keep several workers busy.
-        return min(block_rows(self.points.shape[1], self.model), 512)
+        return min(block_rows(self.points.shape[1], self.model_for()), 512)
 
     @property
     def n_units(self) -> int:
@@ -42,12 +47,14 @@ class _AtPoints(SavableJob):
         return {"budget": len(self.points), "integrand or machine": digest}
 
     def probe(self) -> Job:
-        return _AtPoints(self.model, self.points[:2])
+        return _AtPoints(self.model_for, self.seed, self.points[:2])
 
     def compute(self, first: int, count: int) -> State:
         parts = []
         for block in range(first, first + count):
-            outputs = self.model(self.points[block * self._rows :][: self._rows].copy())
+            outputs = self.model_for(block=(self.seed, block))(
+                self.points[block * self._rows :][: self._rows].copy()
+            )
             parts.append(outputs._replace(values=outputs.values.copy()))
         return joined(parts)._asdict()
 
@@ -63,10 +70,12 @@ class _AtPoints(SavableJob):
 class Evaluator:
     """Evaluates an integrand on the workers, and counts the points."""
 
-    def __init__(self, integrand: Integrand, scheduler: Scheduler) -> None:
+    def __init__(self, integrand: Integrand, scheduler: Scheduler, seed: int) -> None:
         self.integrand = integrand
         self._scheduler = scheduler
+        self._seed = seed
         self.spent = 0
+        self.control_labels: Labels = None
         self.labels: Labels = None
         self.is_noisy = False
         self._first: Outputs | None = None
@@ -79,13 +88,24 @@ class Evaluator:
 
     def __call__(self, draw: Draw) -> Floats:
         """Return the checked values at the points."""
-        job = _AtPoints(self.integrand.model(of_scores=draw.are_scores), draw.points)
-        outputs = Outputs(**self._scheduler.run(job, probed=True)).in_order(self.labels)
+        outputs = self._run(self.integrand.model, draw).in_order(self.labels)
         self.spent += len(draw.points)
         self._first = self._first or outputs
         self.labels = outputs.labels
         check_same_shape(outputs.values.shape[1:], self._first.values.shape[1:])
-        return self.integrand.checked(outputs.values, draw)
+        return self.integrand.checked(outputs, draw)
+
+    def controls(self, draw: Draw) -> Floats:
+        """Return the values of the controls at the points."""
+        assert self.integrand.controls is not None
+        outputs = self._run(self.integrand.control_model, draw)
+        self.control_labels = self.control_labels or outputs.labels
+        return self.integrand.controls.columns(outputs, self.control_labels)
+
+    def _run(self, model_for: Callable[..., Model], draw: Draw) -> Outputs:
+        seed = child_seed(self._seed, "noise", self.spent)
+        job = _AtPoints(functools.partial(model_for, of_scores=draw.are_scores), seed, draw.points)
+        return Outputs(**self._scheduler.run(job, probed=True))
 
     def check_rows(self, draw: Draw, values: Floats) -> None:
         """Refuse a function whose value at a point depends on the other rows, or on its own place.
@@ -93,6 +113,8 @@ class Evaluator:
         The points with the largest values are evaluated again, in a block of their own.
         """
         assert self._first is not None
+        if self.integrand.is_stochastic:
+            return
         flat = np.where(np.isfinite(values), values, 0).reshape(len(values), -1)
         spread = np.ptp(flat, axis=0) / 4
         count = min(_ROW_CHECK + (_ROW_CHECK in values.shape[1:]), len(values) - 1)

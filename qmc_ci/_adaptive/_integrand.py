@@ -1,4 +1,4 @@
-"""The user's function on its space, and the weighted values that the estimator averages."""
+"""The user's function on its space, and what its values mean."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._base import EPS, Floats, Function, Value
-from .._results import short_point
-from ..estimation import Labels, Model, Outputs, show_point
-from ._samplers import Draw, Sampler
+from .._base import Floats, Function, Value
+from .._results import for_outputs
+from ..estimation import Model, Outputs, describe_inputs, names_of
+from ._controls import Controls
+from ._samplers import Draw
 from ._spaces import Space
 
 #: Plain points go beyond a radius with this chance. Only there may a function overflow.
@@ -18,40 +19,56 @@ _SAFE_LOG = 600
 
 
 @dataclass(frozen=True)
-class WithArguments:
+class _WithArguments:
     """A function with further arguments after the points."""
 
     f: Any
-    args: tuple[Any, ...]
+    args: tuple[Any, ...] = ()
+    rng: np.random.Generator | None = None
 
     def __call__(self, x: Any) -> Any:
-        return self.f(x, *self.args)
+        return self.f(x, *self.args) if self.rng is None else self.f(x, *self.args, rng=self.rng)
 
 
 @dataclass(frozen=True)
 class Integrand:
     """A function, and what its values mean: themselves, logarithms, or an event."""
 
-    f: Function
+    f: Any
+    args: tuple[Any, ...]
     space: Space
     vectorized: bool
     log: bool = False
     #: For a probability, the values below and above which the event occurs.
     event: tuple[float, float] | None = None
+    controls: Controls | None = None
+    is_stochastic: bool = False
 
-    def model(self, *, of_scores: bool) -> Model:
-        """Return the function of points of the cube, or of their scores."""
+    def _model(self, f: Function, of_scores: bool) -> Model:
         return Model(
-            self.f, self.space.from_scores if of_scores else self.space.from_cube, self.vectorized
+            f, self.space.from_scores if of_scores else self.space.from_cube, self.vectorized
         )
 
-    def point(self, draw: Draw, row: int) -> Floats:
-        """Return the inputs of one point as a vector."""
-        inputs = self.space.from_scores if draw.are_scores else self.space.from_cube
-        return np.ravel(inputs(draw.points[row : row + 1].copy()))
+    def model(self, *, of_scores: bool, block: tuple[int, ...] = ()) -> Model:
+        """Return the function of points of the cube or of their scores; `block` seeds noise."""
+        rng = np.random.default_rng(block) if self.is_stochastic else None
+        return self._model(
+            _WithArguments(self.f, self.args, rng) if self.args or rng else self.f, of_scores
+        )
 
-    def checked(self, values: Floats, draw: Draw) -> Floats:
+    def control_model(self, *, of_scores: bool, block: tuple[int, ...] = ()) -> Model:
+        """Return the same for the controls, which have no noise."""
+        assert self.controls is not None
+        return self._model(self.controls.h, of_scores)
+
+    def inputs(self, draw: Draw, row: int) -> Any:
+        """Return the inputs of one point."""
+        inputs = self.space.from_scores if draw.are_scores else self.space.from_cube
+        return inputs(draw.points[row : row + 1].copy())
+
+    def checked(self, outputs: Outputs, draw: Draw) -> Floats:
         """Refuse values that are not finite, but count as nothing those that are out of reach."""
+        values = outputs.values
         is_bad = ~(values < np.inf) if self.log else ~np.isfinite(values)
         if self.event:
             is_bad = np.isnan(values)
@@ -62,17 +79,21 @@ class Integrand:
             chances = special.chdtrc(self.space.d, (draw.points[rows] ** 2).sum(axis=1))
             rows = rows[chances > _OUT_OF_REACH]
         if len(rows):
+            row = rows[0]
+            where = for_outputs(is_bad[row], names_of(outputs.labels))
             raise ValueError(
-                self._complaint(values[rows[0]][is_bad[rows[0]]].flat[0], self.point(draw, rows[0]))
+                self._complaint(
+                    f"{values[row][is_bad[row]].flat[0]}{where}", self.inputs(draw, row)
+                )
             )
         if self.event:
             return np.where(is_bad, np.nan, values)
         return np.where(is_bad, -np.inf if self.log else 0, values)
 
-    def _complaint(self, value: float, x: Floats) -> str:
+    def _complaint(self, returned: str, inputs: Any) -> str:
         name = "g" if self.event else "f"
-        opening = f"`{name}` returned {value} at x = {show_point(x)}."
-        if self.space.is_unbounded and np.abs(x).max() > 20:
+        opening = f"`{name}` returned {returned} at {describe_inputs(inputs, exactly=True)}."
+        if self.space.is_unbounded and np.abs(inputs).max() > 20:
             return (
                 f"{opening} That is far out in an infinite range, where a factor may overflow, as "
                 "in `inf * 0` or `inf / inf`. Combine the exponents, return logarithms with "
@@ -111,37 +132,3 @@ class Integrand:
             if np.abs(logs).max() < _SAFE_LOG:
                 return linear * np.exp(logs)
             return np.sign(linear * 1.0) * np.exp(self.log_sizes(values) + logs)
-
-
-@dataclass(frozen=True, kw_only=True)
-class WeightedModel(Model):
-    """What the estimator averages, as a function of the sampler's points."""
-
-    integrand: Integrand
-    sampler: Sampler
-    log_unit: Value
-    #: Those of the pilot, whose order the unit follows.
-    labels: Labels
-
-    def __call__(self, points: Floats) -> Outputs:
-        draw = self.sampler.draw(points)
-        outputs = self.integrand.model(of_scores=draw.are_scores)(draw.points.copy()).in_order(
-            self.labels
-        )
-        values = self.integrand.checked(outputs.values, draw)
-        weighted = self.integrand.weighted(values, draw, self.log_unit)
-        if not np.isfinite(weighted).all():
-            remedy = (
-                "Use `adapt=True`, and a larger budget."
-                if self.integrand.log
-                else "Use `log=True`."
-            )
-            raise ValueError(
-                "The integrand times its weight is beyond the range of a float. The integral may "
-                f"diverge, or lie in a peak that the first points missed. {remedy}"
-            )
-        eps = EPS if self.integrand.event else outputs.eps
-        return Outputs(weighted, eps, outputs.labels)
-
-    def describe(self, point: Floats) -> str:
-        return f"x = {short_point(self.integrand.point(self.sampler.draw(point[None]), 0))}"

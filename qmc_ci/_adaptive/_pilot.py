@@ -11,6 +11,7 @@ from .._replication import child_seed
 from ..transforms import inverse_normal
 from ._affine import Affine
 from ._candidates import candidates
+from ._controls import fit_coefficients
 from ._evaluator import Evaluator
 from ._pool import Pool, Round, effective_size
 from ._samplers import Draw, Map, Mixture, Periodized, Plain, Sampler
@@ -35,16 +36,20 @@ class Trial:
     #: Of shape (replicate, point, output).
     values: Floats
     log_unit: Floats
+    #: The values less what the controls explain, and their coefficients for the user's units.
+    residuals: Floats
+    coefficients: Floats
 
     def error(self, pool: Pool, n_points: int) -> float:
         """Predict the relative error of a run of so many points."""
-        with np.errstate(over="ignore"):
-            values = self.values * np.exp((self.log_unit - _finite(pool.log_masses)).clip(max=300))
+        factors = np.exp((self.log_unit - _finite(pool.log_masses)).clip(max=100))
+        values = self.values * factors
+        residuals = self.residuals * factors
         n = values.shape[1]
-        variance = values.mean(axis=1).var(axis=0, ddof=1).sum()
+        variance = residuals.mean(axis=1).var(axis=0, ddof=1).sum()
         power = 1.5
         if isinstance(self.sampler, Periodized):  # Its rate depends on how smooth f is.
-            coarse = values[:, : max(n // 8, 1)].mean(axis=1).var(axis=0, ddof=1).sum()
+            coarse = residuals[:, : max(n // 8, 1)].mean(axis=1).var(axis=0, ddof=1).sum()
             power = np.clip(np.log((coarse + 1e-300) / (variance + 1e-300)) / np.log(8), 1, 6)
         variance *= min(16 * n / n_points, 1) ** power / 16
         # Values beyond those of the trial, where the pilot knows of any, are too rare for RQMC.
@@ -67,7 +72,7 @@ def _finite(logs: Floats) -> Floats:
 class Choice:
     """What a pilot found."""
 
-    sampler: Sampler
+    trial: Trial
     reason: str
     pool: Pool
 
@@ -125,9 +130,14 @@ class Pilot:
             self._evaluate.check_rows(draw, values)
         log_unit = _finite(self.pool.log_masses)
         weighted = self._integrand.weighted(values.reshape(len(values), -1), draw, log_unit)
-        return Trial(
-            sampler, weighted.reshape(_TRIAL_REPLICATES, n, -1).clip(-1e100, 1e100), log_unit
-        )
+        weighted = weighted.reshape(_TRIAL_REPLICATES, n, -1).clip(-1e100, 1e100)
+        if not self._integrand.controls:
+            return Trial(sampler, weighted, log_unit, weighted, np.empty(0))
+        controls = self._integrand.weighted(self._evaluate.controls(draw), draw, 0)
+        controls = controls.reshape(_TRIAL_REPLICATES, n, -1)
+        coefficients = fit_coefficients(weighted, controls, sampler.period)
+        residuals = weighted - (controls - self._integrand.controls.means) @ coefficients
+        return Trial(sampler, weighted, log_unit, residuals, coefficients * np.exp(log_unit))
 
     def _has_a_lead(self) -> bool:
         """Tell whether any point shows the way to the mass."""
@@ -183,6 +193,10 @@ class Pilot:
         wide = separable.widened(0.3 / self._width**0.5)
         return Mixture((wide, *maps), (4, *[share] * len(maps)), self._width, plain_share=2)
 
+    def fit_controls(self) -> Choice:
+        """Return plain points, with coefficients for the controls."""
+        return Choice(self._try(Plain()), "It only fitted the controls.", self.pool)
+
     def choose(self, is_cheap_enough: Callable[[Trial, Value], bool]) -> Choice:
         """Return the sampler for the run; `is_cheap_enough` may settle for plain points."""
         plain = self._try(Plain())
@@ -194,23 +208,21 @@ class Pilot:
         )
         if is_resolved and is_cheap_enough(plain, self.pool.log_masses):
             return Choice(
-                plain.sampler,
+                plain,
                 "They meet the tolerance for less than a map costs to learn.",
                 self.pool,
             )
         if self._d <= _MOST_PERIODIZED and not self._integrand.event and self._has_a_lead():
             trials.append(self._try(Periodized()))
         one_value = plain.values.var(axis=(0, 1)).sum()
-        one_replicate = plain.values.mean(axis=1).var(axis=0, ddof=1).sum()
+        one_replicate = plain.residuals.mean(axis=1).var(axis=0, ddof=1).sum()
         is_easy = one_value >= _GOOD_REDUCTION * plain.values.shape[1] * one_replicate
         is_easy |= trials[-1].error(self.pool, self._n_points) < _GOOD_LATTICE_ERROR
         if is_resolved and is_easy and self._has_a_lead():
             return self._best(trials, " No map was learned, as there was little to gain.")
         self._search()
         if not self._has_a_lead():
-            return Choice(
-                plain.sampler, "No point of the pilot showed the way to any mass.", self.pool
-            )
+            return Choice(plain, "No point of the pilot showed the way to any mass.", self.pool)
         for candidate in self._explore():
             if self._rounds_left() > 1.3:
                 trials.append(self._try(candidate))
@@ -222,6 +234,4 @@ class Pilot:
         listed = [
             f"{e:.1g} for {t.sampler.describe()}" for t, e in zip(trials, errors, strict=True)
         ]
-        return Choice(
-            best.sampler, f"Predicted relative error: {', '.join(listed)}.{remark}", self.pool
-        )
+        return Choice(best, f"Predicted relative error: {', '.join(listed)}.{remark}", self.pool)

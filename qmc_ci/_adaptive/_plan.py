@@ -9,6 +9,7 @@ import numpy as np
 from .._base import Floats, Value
 from .._execution import State
 from .._replication import child_seed
+from .._results import short_point
 from ..estimation import Labels
 from ._evaluator import Evaluator
 from ._pilot import Pilot, Trial
@@ -56,6 +57,9 @@ class Plan:
     mass_at_limit: Floats
     is_noisy: bool
     labels: Labels
+    #: Of shape (control, output).
+    coefficients: Floats
+    control_labels: Labels
 
     def state(self) -> State:
         """Return the plan for a checkpoint."""
@@ -94,10 +98,11 @@ def make_plan(evaluate: Evaluator, request: Request, seed: int) -> Plan:
     """Run the pilot, if there is to be one."""
     integrand = evaluate.integrand
     scale = min(request.budget, DEFAULT_BUDGET) if request.has_tolerance else request.budget
-    size = min(max(1 << round(math.log2(scale / 32)), _LEAST_ROUND), _MOST_ROUND)
+    rounds = 16 if integrand.controls else 32  # Coefficients from larger nets carry over better.
+    size = min(max(1 << round(math.log2(scale / rounds)), _LEAST_ROUND), _MOST_ROUND)
 
     def is_cheap_enough(plain: Trial, log_masses: Value) -> bool:
-        means = plain.values.mean(axis=1).reshape(-1, *evaluate.shape)
+        means = plain.residuals.mean(axis=1).reshape(-1, *evaluate.shape)
         with np.errstate(all="ignore"):
             absolute = request.atol * (
                 1 if integrand.log else np.exp(-log_masses).reshape(evaluate.shape)
@@ -110,10 +115,17 @@ def make_plan(evaluate: Evaluator, request: Request, seed: int) -> Plan:
 
     sampler: Sampler = Plain()
     log_at_limit: Value = -np.inf
-    if request.adapt and request.budget >= _LEAST_BUDGET_FOR_A_PILOT:
+    coefficients = np.empty(0)
+    if integrand.controls and request.budget < _LEAST_BUDGET_FOR_A_PILOT:
+        raise ValueError(
+            f"To fit `controls` takes a `budget` of at least {_LEAST_BUDGET_FOR_A_PILOT:,}."
+        )
+    if (request.adapt or integrand.controls) and request.budget >= _LEAST_BUDGET_FOR_A_PILOT:
         most = min(request.budget // 2, _MOST_ROUNDS * size)
-        choice = Pilot(evaluate, seed, size, most, scale - 8 * size).choose(is_cheap_enough)
-        sampler = choice.sampler
+        pilot = Pilot(evaluate, seed, size, most, scale - 8 * size)
+        choice = pilot.choose(is_cheap_enough) if request.adapt else pilot.fit_controls()
+        sampler = choice.trial.sampler
+        coefficients = choice.trial.coefficients
         reason = choice.reason
         log_unit = choice.pool.log_masses.reshape(evaluate.shape)
         log_at_limit = choice.pool.log_mass_in(integrand.space.is_at_limit(choice.pool.z)).reshape(
@@ -129,6 +141,13 @@ def make_plan(evaluate: Evaluator, request: Request, seed: int) -> Plan:
     log_unit = np.where(integrand.log & (log_unit > -np.inf), log_unit, 0)
     if sampler.period > 1:
         opening += f" One point in {sampler.period} stays plain, to guard what the map misses."
+    if integrand.controls:
+        shown = short_point(coefficients.ravel())
+        reason += (
+            f" The controls get the coefficients {shown}."
+            if coefficients.any()
+            else " The controls did not help."
+        )
     text = "\n".join(textwrap.fill(line, 88) for line in (opening, reason) if line)
     n_replicates, n = _sizes(request, evaluate.spent, sampler.period)
     at_limit = np.array(np.exp(np.minimum(log_at_limit - log_unit, 700)))
@@ -142,4 +161,6 @@ def make_plan(evaluate: Evaluator, request: Request, seed: int) -> Plan:
         at_limit,
         evaluate.is_noisy,
         evaluate.labels,
+        coefficients,
+        evaluate.control_labels,
     )

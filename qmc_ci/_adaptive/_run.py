@@ -10,17 +10,21 @@ from numpy.typing import ArrayLike
 from .._base import EPS, PathLike, Seed, Value, as_flag, as_floats, as_int, as_probability
 from .._execution import Scheduler, Workers, as_workers
 from .._replication import as_seed
-from .._results import NOTABLE, Frame, Measurement, Result, for_outputs, report
-from ..estimation import DoublingRun, StoppingRule, Sums, block_rows
+from .._results import NOTABLE, Frame, Measurement, Result, Watch, examined, for_outputs, report
+from ..estimation import DoublingRun, StoppingRule, Sums, block_rows, names_of
+from ._controls import Controls, wrong_means
 from ._evaluator import Evaluator
-from ._integrand import Integrand, WeightedModel
+from ._integrand import Integrand
 from ._plan import DEFAULT_BUDGET, LEAST_BUDGET, Plan, Request, make_plan
 from ._samplers import Plain
+from ._weighted import WeightedModel
 
 _DEFAULT_BUDGET_FOR_A_TOLERANCE = 2**26
 _MOST_BUDGET = 2**50
 _DIVERGENT_SHARE = 0.001
 _BEYOND_THE_LIMIT = 4  # The mass that may lie beyond a limit, over that just before it.
+# The default interval allows for a mild tail, which weights and controls often leave behind.
+_NOTABLE_UNDER_TAIL_T = 2.5
 _NOISY = (
     "The function gives other values when it is called again at the same points. The interval "
     "allows for that, but to make the run repeatable use `expect` with `stochastic=True`."
@@ -50,6 +54,7 @@ class _PlannedRun(DoublingRun):
     plan: Plan
     identity: dict[str, Any]
     frame: Frame
+    controls: Controls | None
     #: The relative rounding of a weighted value.
     rounding: Value
     #: The one that the user gave, if any.
@@ -60,6 +65,31 @@ class _PlannedRun(DoublingRun):
         scheduler = super()._scheduler()
         scheduler.memo(self.identity, self.plan.state())
         return scheduler
+
+    def _examined(self, measured: Measurement, watch: Watch) -> Measurement:
+        if not self.controls:
+            return self._framed(examined(measured, watch))
+        count = self.plan.log_unit.size
+        own = measured.subset(
+            np.arange(count).reshape(self.plan.log_unit.shape), names_of(self.plan.labels)
+        )
+        own = examined(
+            own,
+            replace(watch, extremes=watch.extremes[:count], early_sums=watch.early_sums[:count]),
+        )
+        of_controls = measured.subset(count + np.arange(len(self.controls.means)), ())
+        finding, biases = wrong_means(
+            self.controls, of_controls, self.plan.coefficients, np.ravel(own.standard_error)
+        )
+        if finding and own.evidence:
+            biases = biases.reshape(np.shape(own.estimate))
+            evidence = replace(
+                own.evidence,
+                reach=own.evidence.reach + biases,
+                findings=own.evidence.findings | {"control": finding},
+            )
+            own = own.changed(evidence=evidence)
+        return self._framed(own)
 
     def _framed(self, measured: Measurement) -> Measurement:
         evidence = measured.evidence
@@ -167,21 +197,17 @@ def run(
             "seed": seed,
             "value of `adapt`": request.adapt,
             "value of `log`": integrand.log,
+            "number of controls": len(integrand.controls.means) if integrand.controls else 0,
             "event": repr(integrand.event),
         }
         saved = scheduler.memo(identity, {})
         plan = (
             Plan.restored(saved)
             if saved
-            else make_plan(Evaluator(integrand, scheduler), request, seed)
+            else make_plan(Evaluator(integrand, scheduler, seed), request, seed)
         )
     model = WeightedModel(
-        integrand.f,
-        vectorized=integrand.vectorized,
-        integrand=integrand,
-        sampler=plan.sampler,
-        log_unit=plan.log_unit,
-        labels=plan.labels,
+        integrand.f, vectorized=integrand.vectorized, integrand=integrand, plan=plan, block=(seed,)
     )
     job = Sums(
         plan.sampler.replicator(d, seed),
@@ -196,7 +222,7 @@ def run(
         level,
         plan.log_unit.tolist() if integrand.log else None,
         (0, 1) if integrand.event else None,
-        is_weighted,
+        is_weighted or bool(integrand.controls),
         plan=plan.text,
     )
     name = "the event" if integrand.event else "`exp(f)`" if integrand.log else "`f`"
@@ -207,13 +233,15 @@ def run(
         checkpoint,
         (_NOISY,) if plan.is_noisy else (),
         watching={
-            "keeps_sign": is_weighted,
+            "notable": _NOTABLE_UNDER_TAIL_T if frame.is_weighted else NOTABLE,
+            "keeps_sign": is_weighted and not integrand.controls,
             "subject": name + (" (as weighted)" if is_weighted else ""),
             "remedy": "a change of variables that flattens the peak or the tail",
         },
         plan=plan,
         identity=identity,
         frame=frame,
+        controls=integrand.controls,
         # A weight is the exponential of a rounded logarithm.
         rounding=EPS * (32 + 2 * (abs(integrand.space.log_volume) + abs(plan.log_unit))),
         budget=budget if request.has_tolerance else None,

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._base import Floats, Value, as_floats, as_int, show
-from ..transforms import FARTHEST_SCORE, LAST_SCORE, Marginals, Transform
+from ..transforms import FARTHEST_SCORE, LAST_SCORE, Marginals, Transform, of_multivariate
 from ._on_lines import onto_line
 
 _FARTHEST_ON_A_LINE = 26.0  # Then the square of an input is still finite.
@@ -25,6 +25,7 @@ class Space(ABC):
     highest: Value
     #: What the mean over the cube must be multiplied by, apart from the Jacobian.
     sign = 1
+    names: tuple[str, ...] | None = None
     is_unbounded = False
     #: Whether each input is an integration variable without any limit.
     is_line: Value = False
@@ -151,6 +152,7 @@ class Inputs(Space):
             inputs = Marginals([inputs])
         elif isinstance(inputs, Mapping | list | tuple | np.ndarray):
             inputs = Marginals(inputs)
+        inputs = of_multivariate(inputs) or inputs
         if not callable(inputs) or isinstance(inputs, type) or not hasattr(inputs, "d"):
             raise TypeError(
                 "`inputs` must be a SciPy distribution, a list or a dict of them, or a transform "
@@ -162,6 +164,7 @@ class Inputs(Space):
                 "as in `Normal(np.zeros(d))`."
             )
         self.transform = inputs
+        self.names = getattr(inputs, "names", None)
         self.d = as_int(inputs.d, "inputs.d", 1)
         self.highest = inputs._highest_scores if isinstance(inputs, Transform) else LAST_SCORE
 

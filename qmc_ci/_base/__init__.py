@@ -20,6 +20,7 @@ from ._checks import (
     per_sample,
     show,
     show_count,
+    unknown_name,
 )
 from ._files import as_path, check_header, remove_partial_writes, write_atomically
 from ._jit import fused_kernel, inline, kernel, reordering_kernel

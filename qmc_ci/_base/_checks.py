@@ -90,6 +90,23 @@ def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
     raise ValueError(f"`{name}` must be one of {listed}; got {show(value)}.{hint}")
 
 
+class UnknownName(KeyError, ValueError):
+    """A wrong key to Python, but a misspelt argument to its user."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def unknown_name(name: object, names: Collection[str], what: str) -> UnknownName:
+    """Return the error for a name that is not among those of the inputs or outputs."""
+    if not names:
+        return UnknownName(f"The {what}s have no names, so there is no {name!r}. Use a position.")
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    listed = ", ".join(map(repr, list(names)[:20])) + (" and others" if len(names) > 20 else "")
+    return UnknownName(f"There is no {what} {name!r}; the names are {listed}.{hint}")
+
+
 def as_list(values: Any, name: str) -> list[Any]:
     """Return one value, or several, as a list that is not empty."""
     several = np.iterable(values) and not isinstance(values, str)

@@ -4,8 +4,8 @@ import numpy as np
 
 from .._base import EPS, Value
 from ..intervals import equal_replicates_message
-from ._display import for_outputs
 from ._measurement import Measurement
+from ._names import for_outputs
 
 
 def _rounding_error(measured: Measurement) -> Value:

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._base import Floats, Value, skewness_and_kurtosis, standardize
 from ._accuracy import accuracy_problems, rounding_dominates, unseen_error
-from ._display import for_outputs
 from ._evidence import HIGH, LOW
 from ._measurement import Measurement
+from ._names import for_outputs
 
 _LEAST_SIZE = 5
 # More replicates would only expose departures from normality too slight to harm an interval.

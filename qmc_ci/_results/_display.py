@@ -8,21 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import Floats, Value
+from ._names import Names, parts_of
 
 _MOST_ROWS = 12
-_MOST_LISTED = 5
-
-
-def for_outputs(found: Value, names: tuple[str, ...] | None = None) -> str:
-    """Return the words that say which outputs a message is about; none for a single one."""
-    if not np.ndim(found):
-        return ""
-    listed = [
-        repr(names[index[0]]) if names else ",".join(map(str, index))
-        for index in np.argwhere(found)[: _MOST_LISTED + 1]
-    ]
-    more = " and others" if len(listed) > _MOST_LISTED else ""
-    return f" for output {'; '.join(listed[:_MOST_LISTED])}{more}"
+_MOST_NAMED_ROWS = 40
 
 
 def short_point(point: Floats) -> str:
@@ -61,16 +50,17 @@ class Summary:
     interval: tuple[Value, Value]
     remarks: tuple[str, ...]
     heading: str = "95% interval"
+    names: Names = ()
 
     def _table(self) -> list[list[str]]:
         shape = np.shape(self.estimate)
         columns = [np.ravel(a).tolist() for a in (self.estimate, self.error, *self.interval)]
         rows = [["output", "estimate", "standard error", self.heading]]
         for i, (estimate, error, low, high) in enumerate(zip(*columns, strict=True)):
-            if i == _MOST_ROWS:
+            if i == (_MOST_NAMED_ROWS if self.names else _MOST_ROWS):
                 rows.append([f"and {len(columns[0]) - i:,} more", "", "", ""])
                 break
-            index = ", ".join(map(str, np.unravel_index(i, shape)))
+            index = ", ".join(map(str, parts_of(np.unravel_index(i, shape), self.names)))
             ends = f"[{rounded(low, error)}, {rounded(high, error)}]"
             rows.append([index, rounded(estimate, error), rounded(error, error), ends])
         return rows if shape else [row[1:] for row in rows]
@@ -90,16 +80,3 @@ class Summary:
         table = "".join(f"<tr>{row}</tr>" for row in rows)
         remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in self.remarks)
         return f"<div><p><b>{html.escape(self.title)}</b></p><table>{table}</table>{remarks}</div>"
-
-
-class Displayed:
-    """Prints its summary."""
-
-    def _summary(self) -> Summary:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()

@@ -1,11 +1,11 @@
 """What the values of f showed, beyond the replicates."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._base import Floats, Value, portable_part
+from .._base import Floats, Ints, Value, portable_part
 
 #: The two ends of the values, and of an interval.
 LOW, HIGH = range(2)
@@ -38,6 +38,23 @@ class Evidence:
     #: Numbers of points, and the standard errors (size, output) that the run had at each.
     sizes: Floats = field(default_factory=_nothing)
     errors: Floats = field(default_factory=_nothing)
+
+    def subset(self, flat: Ints) -> "Evidence":
+        """Return the evidence for the outputs at these flat positions."""
+        reach = self.reach.reshape(2, -1)[:, flat]
+        unresolved = np.broadcast_to(self.unresolved, self.reach.shape[1:]).ravel()[flat]
+        doubts = Evidence(reach, unresolved, self.findings if reach.any() else {}, self.notes)
+        watched = flat.ravel()
+        if watched.max() >= len(self.extremes):
+            return doubts
+        return replace(
+            doubts,
+            extremes=self.extremes[watched],
+            n_values=self.n_values,
+            tail_shapes=self.tail_shapes[watched],
+            sizes=self.sizes,
+            errors=self.errors.reshape(-1, len(self.extremes))[:, watched],
+        )
 
     def reach_at(self, tail: float) -> Floats:
         """Return the reach for a chance `tail` of a miss on one side."""

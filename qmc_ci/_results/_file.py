@@ -127,6 +127,6 @@ def read(path: PathLike) -> Saved:
         evidence=_evidence_from_json(content["evidence"]) if content.get("evidence") else None,
         n_evaluations=content.get("n_evaluations"),
         frame=Frame(**content.get("frame", {})),
-        names=tuple(content["names"]) if content.get("names") else None,
+        names=tuple(axis and tuple(axis) for axis in content.get("names", ())),
     )
     return Saved(measured, tuple(content["notes"]), content["converged"])

@@ -48,6 +48,7 @@ class Frame:
             raise ValueError("With `log=True`, use a method that needs no `bounds` or `sigma`.")
         if self.is_weighted:
             raise ValueError(
-                "The values were weighted by a learned map, so `bounds` and `sigma` do not apply "
-                "to them. Use 'tail-t', or run again with `adapt=False`."
+                "The values were weighted by a learned map or corrected by controls, so `bounds` "
+                "and `sigma` do not apply to them. Use 'tail-t', or run again with `adapt=False` "
+                "and no `controls`."
             )

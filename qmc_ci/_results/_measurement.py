@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base import EPS, Floats, Moments, Value, portable_part, standardize
+from .._base import EPS, Floats, Ints, Moments, Value, portable_part, standardize
 from ..intervals import ConfidenceInterval, as_level, confidence_interval, find_method
 from ._evidence import HIGH, LOW, Evidence
 from ._frame import Frame
+from ._names import Names, label_of
 
 
 @portable_part("measurement")
@@ -33,7 +34,7 @@ class Measurement:
     eps: float = EPS
     #: What the values of the integrand showed, where they were watched.
     evidence: Evidence | None = None
-    names: tuple[str, ...] | None = None
+    names: Names = ()
     #: All the points given to the integrand.
     n_evaluations: int | None = None
     frame: Frame = field(default_factory=Frame)
@@ -59,9 +60,24 @@ class Measurement:
 
     def label(self, output: int) -> str:
         """Write the name or the index of an output, given its flat position."""
-        if self.names and np.ndim(self.estimate) == 1:
-            return repr(self.names[output])
-        return ",".join(map(str, np.unravel_index(output, np.shape(self.estimate))))
+        return label_of(np.unravel_index(output, np.shape(self.estimate)), self.names)
+
+    def subset(self, flat: Ints, names: Names) -> "Measurement":
+        """Return the measurement of the outputs at these flat positions."""
+
+        def pick(values: Value) -> Value:
+            return None if values is None else np.ravel(values)[flat]
+
+        log_unit = pick(self.frame.log_unit)
+        return replace(
+            self,
+            replicates=self.replicates.reshape(len(self.replicates), -1)[:, flat],
+            deviation=pick(self.deviation),
+            centre=pick(self.estimate),
+            evidence=self.evidence and self.evidence.subset(flat),
+            names=names,
+            frame=replace(self.frame, log_unit=None if log_unit is None else log_unit.tolist()),
+        )
 
     def interval(
         self, level: float, *, method: str = "t", alternative: str = "two-sided", **options: Any

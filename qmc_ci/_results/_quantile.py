@@ -1,12 +1,15 @@
 """Quantiles from the pooled values of all replicates."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 
-from .._base import Floats, Value, as_choice, as_floats, as_probability, warn
+from .._base import Floats, Ints, Value, as_choice, as_floats, as_probability, warn
 from ..intervals import ConfidenceInterval, as_level, t_quantile
-from ._display import Displayed, Summary
+from ._display import Summary
+from ._estimates import Estimates
+from ._names import Names
 
 _LEAST_BEYOND = 10
 
@@ -21,7 +24,7 @@ def as_levels(q: Any) -> Floats:
     return levels.copy()
 
 
-class QuantileResult(Displayed):
+class QuantileResult(Estimates):
     """Quantiles from `ReplicatedEstimator.quantile`.
 
     Attributes
@@ -35,7 +38,9 @@ class QuantileResult(Displayed):
     n, n_replicates : int
         The points in each replicate, and their number.
     notes : tuple of str
-        As for `Result`.
+        What you should know about how the result was made.
+    names : tuple of str or None
+        Those of the outputs. Like a `Result`, this takes indices and formats, and has `to_frame`.
 
     Notes
     -----
@@ -52,7 +57,14 @@ class QuantileResult(Displayed):
     True
     """
 
-    def __init__(self, values: Floats, q: Floats, notes: tuple[str, ...]) -> None:
+    # Pickles of 0.1.0 lack these.
+    _names: Names = ()
+    _picked: Ints | None = None
+
+    def __init__(
+        self, values: Floats, q: Floats, notes: tuple[str, ...], names: Names = ()
+    ) -> None:
+        self._names = (None,) * q.ndim + names if names else ()
         self.n_replicates, self.n = values.shape[:2]
         self.q: Value = q[()]
         self._shape = q.shape + values.shape[2:]
@@ -92,7 +104,27 @@ class QuantileResult(Displayed):
         high_rank = self._ranks + reach
         low = np.where(low_rank < 0, -np.inf, self._at(low_rank))
         high = np.where(high_rank > len(self._ordered) - 1, np.inf, self._at(high_rank))
-        return low.reshape(self._shape)[()], high.reshape(self._shape)[()]
+        return low.ravel()[self._places], high.ravel()[self._places]
+
+    @property
+    def _places(self) -> Ints:
+        """Where the estimates are among those for all probabilities and outputs."""
+        return (
+            np.arange(self._spread.size).reshape(self._shape)
+            if self._picked is None
+            else self._picked
+        )
+
+    def _subset(self, flat: Ints, names: Names) -> Self:
+        result = copy.copy(self)
+        result._picked = np.asarray(self._places.ravel()[flat])
+        result._names = names
+        result.estimate = np.ravel(self.estimate)[flat]
+        result.standard_error = np.ravel(self.standard_error)[flat]
+        levels = (self._ranks[:, 0] + 0.5) / len(self._ordered)
+        rows = list(dict.fromkeys(np.ravel(result._picked // self._ordered.shape[1])))
+        result.q = np.squeeze(levels[rows].round(15))[()]
+        return result
 
     def confidence_interval(
         self, confidence_level: float = 0.95, *, method: str = "t", alternative: str = "two-sided"
@@ -127,4 +159,11 @@ class QuantileResult(Displayed):
 
     def _summary(self) -> Summary:
         title = f"Quantile at {self.q} of {self.n_replicates:,} replicates of {self.n:,} points"
-        return Summary(title, self.estimate, self.standard_error, self._ends(0.025), self.notes)
+        return Summary(
+            title,
+            self.estimate,
+            self.standard_error,
+            self._ends(0.025),
+            self.notes,
+            names=self._names,
+        )

@@ -10,12 +10,15 @@ from .. import _figures
 from .._base import (
     Floats,
     Function,
+    Ints,
     PathLike,
     Portable,
     Value,
+    as_flag,
     as_floats,
     as_int,
     as_position,
+    as_probability,
     check_callable,
     suppressed,
     warn,
@@ -24,9 +27,11 @@ from ..intervals import ConfidenceInterval
 from . import _file
 from ._accuracy import accuracy_problems
 from ._diagnosis import Diagnosis, diagnose
-from ._display import Displayed, Summary
+from ._display import Summary
+from ._estimates import Estimates
 from ._jackknife import jackknife
 from ._measurement import Measurement
+from ._names import Names, parts_of, selected, with_names, without_names
 
 _BENT = (
     "`g` is far from linear within the error of the means, so its interval may not hold. Use more "
@@ -34,11 +39,11 @@ _BENT = (
 )
 
 
-class Result(Displayed, Portable):
+class Result(Estimates, Portable):
     """An estimate and the independent replicates behind it.
 
-    It comes from `ReplicatedEstimator`, `Result.from_replicates` or `Result.load`, and prints
-    with its 95% t interval.
+    It prints with its default interval. ``result["stress"]`` or ``result[0]`` is the result for
+    one output; ``float(result)`` and ``f"{result:.3f}"`` give the estimate.
 
     Attributes
     ----------
@@ -140,6 +145,28 @@ class Result(Displayed, Portable):
         return len(self.replicates)
 
     @property
+    def _names(self) -> Names:
+        return self._measured.names
+
+    def _subset(self, flat: Ints, names: Names) -> Self:
+        result = type(self).__new__(type(self))
+        result._hold(self._measured.subset(flat, names), self.notes, self.converged)
+        return result
+
+    def _position(self, output: Any) -> tuple[int, ...]:
+        """Return the index of one output, given by names or positions; by default the first."""
+        shape = np.shape(self.estimate)
+        if isinstance(output, str) or (isinstance(output, tuple) and str in map(type, output)):
+            flat = selected(output, shape, self._names)[0]
+            output = () if flat.ndim else tuple(map(int, np.unravel_index(flat, shape)))
+        return as_position(output, shape)
+
+    @property
+    def median(self) -> Value:
+        """The median of the replicates, which suits a linear scramble of a smooth integrand."""
+        return np.median(self.replicates, axis=0)
+
+    @property
     def n_evaluations(self) -> int | None:
         """All the points given to the integrand, a pilot's too; None if unknown."""
         return self._measured.n_evaluations
@@ -164,6 +191,7 @@ class Result(Displayed, Portable):
         *,
         method: str | None = None,
         alternative: str = "two-sided",
+        simultaneous: bool = False,
         **options: Any,
     ) -> ConfidenceInterval:
         """Return a confidence interval for each output.
@@ -178,6 +206,8 @@ class Result(Displayed, Portable):
             run kept, and widens t on the side that they point to.
         alternative : {"two-sided", "less", "greater"}, default: "two-sided"
             As in SciPy, ``"less"`` gives only an upper bound and ``"greater"`` only a lower one.
+        simultaneous : bool, default: False
+            Whether the level is for all the outputs at once, by Bonferroni's bound.
         **options
             Those of the method, such as `bounds`.
 
@@ -194,6 +224,9 @@ class Result(Displayed, Portable):
         np.float64(0.544)
         """
         confidence_level, method = self._with_defaults(confidence_level, method)
+        if as_flag(simultaneous, "simultaneous"):
+            miss = 1 - as_probability(confidence_level, "confidence_level")
+            confidence_level = 1 - miss / max(int(np.count_nonzero(~np.isnan(self.estimate))), 1)
         ends = self._measured.interval(
             confidence_level, method=method, alternative=alternative, **options
         )
@@ -209,7 +242,8 @@ class Result(Displayed, Portable):
         Parameters
         ----------
         g : callable
-            Maps an array in the shape of the estimate to a number or an array.
+            Maps an array in the shape of the estimate to a number, an array, or a dict that names
+            its outputs. Where the outputs have names, the array takes those as indices too.
 
         Returns
         -------
@@ -231,8 +265,16 @@ class Result(Displayed, Portable):
         np.float64(0.5)
         """
         check_callable(g, "g")
-        frame = self._measured.frame
-        measured, is_bent = jackknife(lambda means: g(frame.shown(means)), self._measured)
+        names: Names = ()
+
+        def on_plain_means(means: Floats) -> Any:
+            nonlocal names
+            shown = with_names(self._measured.frame.shown(means), self._names)
+            values, names = without_names(g(shown), names)
+            return values
+
+        measured, is_bent = jackknife(on_plain_means, self._measured)
+        measured = measured.changed(names=names)
         return report(measured, self.notes, [_BENT] if is_bent else [])
 
     def refine(self, *, atol: ArrayLike = 0, rtol: ArrayLike = 0, **options: Any) -> "Result":
@@ -308,26 +350,27 @@ class Result(Displayed, Portable):
         self,
         ax: Any,
         *,
-        output: int | tuple[int, ...] | None = None,
+        output: Any = None,
         confidence_level: float | None = None,
         method: str | None = None,
         **options: Any,
     ) -> Any:
-        index = as_position(output, np.shape(self.estimate))
+        index = self._position(output)
         confidence_level, method = self._with_defaults(confidence_level, method)
         low, high = self.confidence_interval(confidence_level, method=method, **options)
+        label = ", ".join(map(str, parts_of(index, self._names))) or "value"
         return _figures.replicates(
             ax,
             np.moveaxis(self.replicates, 0, -1)[index],
             self.estimate[index],
             (low[index], high[index]),
             interval_label=f"{100 * confidence_level:g}% {method} interval",
-            value_label=f"output {', '.join(map(str, index))}" if index else "value",
+            value_label=label if self._names or not index else f"output {label}",
         )
 
-    def _draw_evidence(self, axes: Any, output: int | tuple[int, ...] | None) -> Any:
+    def _draw_evidence(self, axes: Any, output: Any) -> Any:
         shape = np.shape(self.estimate)
-        index = as_position(output, shape)
+        index = self._position(output)
         flat = int(np.arange(np.size(self.estimate)).reshape(shape)[index])
         evidence = self._measured.evidence
         if evidence is None or flat >= len(evidence.extremes) or not evidence.n_values:
@@ -403,7 +446,9 @@ class Result(Displayed, Portable):
         heading = (
             f"{100 * frame.level:g}% {'' if frame.method == 't' else frame.method + ' '}interval"
         )
-        return Summary(title, self.estimate, self.standard_error, ends, self.notes, heading)
+        return Summary(
+            title, self.estimate, self.standard_error, ends, self.notes, heading, self._names
+        )
 
 
 def report(

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Floats, inline, kernel
-from ._evidence import NOTABLE
 
 #: The values on each side that a run keeps.
 N_EXTREMES = 128
@@ -102,11 +101,14 @@ def _fit(values: Floats, centre: float) -> tuple[float, float, float, float]:
     return shape + min(max(0.6 * (hill - shape), -0.03), 0.15), gap, total, squares
 
 
-def judge_tail(values: Floats, centre: float, error: float, spread: float, n_outputs: int) -> Tail:
+def judge_tail(
+    values: Floats, centre: float, error: float, spread: float, n_outputs: int, notable: float
+) -> Tail:
     """Judge the most extreme values of one side, signed so that they fall.
 
     `error` is the standard error of the sum of all values, `spread` the root of the sum of their
-    squared deviations, and the reach is for their sum too.
+    squared deviations, and the reach is for their sum too. The tail is heavy if that is more than
+    `notable` standard errors.
     """
     top = float(values[0] - values[-1])
     if not 0 < top < math.inf:
@@ -121,7 +123,7 @@ def judge_tail(values: Floats, centre: float, error: float, spread: float, n_out
         weight = gap / error if gap < error else 1
         capped = min(shape, _LARGEST_SHAPE)
         reach = _HEAVY_REACH * max(capped - light, 0) / math.sqrt(1 - capped) * gap * weight
-    is_heavy = reach > NOTABLE * error
+    is_heavy = reach > notable * error
 
     carriers = total**2 / squares
     scaled = carriers * N_EXTREMES / len(values)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import Floats
-from ._evidence import HIGH, LOW, Evidence
+from ._evidence import HIGH, LOW, NOTABLE, Evidence
 from ._jumps import jump_size
 from ._measurement import Measurement
 from ._tails import N_EXTREMES, Tail, judge_tail
@@ -41,6 +41,8 @@ class Watch:
     by_output: bool = True
     #: Whether values that keep their sign have 0 for a bound, as weighted ones have.
     keeps_sign: bool = False
+    #: The reach, in standard errors, from which a tail gets a warning.
+    notable: float = NOTABLE
     #: The values that a point pays on average.
     values_per_point: float = 1
 
@@ -109,7 +111,12 @@ class _Examination:
             return
         centre = sign * self._estimates[output] / self._watch.values_per_point
         tail = judge_tail(
-            values, centre, self._errors[output], self._spreads[output], len(self._shapes)
+            values,
+            centre,
+            self._errors[output],
+            self._spreads[output],
+            len(self._shapes),
+            self._watch.notable,
         )
         self._shapes[output, side] = tail.shape
         self._reach[side, output] += tail.reach

@@ -6,8 +6,8 @@ from ._blocks import Sums, block_rows
 from ._doubling import DoublingRun
 from ._estimator import ReplicatedEstimator
 from ._extremes import merged, no_extremes, ranked
-from ._model import Model, show_point
-from ._outputs import Labels, Outputs, check_same_shape, joined
+from ._model import Model, describe_inputs
+from ._outputs import Labels, Outputs, check_same_shape, joined, names_of
 from ._sliding import SlidingWindowResult, sliding_window
 from ._stopping import StoppingRule
 from ._tally import Tally, early_sizes

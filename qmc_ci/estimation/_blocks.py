@@ -40,6 +40,7 @@ class _Batch(NamedTuple):
     """Values of shape (replicates, rows, ...), and where their points came from."""
 
     outputs: Outputs
+    model: Model
     streams: Streams
     replicate: int
     start: int
@@ -53,12 +54,14 @@ class _Batch(NamedTuple):
         point = self.streams.points(self.start + int(where[1]), 1)[where[0]]
         labels = self.outputs.labels
         output = f" for output {labels[where[-1]]!r}" if labels else ""
+        is_named = getattr(self.model.transform, "names", None)
+        inputs = f" The inputs there are {self.model.describe(point)}." if is_named else ""
         rounds_to_one = (point.astype(np.float32) == 1).any()
         raise ValueError(
             f"`f` returned {values[tuple(where)]}{output} in replicate "
             f"{self.replicate + where[0]}, at point number {self.start + where[1]}: u = "
             f"{show_point(point)}. It must be finite, with no NaN or inf, everywhere inside the "
-            "unit cube." + (_FLOAT32_ADVICE if rounds_to_one else "")
+            "unit cube." + inputs + (_FLOAT32_ADVICE if rounds_to_one else "")
         )
 
 
@@ -134,23 +137,30 @@ class _Blocks(SavableJob):
                 start = self.cuts[-2] + block * self.rows
                 rows = min(self.rows, self.cuts[-1] - start)
                 try:
-                    outputs = self._evaluate(streams.points(start, rows), together, labels)
+                    outputs = self._evaluate(
+                        streams.points(start, rows), replicate, start, together, labels
+                    )
                 except Exception as error:
                     error.add_note(_origin(replicate, together, start, rows))
                     raise
                 labels = outputs.labels
-                yield _Batch(outputs, streams, replicate, start)
+                yield _Batch(outputs, self.model, streams, replicate, start)
                 unit += together
 
-    def _evaluate(self, points: Floats, together: int, labels: Labels) -> Outputs:
+    def _evaluate(
+        self, points: Floats, replicate: int, start: int, together: int, labels: Labels
+    ) -> Outputs:
         rows = len(points) // together
-        first, eps, labels = self.model(points[:rows] if together > 1 else points).in_order(labels)
+        model = self.model.for_block(replicate, start)
+        first, eps, labels = model(points[:rows]).in_order(labels)
         if together == 1:
             return Outputs(first[None], eps, labels)
         values = np.empty((together, *first.shape))
         values[0] = first
         for i in range(1, together):
-            other = self.model(points[i * rows : (i + 1) * rows]).in_order(labels)
+            other = self.model.for_block(replicate + i, start)(
+                points[i * rows : (i + 1) * rows]
+            ).in_order(labels)
             if other.values.shape != first.shape:
                 check_same_shape(other.values.shape[1:], first.shape[1:])
             values[i] = other.values

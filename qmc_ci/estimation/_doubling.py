@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from .._base import PathLike
 from .._execution import Scheduler, State, Workers
-from .._results import Measurement, Result, examined, report
+from .._results import Measurement, Result, Watch, examined, report
 from ._blocks import Sums
 from ._outputs import names_of
 from ._stopping import StoppingRule
@@ -22,28 +22,6 @@ def _describe_place(last: Sums, place: int) -> str:
     job = replace(last, cuts=last.cuts[: stage + 1])
     point = job.points_at(place - job.cuts[-2] * job.n_replicates)[0]
     return job.model.describe(point)
-
-
-def _measurement(last: Sums, tally: Tally, watching: dict[str, Any]) -> Measurement:
-    """Return what the tally of all stages up to `last` has measured."""
-    n = last.cuts[-1]
-    replicator = last.replicator
-    means, deviation = means_and_deviation(tally.totals)
-    measured = Measurement(
-        means,
-        n,
-        deviation[()],
-        replicator.d,
-        replicator.bits,
-        eps=tally.eps,
-        names=names_of(tally.labels),
-        n_evaluations=n * last.n_replicates,
-    )
-    extensible = replicator.family is None or replicator.family.extensible
-    sizes = early_sizes(0, n - 1 if extensible else 0, replicator.period)
-    return examined(
-        measured, tally.watch(sizes, functools.partial(_describe_place, last), **watching)
-    )
 
 
 @dataclass(frozen=True)
@@ -66,9 +44,29 @@ class DoublingRun:
     def _scheduler(self) -> Scheduler:
         return Scheduler(self.workers, self.progress, self.checkpoint)
 
-    def _framed(self, measured: Measurement) -> Measurement:
-        """Add what the caller knows of every measurement."""
-        return measured
+    def _measurement(self, last: Sums, tally: Tally) -> Measurement:
+        """Return what the tally of all stages up to `last` has measured."""
+        n = last.cuts[-1]
+        replicator = last.replicator
+        means, deviation = means_and_deviation(tally.totals)
+        measured = Measurement(
+            means,
+            n,
+            deviation[()],
+            replicator.d,
+            replicator.bits,
+            eps=tally.eps,
+            names=names_of(tally.labels),
+            n_evaluations=n * last.n_replicates,
+        )
+        extensible = replicator.family is None or replicator.family.extensible
+        sizes = early_sizes(0, n - 1 if extensible else 0, replicator.period)
+        watch = tally.watch(sizes, functools.partial(_describe_place, last), **self.watching)
+        return self._examined(measured, watch)
+
+    def _examined(self, measured: Measurement, watch: Watch) -> Measurement:
+        """Add the evidence of the watch; a subclass may know more."""
+        return examined(measured, watch)
 
     def _stages(self, scheduler: Scheduler) -> Iterator[tuple[Measurement, "DoublingRun"]]:
         """Yield without end the measurement after each stage, and the run that has come so far."""
@@ -81,7 +79,7 @@ class DoublingRun:
             added = job.tally(done[-1])
             tally = added if tally is None else tally.then(added)
             yield (
-                self._framed(_measurement(job, tally, self.watching)),
+                self._measurement(job, tally),
                 replace(self, done=tuple(done)),
             )
             job = replace(job, cuts=(*job.cuts, 2 * job.cuts[-1]))

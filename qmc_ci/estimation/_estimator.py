@@ -5,13 +5,15 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Floats, Function, PathLike, Portable, Seed, as_int, check_storage
+from .._base import Function, PathLike, Portable, Seed, as_int, check_storage
 from .._execution import Scheduler, Workers, as_workers
 from .._replication import EngineLike, Replicator, as_replicate_count
 from .._results import QuantileResult, Result, as_levels
+from ..transforms import Columns
 from ._blocks import Sums, Values, block_rows
 from ._doubling import DoublingRun
-from ._model import Model
+from ._model import Model, check_transform
+from ._outputs import names_of
 from ._stopping import DEFAULT_MAX_N, StoppingRule
 
 _DEFAULT_MIN_N = 256
@@ -112,9 +114,10 @@ class ReplicatedEstimator(Portable):
         Parameters
         ----------
         f : callable
-            Maps points of shape (n, d) to finite real values of shape (n,) or (n, ...). It may be
-            handed the points in blocks, and may edit them. Each value must depend on its own row
-            alone: `np.linalg.norm(u)` without ``axis=1`` gives a wrong mean that goes unnoticed.
+            Maps points of shape (n, d) to finite real values of shape (n,) or (n, ...), or to a
+            dict or DataFrame of named outputs. It may be handed the points in blocks, and may edit
+            them. Each value must depend on its own row alone: `np.linalg.norm(u)` without
+            ``axis=1`` gives a wrong mean that goes unnoticed.
         n : int
             The points in each replicate; a power of 2 for nets and extensible lattices.
         transform : callable, optional
@@ -266,22 +269,26 @@ class ReplicatedEstimator(Portable):
         job.check_size()
         notes = self._replicator.notes_for(job.n)
         with Scheduler(self._workers, progress, checkpoint) as scheduler:
-            values = scheduler.run(job)["values"]
+            state = scheduler.run(job)
+        values = state["values"]
         shape = self.n_replicates, job.n, *values.shape[1:]
-        return QuantileResult(values.reshape(shape), levels, notes)
+        return QuantileResult(values.reshape(shape), levels, notes, names_of(state.get("labels")))
 
-    def sample(self, n: int) -> Floats:
+    def sample(self, n: int, *, transform: Function | None = None) -> Any:
         """Return the points that `estimate` uses, for a model that runs elsewhere.
 
         Parameters
         ----------
         n : int
             The points in each replicate.
+        transform : callable, optional
+            Applied to the points; see `qmc_ci.transforms`.
 
         Returns
         -------
-        ndarray of shape (n_replicates, n, d)
-            Average the model over each replicate, and pass the means to `Result.from_replicates`.
+        ndarray of shape (n_replicates, n, ...), or dict
+            For named inputs, a dict of arrays of shape (n_replicates, n). Average the model over
+            each replicate, and pass the means to `Result.from_replicates`.
 
         Examples
         --------
@@ -289,6 +296,7 @@ class ReplicatedEstimator(Portable):
         >>> ReplicatedEstimator(Sobol(3, rng=1), n_replicates=8).sample(64).shape
         (8, 64, 3)
         """
+        check_transform(transform)
         n = self._replicator.check(n)
         shape = self.n_replicates, n, self._replicator.d
         check_storage(n * shape[0] * shape[2], "This sample", "Use `estimate`, or fewer points.")
@@ -299,4 +307,9 @@ class ReplicatedEstimator(Portable):
             part = points[first : first + step]
             streams = self._replicator.streams(first, len(part), (0, n))
             part[:] = streams.points(0, n).reshape(part.shape)
-        return points
+        if transform is None:
+            return points
+        inputs = transform(points.reshape(-1, shape[2]))
+        if isinstance(inputs, Columns):
+            return Columns({name: column.reshape(shape[:2]) for name, column in inputs.items()})
+        return np.reshape(inputs, (*shape[:2], *np.shape(inputs)[1:]))

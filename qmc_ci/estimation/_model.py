@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base import Floats, Function, as_flag, check_callable
 from .._results import short_point
+from ..transforms import Columns
 from ._outputs import Outputs, joined, of_block, of_points
 
 _CONVENTION = (
@@ -28,6 +29,26 @@ _MAYBE_OTHER_CONVENTION = re.compile(r"shape|dimension|nopython")
 def show_point(point: Any) -> str:
     """Write a point with every digit, so that it can be tried again."""
     return np.array2string(np.asarray(point), separator=", ", floatmode="unique", threshold=100)
+
+
+def check_transform(transform: Any) -> None:
+    """Refuse what is neither None nor a function of points."""
+    if isinstance(transform, type):
+        raise TypeError(f"`transform` must be an instance: `{transform.__name__}(...)`.")
+    if transform is not None:
+        check_callable(transform, "transform")
+
+
+def describe_inputs(inputs: Any, *, exactly: bool = False) -> str:
+    """Write the inputs of a single point, with their names if they have any."""
+    x = np.ravel(inputs)
+    if not isinstance(inputs, Columns):
+        return f"x = {show_point(x) if exactly else short_point(x)}"
+    pairs = [
+        f"{name} = {value:{'' if exactly else '.4g'}}"
+        for name, value in zip(inputs, x.tolist(), strict=True)
+    ]
+    return ", ".join(pairs if exactly or len(pairs) <= 12 else [*pairs[:12], "..."])
 
 
 @functools.lru_cache(maxsize=8)
@@ -60,19 +81,27 @@ class Model:
     def __post_init__(self) -> None:
         check_callable(self.f, "f")
         as_flag(self.vectorized, "vectorized")
-        if isinstance(self.transform, type):
-            raise TypeError(f"`transform` must be an instance: `{self.transform.__name__}(...)`.")
-        if self.transform is not None:
-            check_callable(self.transform, "transform")
+        check_transform(self.transform)
 
     @property
     def is_slow(self) -> bool:
         """Whether each point takes a call from Python."""
         return not (self.vectorized or numba.extending.is_jitted(self.f))
 
+    @property
+    def is_stochastic(self) -> bool:
+        """Whether a value depends on the block that its point is in, and not on the point alone."""
+        return False
+
+    def for_block(self, replicate: int, start: int) -> "Model":
+        """Return the model for the block that begins at a point of a replicate."""
+        return self
+
     def describe(self, point: Floats) -> str:
         """Write a point of the engine for a warning."""
-        return f"u = {short_point(point)}"
+        if self.transform is None or not getattr(self.transform, "names", None):
+            return f"u = {short_point(point)}"
+        return describe_inputs(self.transform(point[None]))
 
     def __call__(self, points: Floats) -> Outputs:
         """Return a value or an array of values for each row."""
@@ -121,7 +150,7 @@ class Model:
                 return of_block(loop(np.array(inputs, order="C")), len(inputs))
         untouched = copy.copy(inputs)
         values = []
-        for row, point in enumerate(inputs):
+        for row, point in enumerate(inputs.rows() if isinstance(inputs, Columns) else inputs):
             try:
                 value = self.f(point)
             except Exception as error:

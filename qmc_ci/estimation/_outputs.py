@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._base import EPS, Floats, as_floats, show
+from .._results import Names
 
 #: The labels along the last axis of the outputs, in a form that JSON can hold.
 Labels: TypeAlias = list[str | float] | None
@@ -47,10 +48,10 @@ def order_of(wanted: Sequence[Any], given: Sequence[Any] | None) -> list[int]:
     return [places[label] for label in wanted]
 
 
-def names_of(labels: Labels) -> tuple[str, ...] | None:
-    """Return the labels as names, if they are all strings."""
+def names_of(labels: Labels) -> Names:
+    """Return the labels as the names along one axis, if they are all strings."""
     names = tuple(label for label in labels or () if isinstance(label, str))
-    return names if labels and len(names) == len(labels) else None
+    return (names,) if labels and len(names) == len(labels) else ()
 
 
 def _as_labels(labels: Any) -> Labels:

@@ -70,7 +70,7 @@ def _far_places(stage: _Stage, tally: Tally) -> list[int]:
 
 def reproduces(stage: _Stage, tally: Tally, evaluate: Callable[[Job], Floats]) -> bool:
     """Tell whether the model's values at some of the points fit the extremes of the tally."""
-    if tally.offered == tally.unwatched:
+    if tally.offered == tally.unwatched or stage.model.is_stochastic:
         return True
     extremes, places = ranked(tally.heaps)
     thorough = len(stage.cuts) == 2 and not stage.model.is_slow

@@ -1,10 +1,13 @@
-"""Maps from the unit cube to a model's inputs, each a callable from (n, d) to (n, d)."""
+"""Maps from the unit cube to a model's inputs, each a callable on points of shape (n, d)."""
 
 from .._base import publish
+from ._box import Box
 from ._brownian import BrownianMotion
+from ._columns import Columns
 from ._inverse_normal import inverse_normal
-from ._marginals import Box, Marginals
+from ._marginals import Marginals
 from ._normal import Normal
+from ._student import of_multivariate
 from ._transform import FARTHEST_SCORE, LAST_SCORE, Transform
 
 __all__ = ["Box", "BrownianMotion", "Marginals", "Normal"]

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._base import Floats, Ints, as_choice, as_floats, kernel
 from ._inverse_normal import inverse_normal
-from ._normal import principal_factor
+from ._normal import Normal, principal_factor
 from ._transform import FARTHEST_SCORE, Transform
 
 _MAX_PCA_TIMES = 4096
@@ -64,11 +64,14 @@ class BrownianMotion(Transform):
         draws the end first and then halves the gaps. ``"pca"`` orders the coordinates by the
         variance that they explain, which usually suits RQMC best; it costs d**2 for a path, and
         takes at most 4,096 times.
+    cov : array_like of shape (k, k), optional
+        The covariance of k motions at time 1. The paths then have shape (n, len(times), k), and
+        the coordinates are ordered by the variance that they explain over both times and motions.
 
     Attributes
     ----------
     d : int
-        The number of times.
+        The number of times, multiplied by k.
 
     Examples
     --------
@@ -78,8 +81,11 @@ class BrownianMotion(Transform):
     """
 
     d: int
+    _assets: Floats | None = None  # The factor of `cov`; pickles of 0.1.0 lack it.
 
-    def __init__(self, times: ArrayLike, *, method: str = "pca") -> None:
+    def __init__(
+        self, times: ArrayLike, *, method: str = "pca", cov: ArrayLike | None = None
+    ) -> None:
         self._method = as_choice(method, "method", ("pca", "bridge", "sequential"))
         times = np.atleast_1d(as_floats(times, "times"))
         if times.ndim != 1 or not times.size:
@@ -99,6 +105,33 @@ class BrownianMotion(Transform):
                     f"'pca' takes at most {_MAX_PCA_TIMES:,} times; got {self.d:,}. Use 'bridge'."
                 )
             self._factor = principal_factor(np.tri(self.d) * self._steps).T.copy()
+        if cov is not None:
+            if as_floats(cov, "cov").ndim != 2:
+                raise ValueError(
+                    f"`cov` must be a matrix, of shape (k, k); got shape {np.shape(cov)}."
+                )
+            self._assets = Normal(cov=cov)._scale
+            explained = np.outer((self._assets**2).sum(axis=1), self._explained(times))
+            #: For each component of `cov` and each coordinate of its path, the one of the point.
+            self._places = np.argsort(np.argsort(-explained.ravel(), kind="stable"))
+            self.d = explained.size
+
+    def _explained(self, times: Floats) -> Floats:
+        """Return the variance, summed over the times, that each coordinate of one path makes."""
+        if self._method == "pca":
+            return (self._factor**2).sum(axis=1)
+        if self._method == "sequential":
+            return self._steps**2 * np.arange(len(times), 0, -1)
+        t = np.r_[0, times]
+        tents = [
+            np.interp(
+                t[left : max(right, drawn) + 1],
+                t[[left, drawn, right if right else drawn]],
+                [0, 1, not right],
+            )
+            for drawn, left, right in self._plan[0]
+        ]
+        return self._plan[1][:, _DRAWN] ** 2 * [tent @ tent for tent in tents]
 
     @property
     def _mixing(self) -> str | None:
@@ -119,9 +152,17 @@ class BrownianMotion(Transform):
 
     def _from_normals(self, normals: Floats) -> Floats:
         """Return the inputs; this may overwrite its argument."""
+        if self._assets is None:
+            return self._paths(normals)
+        apart = normals.take(self._places, axis=-1).reshape(
+            *normals.shape[:-1], len(self._assets), len(self._steps)
+        )
+        return self._paths(apart).swapaxes(-1, -2) @ self._assets
+
+    def _paths(self, normals: Floats) -> Floats:
         if self._method == "pca":
             return normals @ self._factor
         if self._method == "sequential":
             return np.cumsum(normals * self._steps, axis=-1)
-        _bridge(*self._plan, normals.reshape(-1, self.d))
+        _bridge(*self._plan, normals.reshape(-1, len(self._steps)))
         return normals

@@ -1,19 +1,31 @@
-"""Independent inputs."""
+"""Inputs with given distributions, independent or joined by a Gaussian copula."""
 
-from collections.abc import Iterable
+import functools
+import numbers
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._base import Floats, Function, as_floats, check_in_cube, show
+from .._base import Floats, Function, as_real, check_in_cube, show
+from ._box import Box  # noqa: F401  Pickles of 0.1.0 look for it here.
+from ._columns import Columns
+from ._copula import copula_scores
+from ._inverse_normal import inverse_normal
+from ._normal import Normal
+from ._student import of_multivariate
 from ._tails import at_scores, highest_score
-from ._transform import Transform
+from ._transform import FARTHEST_SCORE, Transform
 
 
-def _quantile_function(distribution: Any, index: int) -> Function:
+def _quantile_function(distribution: Any, key: object) -> Function:
     function = getattr(distribution, "icdf", None) or getattr(distribution, "ppf", None)
-    name = f"`distributions[{index}]`"
+    name = f"`distributions[{key!r}]`"
+    if of_multivariate(distribution):
+        raise TypeError(
+            f"{name} is multivariate. Give it to `expect` alone, as `inputs`; or give its "
+            "marginals with `correlation`."
+        )
     try:
         median = function(0.5)  # type: ignore[misc]
     except TypeError as error:
@@ -26,19 +38,41 @@ def _quantile_function(distribution: Any, index: int) -> Function:
     return function  # type: ignore[return-value]
 
 
+def _by_key(distributions: Any) -> dict[Any, Any]:
+    """Return the entries by name, or else by position."""
+    if isinstance(distributions, Mapping):
+        for name in distributions:
+            if not isinstance(name, str):
+                raise TypeError(f"The names of `distributions` must be strings; got {show(name)}.")
+        return dict(distributions)
+    if not isinstance(distributions, Iterable) or isinstance(distributions, str):
+        raise TypeError(
+            "`distributions` must be a sequence or a dict, with one for each input, such as "
+            f"`[stats.expon()] * d`; got {show(distributions)}."
+        )
+    return dict(enumerate(distributions))
+
+
 class Marginals(Transform):
-    """Map the unit cube to independent inputs, each by its quantile function.
+    """Map the unit cube to inputs with given distributions, each by its quantile function.
 
     Parameters
     ----------
-    distributions : sequence of distributions
-        One for each coordinate: frozen, like ``stats.gamma(2)``, or new style, like
-        ``stats.Normal()``. Discrete ones work too.
+    distributions : sequence or dict of distributions
+        Frozen, like ``stats.gamma(2)``, or new style, like ``stats.Normal()``. Discrete ones work
+        too. A plain number is a constant, which takes no coordinate. With a dict, the result is a
+        dict from each name to its column.
+    correlation : array_like or pandas.DataFrame, optional
+        Spearman's rank correlations between the inputs that are not constants, which a Gaussian
+        copula then joins. They are exact for continuous inputs only. A labelled matrix is matched
+        by label, and inputs that it leaves out are independent.
 
     Attributes
     ----------
     d : int
-        The number of distributions.
+        The number of inputs that are not constants.
+    names : tuple of str or None
+        Those of all the inputs.
 
     Examples
     --------
@@ -46,82 +80,63 @@ class Marginals(Transform):
     >>> from qmc_ci import transforms
     >>> transforms.Marginals([stats.expon(), stats.Normal(mu=3, sigma=1)])([[0.5, 0.5]]).round(3)
     array([[0.693, 3.   ]])
+    >>> laws = {"wind": stats.expon(), "wave": stats.norm(), "depth": 30}
+    >>> storm = transforms.Marginals(laws, correlation=[[1, 0.8], [0.8, 1]])([[0.99, 0.5]])
+    >>> storm["wave"].round(2), storm["depth"]
+    (array([1.89]), array([30.]))
     """
 
-    def __init__(self, distributions: Iterable[Any]) -> None:
-        if not isinstance(distributions, Iterable) or isinstance(distributions, str):
-            raise TypeError(
-                "`distributions` must be a sequence, with one for each coordinate, such as "
-                f"`[stats.expon()] * d`; got {show(distributions)}."
-            )
-        self._quantiles = [_quantile_function(each, j) for j, each in enumerate(distributions)]
-        self.d = len(self._quantiles)
+    d: int
+    # Pickles of 0.1.0 lack these.
+    _constants: Mapping[int, float] = {}
+    _copula: Normal | None = None
+
+    def __init__(
+        self, distributions: Iterable[Any] | Mapping[str, Any], *, correlation: Any = None
+    ) -> None:
+        entries = _by_key(distributions)
+        random = {key: each for key, each in entries.items() if not isinstance(each, numbers.Real)}
+        self._quantiles = [_quantile_function(each, key) for key, each in random.items()]
+        self._constants = {
+            place: as_real(each, f"distributions[{key!r}]")
+            for place, (key, each) in enumerate(entries.items())
+            if key not in random
+        }
+        self.d = len(random)
         if not self.d:
-            raise ValueError("`distributions` is empty; give one for each coordinate.")
-
-    def _map(self, u: Floats) -> Floats:
-        check_in_cube(u)
-        out = np.empty_like(u)
-        for j, quantile in enumerate(self._quantiles):
-            out[..., j] = quantile(u[..., j])
-        return out
-
-    def _from_scores(self, z: Floats) -> Floats:
-        return np.stack([at_scores(q, z[:, j]) for j, q in enumerate(self._quantiles)], axis=1)
+            raise ValueError(
+                "`distributions` is empty, or has only constants; give at least one distribution."
+            )
+        self.names = tuple(entries) if isinstance(distributions, Mapping) else None
+        self._copula = None if correlation is None else copula_scores(correlation, list(random))
 
     @property
-    def _highest_scores(self) -> Floats:
+    def _mixing(self) -> str | None:
+        return (
+            "independent factors of the copula" if self._copula and self._copula._mixing else None
+        )
+
+    @functools.cached_property
+    def _highest_scores(self) -> Floats:  # type: ignore[override]
         known = {quantile: highest_score(quantile) for quantile in dict.fromkeys(self._quantiles)}
         return np.array([known[quantile] for quantile in self._quantiles])
 
+    def _assembled(self, columns: list[Floats]) -> Any:
+        for place, value in self._constants.items():
+            columns.insert(place, np.full(np.shape(columns[0]), value))
+        if self.names:
+            return Columns(zip(self.names, columns, strict=True))
+        return np.stack(columns, axis=-1, dtype=np.float64)
 
-class Box(Transform):
-    """Map the unit cube to the uniform distribution on a box.
-
-    An estimate is then the mean of f over the box; times `volume`, it is the integral.
-
-    Parameters
-    ----------
-    low, high : float or array_like of shape (d,)
-        The corners, with ``low < high``. With scalars for both, any dimension is accepted.
-
-    Attributes
-    ----------
-    d : int or None
-        The dimension, if it is fixed.
-
-    Examples
-    --------
-    >>> from qmc_ci import transforms
-    >>> box = transforms.Box([0, -1], [4, 1])
-    >>> box([[0.5, 0.25]]), box.volume
-    (array([[ 2. , -0.5]]), 8.0)
-    """
-
-    def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
-        low = as_floats(low, "low")
-        high = as_floats(high, "high")
-        sizes = {*low.shape, *high.shape}
-        if max(low.ndim, high.ndim) > 1 or len(sizes) > 1 or 0 in sizes:
-            raise ValueError(
-                "`low` and `high` must be numbers or vectors of one dimension; got shapes "
-                f"{low.shape} and {high.shape}."
-            )
-        if (low >= high).any():
-            raise ValueError("`low` must be below `high` in every coordinate.")
-        self.d = sizes.pop() if sizes else None
-        self._low = low.copy()
-        self._width = high - low
-
-    @property
-    def volume(self) -> float:
-        """The product of the side lengths."""
-        if self.d is None:
-            raise ValueError(
-                "The volume depends on the dimension; give `low` or `high` as vectors."
-            )
-        return float(self._width.prod())
-
-    def _map(self, u: Floats) -> Floats:
+    def _map(self, u: Floats) -> Any:
+        if self._copula:
+            return self._from_scores(inverse_normal(u))
         check_in_cube(u)
-        return u * self._width + self._low
+        return self._assembled(
+            [np.asarray(q(u[..., j]), float) for j, q in enumerate(self._quantiles)]
+        )
+
+    def _from_scores(self, z: Floats) -> Any:
+        if self._copula:
+            z = self._copula._from_scores(z).clip(-FARTHEST_SCORE, self._highest_scores)
+        return self._assembled([at_scores(q, z[..., j]) for j, q in enumerate(self._quantiles)])

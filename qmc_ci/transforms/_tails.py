@@ -21,9 +21,10 @@ def _upper_quantile(quantile: Function) -> Function | None:
 def at_scores(quantile: Function, z: Floats) -> Floats:
     """Return the quantiles at the probabilities ``ndtr(z)``."""
     upper = _upper_quantile(quantile)
-    tails = special.ndtr(-np.abs(z))
+    z = np.asarray(z)
+    tails = np.asarray(special.ndtr(-np.abs(z)))
     out = np.empty(z.shape)
-    is_far = z > 3 if upper else np.zeros(z.shape, bool)
+    is_far = np.asarray(z > 3) if upper else np.zeros(z.shape, bool)
     out[~is_far] = quantile(np.where(z > 0, 1 - tails, tails)[~is_far])
     if upper and is_far.any():
         out[is_far] = upper(tails[is_far])

@@ -1,6 +1,7 @@
 """What every transform shares."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,8 +22,8 @@ class Transform(ABC):
     #: The names of the inputs, if they have any.
     names: tuple[str, ...] | None = None
 
-    def __call__(self, points: ArrayLike) -> Floats:
-        """Map points of shape (n, d) to a new array, with a row for each."""
+    def __call__(self, points: ArrayLike) -> Any:
+        """Map points of shape (n, d) to a new array with a row for each, or a dict of columns."""
         return self._map(as_points(points, self.d, self))
 
     @abstractmethod

@@ -1,0 +1,30 @@
+"""Named inputs, as the user's function gets them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._base import Floats, unknown_name
+
+
+class Columns(dict[str, Any]):
+    """A dict from each input's name to its values, whose errors list the names."""
+
+    def __getitem__(self, name: Any) -> Any:
+        if not isinstance(name, str):
+            raise TypeError(f"The inputs are named, so take one as in `x[{next(iter(self))!r}]`.")
+        if name not in self:
+            raise unknown_name(name, self, "input")
+        return super().__getitem__(name)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
+        return np.stack(list(self.values()), axis=-1, dtype=dtype)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+    def rows(self) -> Iterator["Columns"]:
+        """Yield the inputs of each point."""
+        for row in zip(*self.values(), strict=True):
+            yield Columns(zip(self, row, strict=True))
