@@ -147,7 +147,7 @@ def _parabola(u):
     return np.exp(-((z[:, 1] - z[:, 0] ** 2 / 2 + 1) ** 2) / (2 * 0.1**2) + z[:, 1] ** 2 / 2)
 
 
-#: Shapes that one map cannot follow. None had a part in the tuning of the pilot.
+#: Shapes that one map cannot follow. Only the parabola had a part in the tuning of the pilot.
 SHAPES = {
     "two-peaks-3": _peaks([[0.2, 0.7, 0.4], [0.75, 0.3, 0.6]], [0.02, 0.03], [0.85, 0.15]),
     "two-peaks-8": _peaks([[0.35] * 8, [0.7, 0.6] * 4], [0.06, 0.07], [0.3, 0.7]),

@@ -1,6 +1,6 @@
 """`integrate` beside vegas and plain Sobol' points, all at 2**17 values of f.
 
-    python benchmarks/versus_vegas.py [--seeds 200] [--vegas-seeds 30] [--workers 2]
+    python benchmarks/versus_vegas.py [hard] [shapes] [--seeds 200] [--vegas-seeds 30] [--workers 2]
 
 It needs the `bench` extra. vegas trains on 8 iterations of 4,096 points and estimates from 6 of
 16,384.
@@ -23,6 +23,7 @@ from problems import HARD, SHAPES
 from qmc_ci import ReplicatedEstimator, Sobol, integrate
 
 PROBLEMS = HARD | SHAPES
+SETS = {"hard": HARD, "shapes": SHAPES}
 
 
 def by_vegas(f, d, seed):
@@ -61,18 +62,23 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--vegas-seeds", type=int, default=30)
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("sets", nargs="*", default=list(SETS))
     options = parser.parse_args()
+    names = [name for title in options.sets for name in SETS[title]]
     print_header("problem", "relative error", "vegas", "plain Sobol'", "covers", "warns")
     rows = {}
     with ProcessPoolExecutor(options.workers) as pool:
         found = pool.map(
-            partial(measure, seeds=options.seeds, vegas_seeds=options.vegas_seeds), PROBLEMS
+            partial(measure, seeds=options.seeds, vegas_seeds=options.vegas_seeds), names
         )
-        for name, row in zip(PROBLEMS, found, strict=True):
+        for name, row in zip(names, found, strict=True):
             rows[name] = row
             errors = (f"{row[key]:.1e}" for key in ("ours", "vegas", "plain"))
             print_row(name, *errors, f"{row['covers']:.1%}", f"{row['warns']:.1%}")
-    for title, names in ("hard problems", HARD), ("shapes", SHAPES):
+    for title in options.sets:
+        names = SETS[title]
         gain = np.exp(np.mean([np.log(rows[name]["vegas"] / rows[name]["ours"]) for name in names]))
         covers = np.mean([rows[name]["covers"] for name in names])
-        print(f"\nOver the {title}: {gain:.0f} times as accurate as vegas; covers {covers:.1%}.")
+        print(
+            f"\nOver the set {title!r}: {gain:.0f} times as accurate as vegas; covers {covers:.1%}."
+        )

@@ -45,7 +45,15 @@ __all__ = [
     "split_budget",
 ]
 
-_LAZY_SUBMODULES = ("anova", "array_rqmc", "integrands", "plot", "study", "transforms")
+_LAZY_SUBMODULES = (
+    "anova",
+    "array_rqmc",
+    "integrands",
+    "multilevel",
+    "plot",
+    "study",
+    "transforms",
+)
 
 
 def __getattr__(name: str) -> _ModuleType:

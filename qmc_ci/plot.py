@@ -16,7 +16,6 @@ from ._base import (
     as_floats,
     as_int,
     as_list,
-    as_position,
     as_probability,
     check_type,
     publish,
@@ -256,12 +255,13 @@ def sobol_indices(
     output: int | str | tuple[int | str, ...] | None = None,
     confidence_level: float = 0.95,
 ) -> "Axes":
-    """Draw first-order and total indices as bars, with their t intervals.
+    """Draw first-order and total indices as bars, with their intervals.
 
     Parameters
     ----------
     indices : anova.SobolIndices
-        From `qmc_ci.anova.sobol_indices`.
+        Those of `qmc_ci.anova.sobol_indices` stand in the order of the coordinates. Those of a
+        model are sorted by effect, as by their own ``plot``.
     ax, output, confidence_level
         As for `replicates`.
 
@@ -277,7 +277,9 @@ def sobol_indices(
     'input'
     """
     check_type(indices, "indices", SobolIndices)
-    index = (slice(None), *as_position(output, np.shape(indices.mean_dimension.estimate)))
+    if indices.total._measured.frame.limits:
+        return indices.plot(ax, output=output, confidence_level=confidence_level)
+    index = (slice(None), *indices.mean_dimension._position(output))
     bars = {}
     for label, result in ("first order", indices.first_order), ("total", indices.total):
         with suppressed():  # An input without effect has an index of exactly 0.

@@ -110,3 +110,7 @@ def test_beam(capsys):
     ]
     printed = float(capsys.readouterr().out.split("stress (MPa)")[1].split()[0])
     assert stats.ttest_1samp(plain, printed).pvalue > 1e-4
+
+
+def test_multilevel_option():
+    assert_agrees(run("multilevel_option")["result"], 10.450583572)

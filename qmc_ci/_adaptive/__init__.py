@@ -5,3 +5,5 @@ of a map is its density over that one.
 """
 
 from ._calls import expect, integrate, probability
+from ._integrand import with_arguments
+from ._spaces import Inputs

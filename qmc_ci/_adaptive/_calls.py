@@ -17,7 +17,6 @@ from ._spaces import Inputs, Region, Space
 
 def _integrand(f: Any, args: Any, space: Space, vectorized: Any, **meaning: Any) -> Integrand:
     check_callable(f, "g" if "event" in meaning else "f")
-    args = args if isinstance(args, tuple) else (args,)
     return Integrand(f, args, space, as_flag(vectorized, "vectorized"), **meaning)
 
 

@@ -19,6 +19,10 @@ _LEAST_MASS = 1e-5
 _PERIOD = 16
 _GOOD_COST = 0.5
 _NEAR_MISS = 20
+_MOST_MAPS = 16
+_PRICE_OF_A_MAP = 0.7
+_RIDGE_VARIANCE = 0.8
+_FLATTENING = 0.4
 
 
 class _Fit(NamedTuple):
@@ -57,13 +61,33 @@ def _judged(pool: Pool, log_weights: Floats, maps: list[Any], masses: Floats) ->
     logs = log_weights[rows] - special.logsumexp(log_weights[rows])
     terms = 2 * logs - pool.log_base[rows] + sampler.log_mean_weight(pool.z[rows])
     variance = np.exp(terms.clip(max=600)).sum() * sum(sampler.shares) / sampler.period - 1
-    return _Fit(sampler, (max(variance, 0) + 0.05) * len(maps) ** 0.7, maps)
+    return _Fit(sampler, (max(variance, 0) + 0.05) * len(maps) ** _PRICE_OF_A_MAP, maps)
+
+
+def along_a_ridge(pool: Pool, log_weights: Floats, maps: list[Affine]) -> Mixture:
+    """Refit a chain of maps to a flattened integrand, so that its ends reach further out."""
+    log_density = log_weights - pool.log_base - (pool.z**2).sum(axis=1) / 2
+    is_inside = log_weights > -np.inf
+    flattened = log_weights - np.where(is_inside, _FLATTENING * log_density, 0)
+    z, weights = _thinned(pool, flattened)
+    sampler = _judged(pool, log_weights, maps, np.ones(len(maps))).sampler
+    # The maps that hold the heaviest weights are the ones to split.
+    heaviness = 2 * log_weights - pool.log_base + sampler.log_mean_weight(pool.z)
+    heaviest = np.argsort(-heaviness)[:100]
+    owners = np.argmax([each.log_ratio(pool.z[heaviest]) for each in maps], axis=0)
+    blame = np.bincount(owners, np.exp(heaviness[heaviest] - heaviness.max()), len(maps))
+    split = [k for k in np.argsort(-blame)[: min(_MOST_MAPS - len(maps), 4)] if blame[k] > 0]
+    maps = [
+        part for k, each in enumerate(maps) for part in (each.halves() if k in split else [each])
+    ]
+    maps, masses = _maximized(z, weights, maps)
+    return _judged(pool, log_weights, [each.with_tails() for each in maps], masses).sampler
 
 
 def candidates(
     pool: Pool, log_weights: Floats, scouts: list[Affine], marginals: Separable, is_line: Value
-) -> list[Mixture]:
-    """Return the samplers that are worth a trial, the most promising first."""
+) -> tuple[list[Mixture], bool]:
+    """Return the samplers that are worth a trial, and whether the first is a ridge's poor chain."""
     z, weights = _thinned(pool, log_weights)
     everywhere = Affine.ball(np.zeros(z.shape[1]), 1)
 
@@ -90,4 +114,6 @@ def candidates(
         fits.append(_judged(pool, log_weights, [OnLines(straightening, affine.with_tails())], mass))
     fits.sort(key=lambda each: each.cost)
     # The variance of one value is only a guide to the error of RQMC, so near misses get a trial.
-    return [each.sampler for each in fits[:3] if each.cost < _NEAR_MISS * fits[0].cost]
+    tried = [each.sampler for each in fits[:3] if each.cost < _NEAR_MISS * fits[0].cost]
+    count = len(fits[0].maps)
+    return tried, count >= 3 and fits[0].cost > _RIDGE_VARIANCE * count**_PRICE_OF_A_MAP

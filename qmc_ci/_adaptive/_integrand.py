@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._base import Floats, Function, Value
+from .._base import Floats, Function, Value, check_callable
 from .._results import for_outputs
 from ..estimation import Model, Outputs, describe_inputs, names_of
 from ._controls import Controls
@@ -30,12 +30,23 @@ class _WithArguments:
         return self.f(x, *self.args) if self.rng is None else self.f(x, *self.args, rng=self.rng)
 
 
+def _as_arguments(args: Any) -> tuple[Any, ...]:
+    """Return a tuple; as in SciPy, anything else is a single argument."""
+    return args if isinstance(args, tuple) else (args,)
+
+
+def with_arguments(f: Any, args: Any, rng: np.random.Generator | None = None) -> Function:
+    """Return a function of the points alone."""
+    check_callable(f, "f")
+    return _WithArguments(f, _as_arguments(args), rng) if _as_arguments(args) or rng else f
+
+
 @dataclass(frozen=True)
 class Integrand:
     """A function, and what its values mean: themselves, logarithms, or an event."""
 
     f: Any
-    args: tuple[Any, ...]
+    args: Any
     space: Space
     vectorized: bool
     log: bool = False
@@ -52,9 +63,7 @@ class Integrand:
     def model(self, *, of_scores: bool, block: tuple[int, ...] = ()) -> Model:
         """Return the function of points of the cube or of their scores; `block` seeds noise."""
         rng = np.random.default_rng(block) if self.is_stochastic else None
-        return self._model(
-            _WithArguments(self.f, self.args, rng) if self.args or rng else self.f, of_scores
-        )
+        return self._model(with_arguments(self.f, self.args, rng), of_scores)
 
     def control_model(self, *, of_scores: bool, block: tuple[int, ...] = ()) -> Model:
         """Return the same for the controls, which have no noise."""

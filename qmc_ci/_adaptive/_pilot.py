@@ -10,7 +10,7 @@ from .._base import EPS, Floats, Value
 from .._replication import child_seed
 from ..transforms import inverse_normal
 from ._affine import Affine
-from ._candidates import candidates
+from ._candidates import along_a_ridge, candidates
 from ._controls import fit_coefficients
 from ._evaluator import Evaluator
 from ._pool import Pool, Round, effective_size
@@ -22,6 +22,7 @@ _TRIAL_REPLICATES = 8
 _MOST_LEARNED = 512
 _MOST_PERIODIZED = 3
 _MOST_BLIND_ROUNDS = 4
+_MOST_RIDGE_ROUNDS = 4
 _GOOD_REDUCTION = 1000
 _GOOD_LATTICE_ERROR = 1e-9
 #: Plain points are faster and need no weights, so a map must beat them by this factor.
@@ -173,9 +174,21 @@ class Pilot:
         separable = separable.improved(self.pool.z, self.pool.log_base, focus.log_weights)
         is_line = np.broadcast_to(self._integrand.space.is_line, self._d)[: self._width]
         marginals = separable.widened(0.04 / self._width**0.5)
-        return candidates(
+        found, is_ridge = candidates(
             self.pool, focus.log_weights, [scout.map for scout in scouts], marginals, is_line
         )
+        return [self._followed(found[0]), *found[:2]] if is_ridge and focus.is_reached else found
+
+    def _followed(self, chain: Mixture) -> Mixture:
+        """Follow a curved ridge outwards, with more maps in each round."""
+        for rounds in range(_MOST_RIDGE_ROUNDS + 1):
+            maps = [each for each in chain.maps if isinstance(each, Affine)]
+            chain = along_a_ridge(self.pool, self.pool.log_weights, maps)
+            if rounds == _MOST_RIDGE_ROUNDS or self._rounds_left() < 3.5:
+                break
+            maps = [each.for_exploring() for each in chain.maps if isinstance(each, Affine)]
+            self._sample(Mixture(tuple(maps), (1,) * len(maps), self._width), 1, self._size)
+        return chain
 
     def _explorer(self, scouts: list[Scout], separable: Separable, is_reached: bool) -> Mixture:
         """Return the sampler of an exploring round."""

@@ -25,6 +25,7 @@ _DIVERGENT_SHARE = 0.001
 _BEYOND_THE_LIMIT = 4  # The mass that may lie beyond a limit, over that just before it.
 # The default interval allows for a mild tail, which weights and controls often leave behind.
 _NOTABLE_UNDER_TAIL_T = 2.5
+_REMEDY = "Keep to the 'tail-t' interval, and try a larger `budget` or a change of variables."
 _NOISY = (
     "The function gives other values when it is called again at the same points. The interval "
     "allows for that, but to make the run repeatable use `expect` with `stochastic=True`."
@@ -137,7 +138,7 @@ class _PlannedRun(DoublingRun):
             return self.to_tolerance(rule)
         max_n = min(max_n, self.first_stage.replicator.max_n)
         with self._scheduler() as scheduler:
-            for measured, run in self._stages(scheduler):
+            for measured, run in self.stages(scheduler):
                 if 2 * (measured.n or 0) > max_n and len(run.done) >= len(self.done):
                     break
         return report(measured, self.notes, resume=functools.partial(run._refine, rule))
@@ -236,7 +237,7 @@ def run(
             "notable": _NOTABLE_UNDER_TAIL_T if frame.is_weighted else NOTABLE,
             "keeps_sign": is_weighted and not integrand.controls,
             "subject": name + (" (as weighted)" if is_weighted else ""),
-            "remedy": "a change of variables that flattens the peak or the tail",
+            "remedy": _REMEDY,
         },
         plan=plan,
         identity=identity,

@@ -114,6 +114,12 @@ class Checkpoint:
     ) -> Stage:
         """Return the saved stage for the next job of the run, or a new one."""
         identity = {"kind of run": job.kind, **job.identity()}
+        if job.found_by:
+            matches = [
+                all(s.identity.get(key) == identity[key] for key in job.found_by)
+                for s in self._stages
+            ]
+            self._position = [*matches, True].index(True)
         if self._position == len(self._stages):
             probe = None if probed else evaluate(job.probe()).ravel().tolist()
             self._stages.append(Stage(identity, probe))

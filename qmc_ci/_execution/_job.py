@@ -62,6 +62,8 @@ class SavableJob(Job):
 
     #: Names the meaning of the state.
     kind: ClassVar[str]
+    #: If not empty, the keys of the identity by which its stage is found, in place of its turn.
+    found_by: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def identity(self) -> dict[str, Any]:

@@ -73,3 +73,39 @@ def bars(ax: Any, pair: Mapping[str, tuple[Floats, Floats]]) -> Any:
     ax.set(xlabel="input", ylabel="share of the variance")
     ax.legend(frameon=False)
     return ax
+
+
+def ranked_bars(ax: Any, names: list[str], pair: Mapping[str, Floats], title: str) -> Any:
+    """Draw two labelled series of shares from the top down, each as rows (value, low, high)."""
+    is_new = ax is None
+    ax = as_axes(ax)
+    if is_new:
+        ax.figure.set_figheight(1.4 + 0.36 * len(names))
+    places = np.arange(len(names))
+    for offset, (label, (values, low, high)) in zip((-0.2, 0.2), pair.items(), strict=True):
+        errors = np.abs([values - low, high - values])
+        ax.barh(places + offset, values, 0.4, xerr=errors, capsize=2, label=label)
+    ax.set_yticks(places, names)
+    ax.set(xlabel="share of the variance", ylim=(len(names) - 0.4, -0.6), title=title)
+    ax.legend(frameon=False, loc="lower right")
+    return ax
+
+
+def levels(ax: Any, rows: list[dict[str, Any]], output: tuple[int, ...]) -> Any:
+    """Draw the mean and the variance of one output against the level, and each level's cost."""
+    ax = as_axes(ax)
+    means, variances, costs = (
+        np.array([row[key] for row in rows]) for key in ("mean", "variance", "cost")
+    )
+    at: Any = (slice(None), *output)
+    curves = {
+        "size of the mean": abs(means[at]),
+        "variance of a value": variances[at],
+        "share of the cost": costs / costs.sum(),
+    }
+    for label, values in curves.items():
+        ax.plot(np.where(values > 0, values, np.nan), "o-", markersize=4, label=label)
+    ax.set(yscale="log", xlabel="level")
+    ax.locator_params(axis="x", integer=True)
+    ax.legend(frameon=False)
+    return ax

@@ -3,7 +3,9 @@
 import html
 import math
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +38,30 @@ def rounded(value: float, error: float) -> str:
     return f"{value:.{max(math.floor(math.log10(abs(value))) - last, 0)}e}"
 
 
+def level_table(levels: list[dict[str, Any]]) -> tuple[list[str], ...]:
+    """Return the rows that show a multilevel run; of several outputs, the first."""
+    rows = [["level", "dimension", "n", "mean", "standard error", "variance", "cost"]]
+    for row in levels:
+        mean, error, variance = (
+            np.ravel(row[key])[0] for key in ("mean", "standard_error", "variance")
+        )
+        counts = [f"{row[key]:,}" for key in ("level", "dimension", "n")]
+        rows.append(
+            [*counts, rounded(mean, error), f"{error:.1e}", f"{variance:.1e}", f"{row['cost']:.1e}"]
+        )
+    return tuple(rows)
+
+
+def _aligned(rows: Sequence[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _html_table(rows: Sequence[list[str]]) -> str:
+    cells = [_html_cells(row, "td" if k else "th") for k, row in enumerate(rows)]
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>" if rows else ""
+
+
 def _html_cells(row: list[str], tag: str) -> str:
     return "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
 
@@ -51,11 +77,14 @@ class Summary:
     remarks: tuple[str, ...]
     heading: str = "95% interval"
     names: Names = ()
+    row_heading: str = "output"
+    #: The rows of a second table.
+    appendix: tuple[list[str], ...] = ()
 
     def _table(self) -> list[list[str]]:
         shape = np.shape(self.estimate)
         columns = [np.ravel(a).tolist() for a in (self.estimate, self.error, *self.interval)]
-        rows = [["output", "estimate", "standard error", self.heading]]
+        rows = [[self.row_heading, "estimate", "standard error", self.heading]]
         for i, (estimate, error, low, high) in enumerate(zip(*columns, strict=True)):
             if i == (_MOST_NAMED_ROWS if self.names else _MOST_ROWS):
                 rows.append([f"and {len(columns[0]) - i:,} more", "", "", ""])
@@ -67,16 +96,12 @@ class Summary:
 
     def text(self) -> str:
         """Return the form for a terminal."""
-        rows = self._table()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        lines = _aligned(self._table()) + _aligned(self.appendix)
         lines += [line for remark in self.remarks for line in textwrap.wrap(remark, 86)]
         return "\n  ".join([self.title, *lines])
 
     def html(self) -> str:
         """Return the form for a notebook."""
-        header, *body = self._table()
-        rows = [_html_cells(header, "th"), *(_html_cells(row, "td") for row in body)]
-        table = "".join(f"<tr>{row}</tr>" for row in rows)
+        tables = _html_table(self._table()) + _html_table(self.appendix)
         remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in self.remarks)
-        return f"<div><p><b>{html.escape(self.title)}</b></p><table>{table}</table>{remarks}</div>"
+        return f"<div><p><b>{html.escape(self.title)}</b></p>{tables}{remarks}</div>"

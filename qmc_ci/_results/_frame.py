@@ -26,6 +26,11 @@ class Frame:
     #: Whether the reach of the evidence includes the rounding of double precision.
     covers_rounding: bool = False
     plan: str | None = None
+    #: If not 0, the rounding that an interval allows for; equal replicates are then exact.
+    slack: float = 0
+    #: For a multilevel run, the bias that every interval allows for, and a row for each level.
+    bias: Any = None
+    levels: list[dict[str, Any]] | None = None
 
     def shown(self, linear: Value) -> Value:
         """Return values on the scale that users see."""
@@ -34,11 +39,13 @@ class Frame:
         with np.errstate(divide="ignore"):
             return np.log(np.maximum(linear, 0)) + self.log_unit
 
+    def limited(self, values: Value) -> Value:
+        """Return values cut to the limits."""
+        return np.clip(values, *self.limits) if self.limits else values
+
     def shown_interval(self, ends: ConfidenceInterval) -> ConfidenceInterval:
         """Return an interval on the scale that users see, and within the limits."""
-        if self.limits:
-            ends = ConfidenceInterval(*(np.clip(end, *self.limits) for end in ends))
-        return ConfidenceInterval(*map(self.shown, ends))
+        return ConfidenceInterval(*(self.shown(self.limited(end)) for end in ends))
 
     def check_options(self, options: dict[str, Any]) -> None:
         """Refuse what an interval could only use on the values of the user's function."""

@@ -95,4 +95,9 @@ def jackknife(
     error = measured.standard_error
     is_bent = np.any(abs(bias) > error / 2 + 4 * EPS * count * abs(estimate))
     evidence = _carried_over(g, means, estimate, notable * error)
+    if means.frame.bias is not None:
+        unknown_sign = Evidence(np.stack([means.frame.bias] * 2))
+        carried = _carried_over(g, replace(means, evidence=unknown_sign), estimate, error)
+        assert carried is not None
+        measured = replace(measured, frame=replace(frame, bias=carried.reach.max(axis=0).tolist()))
     return Jackknifed(replace(measured, evidence=evidence), bool(is_bent))

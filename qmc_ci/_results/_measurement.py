@@ -12,6 +12,8 @@ from ._evidence import HIGH, LOW, Evidence
 from ._frame import Frame
 from ._names import Names, label_of
 
+_PER_OUTPUT = ("mean", "standard_error", "variance")  # Columns of a table of levels.
+
 
 @portable_part("measurement")
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,7 @@ class Measurement:
             return None if values is None else np.ravel(values)[flat]
 
         log_unit = pick(self.frame.log_unit)
+        bias = pick(self.frame.bias)
         return replace(
             self,
             replicates=self.replicates.reshape(len(self.replicates), -1)[:, flat],
@@ -76,7 +79,16 @@ class Measurement:
             centre=pick(self.estimate),
             evidence=self.evidence and self.evidence.subset(flat),
             names=names,
-            frame=replace(self.frame, log_unit=None if log_unit is None else log_unit.tolist()),
+            frame=replace(
+                self.frame,
+                log_unit=None if log_unit is None else log_unit.tolist(),
+                bias=None if bias is None else bias.tolist(),
+                levels=self.frame.levels
+                and [
+                    row | {key: pick(row[key]).tolist() for key in _PER_OUTPUT}
+                    for row in self.frame.levels
+                ],
+            ),
         )
 
     def interval(
@@ -94,9 +106,10 @@ class Measurement:
         base = "guarded-t" if self.frame.is_weighted else "t"
         replicates = self.replicates
         is_undefined = np.isnan(self.estimate)
-        if np.any(is_undefined):
+        is_exact = (self.standard_error == 0) & bool(self.frame.slack)
+        if np.any(is_undefined | is_exact):
             stand_ins = np.random.default_rng(0).random(replicates.shape)
-            replicates = np.where(is_undefined, stand_ins, replicates)
+            replicates = np.where(is_undefined | is_exact, stand_ins, replicates)
         if is_widened:
             find_method(method).check_options(options)
         ends = confidence_interval(
@@ -107,7 +120,16 @@ class Measurement:
             axis=0,
             **options,
         )
-        ends = ConfidenceInterval(*(np.where(is_undefined, np.nan, end)[()] for end in ends))
+        low, high = (
+            np.where(is_undefined | (is_exact & np.isfinite(end)), self.estimate, end)
+            for end in ends
+        )
+        ends = ConfidenceInterval(np.asarray(low)[()], np.asarray(high)[()])
+        if self.frame.bias is not None:
+            ends = ConfidenceInterval(ends.low - self.frame.bias, ends.high + self.frame.bias)
+        if self.frame.slack:
+            slack = self.frame.slack * ~(is_exact & (self.estimate == 0))
+            ends = ConfidenceInterval(ends.low - slack, ends.high + slack)
         return self.widened(ends, level, alternative) if is_widened else ends
 
     def widened(

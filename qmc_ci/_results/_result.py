@@ -1,5 +1,6 @@
 """The result of a replicated estimate."""
 
+import copy
 from collections.abc import Callable, Iterable
 from typing import Any, Self
 
@@ -27,7 +28,7 @@ from ..intervals import ConfidenceInterval
 from . import _file
 from ._accuracy import accuracy_problems
 from ._diagnosis import Diagnosis, diagnose
-from ._display import Summary
+from ._display import Summary, level_table
 from ._estimates import Estimates
 from ._jackknife import jackknife
 from ._measurement import Measurement
@@ -90,7 +91,7 @@ class Result(Estimates, Portable):
         linear.flags.writeable = False
         self.replicates: Floats = measured.frame.shown(linear)
         self.replicates.flags.writeable = False
-        self.estimate: Value = measured.frame.shown(measured.estimate)
+        self.estimate: Value = measured.frame.shown(measured.frame.limited(measured.estimate))
         self.standard_error: Value = measured.standard_error
         if measured.frame.log_unit is not None:
             with np.errstate(invalid="ignore"):
@@ -173,8 +174,29 @@ class Result(Estimates, Portable):
 
     @property
     def plan(self) -> str | None:
-        """What the pilot of `integrate`, `expect` or `probability` chose, and why; else None."""
+        """What a pilot chose and why, or the rates that a multilevel run fitted; else None."""
         return self._measured.frame.plan
+
+    @property
+    def levels(self) -> list[dict[str, Any]] | None:
+        """For a multilevel run, a table that ``pandas.DataFrame`` takes; else None.
+
+        A row has ``level``, ``dimension``, ``n``, ``mean``, ``standard_error``, the ``variance``
+        of one value, and the ``cost`` of all its points.
+        """
+        return copy.deepcopy(self._measured.frame.levels)
+
+    @property
+    def bias(self) -> Value:
+        """For a multilevel run, the estimated size of the bias, which intervals include."""
+        bias = self._measured.frame.bias
+        return None if bias is None else np.array(bias)[()]
+
+    @property
+    def cost(self) -> float | None:
+        """For a multilevel run, the cost of all its points; else None."""
+        levels = self._measured.frame.levels
+        return sum(row["cost"] for row in levels) if levels else None
 
     @property
     def variance_reduction(self) -> Value:
@@ -326,7 +348,9 @@ class Result(Estimates, Portable):
         return diagnose(self._measured)
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
-        """Draw the replicates with their interval; this needs the ``plot`` extra.
+        """Draw the replicates with their interval, or a multilevel run's levels.
+
+        This needs the ``plot`` extra.
 
         Parameters
         ----------
@@ -356,6 +380,8 @@ class Result(Estimates, Portable):
         **options: Any,
     ) -> Any:
         index = self._position(output)
+        if self.levels:
+            return _figures.levels(ax, self.levels, index)
         confidence_level, method = self._with_defaults(confidence_level, method)
         low, high = self.confidence_interval(confidence_level, method=method, **options)
         label = ", ".join(map(str, parts_of(index, self._names))) or "value"
@@ -439,15 +465,25 @@ class Result(Estimates, Portable):
         if self.converged is not None:
             title += ", converged" if self.converged else ", not converged"
         frame = self._measured.frame
+        if frame.levels and frame.plan:
+            title += f", on {len(frame.levels)} levels"
         if frame.log_unit is not None:
             title += ", in logarithms"
+        remarks = (frame.plan, *self.notes) if frame.levels and frame.plan else self.notes
         with suppressed():
             ends = self.confidence_interval()
         heading = (
             f"{100 * frame.level:g}% {'' if frame.method == 't' else frame.method + ' '}interval"
         )
         return Summary(
-            title, self.estimate, self.standard_error, ends, self.notes, heading, self._names
+            title,
+            self.estimate,
+            self.standard_error,
+            ends,
+            remarks,
+            heading,
+            self._names,
+            appendix=level_table(frame.levels) if frame.levels else (),
         )
 
 

@@ -36,8 +36,10 @@ class Watch:
     point_of: Callable[[int, int], str]
     #: For messages: the name of the values, and what would help with their extremes.
     subject: str = "`f`"
-    remedy: str = "a map towards the mass, as `integrate`, `expect` and `probability` learn"
-    #: Whether the outputs are the user's, so that messages should number them.
+    remedy: str = (
+        "Use the 'tail-t' interval; or `integrate`, `expect` or `probability`, which put the "
+        "points where the mass is."
+    )
     by_output: bool = True
     #: Whether values that keep their sign have 0 for a bound, as weighted ones have.
     keeps_sign: bool = False
@@ -53,7 +55,7 @@ def _tail_finding(
     return (
         f"The values of {subject} have a heavy {'upper' if side == HIGH else 'lower'} tail, of "
         f"Pareto shape {tail.shape:.2f}, that reaches {value:.3g}{point}. The t interval tends to "
-        f"miss on that side. Use the 'tail-t' interval, or {remedy}."
+        f"miss on that side. {remedy}"
         + (" From shape 1 on, the mean may diverge." if tail.is_unresolved else "")
     )
 
@@ -62,8 +64,7 @@ def _handful_finding(subject: str, tail: Tail, value: float, point: str, remedy:
     danger = "estimate may be far off" if tail.is_unresolved else "t interval may be too short"
     return (
         f"A handful of points, about {tail.carriers:.0f}, carry the sum of {subject}; the most "
-        f"extreme value is {value:.3g}{point}. The {danger}. Use the 'tail-t' interval, more "
-        f"points, or {remedy}."
+        f"extreme value is {value:.3g}{point}. The {danger}. {remedy}"
     )
 
 

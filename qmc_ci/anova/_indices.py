@@ -1,5 +1,6 @@
 """Sobol' indices of single inputs, and of a subset."""
 
+import itertools
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -8,20 +9,38 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
+from .. import _figures
 from .._base import (
     Function,
     as_flag,
     as_int,
     as_list,
+    suppressed,
 )
 from .._replication import dimension_of
-from .._results import Result
+from .._results import Result, Summary
 from ._terms import MAX_D, measure_terms
+
+_MOST_BARS = 25
+_MOST_PAIRS = 10
+
+
+def _of_pairs(second_order: Result, pairs: list[tuple[int, int]]) -> Result:
+    """Return the entries of a matrix of indices as a vector, named after their pairs."""
+    shape = np.shape(second_order.estimate)
+    axes = second_order._names or (None,) * len(shape)
+    names = axes[0] or range(shape[0])
+    flat = np.arange(np.size(second_order.estimate)).reshape(shape)[tuple(np.transpose(pairs))]
+    return second_order._subset(
+        flat, (tuple(f"{names[i]}, {names[j]}" for i, j in pairs), *axes[2:])
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SobolIndices:
-    """The result of `sobol_indices`; it prints with what it means for RQMC.
+    """The result of `sensitivity`, `Design.analyze` or `sobol_indices`.
+
+    Its results take names or positions: the inputs first, and the outputs last.
 
     Attributes
     ----------
@@ -29,6 +48,9 @@ class SobolIndices:
         For each input, the share of the variance that it makes alone, and with its interactions.
     mean_dimension : Result
         The sum of the total indices: how many inputs interact, on average over the variance.
+    second_order : Result or None
+        For each pair, the share that their interaction makes alone. It is symmetric, with 0 on the
+        diagonal.
 
     Examples
     --------
@@ -40,15 +62,104 @@ class SobolIndices:
     first_order: Result
     total: Result
     mean_dimension: Result
+    second_order: Result | None = None
+
+    def to_frame(self, *arguments: Any, **options: Any) -> Any:
+        """Return a pandas table of the first-order and total indices, with a row for each input.
+
+        Parameters
+        ----------
+        *arguments, **options
+            Those of `qmc_ci.Result.confidence_interval`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It has the columns ``first_order`` and ``total``, each followed by the ends of its
+            interval. ``second_order.to_frame()`` has the pairs.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import anova
+        >>> anova.sensitivity(lambda x: x @ [1, 2], [stats.norm()] * 2, budget=512).to_frame().shape
+        (2, 6)
+        """
+        tables = []
+        for name in "first_order", "total":
+            with suppressed():  # An input without effect has an index of exactly 0.
+                table = getattr(self, name).to_frame(*arguments, **options)
+            tables.append(
+                table[["estimate", "low", "high"]].set_axis(
+                    [name, f"{name}_low", f"{name}_high"], axis=1
+                )
+            )
+        joined = tables[0].join(tables[1])
+        return joined.rename_axis(["input", *["output"] * (joined.index.nlevels - 1)])
+
+    def plot(self, ax: Any = None, *, output: Any = None, confidence_level: float = 0.95) -> Any:
+        """Draw the indices as bars with their intervals, the largest total first.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        output : int, str or tuple, optional
+            Which output, if there are several. The default is the first.
+        confidence_level : float, default: 0.95
+            That of the intervals.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import anova
+        >>> ax = anova.sensitivity(lambda x: x @ [1, 2], [stats.norm()] * 2, budget=512).plot()
+        """
+        index = (slice(None), *self.mean_dimension._position(output))
+        order = np.argsort(-self.total.estimate[index], kind="stable")
+        shown = order[:_MOST_BARS]
+        series = {}
+        for label, result in ("first order", self.first_order), ("total", self.total):
+            with suppressed():
+                low, high = result.confidence_interval(confidence_level)
+            series[label] = np.array(
+                [values[index][shown] for values in (result.estimate, low, high)]
+            )
+        names = (self.total._names or [None])[0] or [f"input {j}" for j in range(len(order))]
+        title = f"The {len(shown)} largest of {len(order)}" if len(shown) < len(order) else ""
+        return _figures.ranked_bars(ax, [names[j] for j in shown], series, title)
+
+    def _tables(self) -> dict[str, Summary]:
+        tables = {
+            "First-order indices": self.first_order._summary(),
+            "Total indices": self.total._summary(),
+        }
+        if self.second_order is not None:
+            count = len(self.total.estimate)
+            sizes = np.nan_to_num(self.second_order.estimate).reshape(count, count, -1).max(axis=-1)
+            pairs = sorted(itertools.combinations(range(count), 2), key=lambda pair: -sizes[pair])
+            if pairs:
+                tables["Second-order indices, the largest first"] = _of_pairs(
+                    self.second_order, pairs[:_MOST_PAIRS]
+                )._summary()
+        return {title: replace(table, row_heading="input") for title, table in tables.items()}
 
     def __repr__(self) -> str:
-        titles = "First-order indices", "Total indices", "Mean dimension"
-        results = self.first_order, self.total, self.mean_dimension
-        tables = [
-            replace(result._summary(), title=title, remarks=()).text()
-            for title, result in zip(titles, results, strict=True)
-        ]
-        notes = dict.fromkeys(note for result in results for note in result.notes)
+        is_of_a_model = self.total._measured.frame.limits is not None
+        tables = self._tables()
+        if not is_of_a_model:
+            tables["Mean dimension"] = self.mean_dimension._summary()
+        lines = [replace(table, title=title, remarks=()).text() for title, table in tables.items()]
+        notes = dict.fromkeys(self.first_order.notes + self.total.notes + self.mean_dimension.notes)
+        remarks = [*notes] if is_of_a_model else [*notes, self._verdict()]
+        return "\n".join([*lines, *(textwrap.fill(text, 88) for text in remarks)])
+
+    def _verdict(self) -> str:
+        """Say what the mean dimension means for RQMC."""
         mean_dimension = np.nanmax(self.mean_dimension.estimate)
         if mean_dimension < 1.2:
             verdict = (
@@ -64,7 +175,7 @@ class SobolIndices:
                 "Much of the variance comes from many inputs at once, so RQMC will gain little. A "
                 "change of variables, such as PCA for Gaussian inputs, may lower the dimension."
             )
-        return "\n".join([*tables, *(textwrap.fill(text, 88) for text in (*notes, verdict))])
+        return verdict
 
 
 def sobol_indices(engine: qmc.QMCEngine, f: Function, n: int, **options: Any) -> SobolIndices:
@@ -91,12 +202,12 @@ def sobol_indices(engine: qmc.QMCEngine, f: Function, n: int, **options: Any) ->
     >>> from qmc_ci import Sobol, anova, integrands
     >>> anova.sobol_indices(Sobol(3, rng=1), integrands.Ishigami(), 2**12)
     First-order indices
-      output  estimate  standard error  95% interval
+      input  estimate  standard error  95% interval
       0       0.3152    0.0019          [0.3113, 0.3192]
       1       0.442456  0.000085        [0.442273, 0.442638]
       2       0.0008    0.0016          [-0.0027, 0.0042]
     Total indices
-      output  estimate  standard error  95% interval
+      input  estimate  standard error  95% interval
       0       0.55798   0.00029         [0.55737, 0.55859]
       1       0.442485  0.000045        [0.442388, 0.442581]
       2       0.24370   0.00056         [0.24250, 0.24490]

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.stats import qmc
 from .._base import Floats, Function, PathLike, Seed, Value, magnitude, suppressed, warn
 from .._execution import Workers, as_workers
 from .._replication import Replicator, as_replicate_count, widened
-from .._results import NOTABLE, Measurement, Result, for_outputs, jackknife, report
+from .._results import NOTABLE, Measurement, Names, Result, for_outputs, jackknife, report
 from ..engines import Sobol
 from ..estimation import DoublingRun, Labels, Model, Sums, block_rows, check_same_shape
 from ..transforms import BrownianMotion
@@ -24,6 +24,16 @@ _MEAN = 0  # Its place among the terms.
 # alone must reach this many standard errors before there is a warning.
 _NOTABLE_FOR_PRODUCTS = 4
 MAX_D = 4096
+
+
+def closed_terms(at_b: Floats, changes: Floats) -> Floats:
+    """Return terms for the closed variance of a subset, given how f(a) changes when it is b's."""
+    return at_b * changes
+
+
+def total_terms(changes: Floats) -> Floats:
+    """Return the same for its total variance."""
+    return changes**2 / 2
 
 
 @dataclass(frozen=True)
@@ -48,7 +58,9 @@ class _Terms:
         changes = [self._values(np.where(subset, b, a)) - at_a for subset in self.subsets]
         with np.errstate(invalid="ignore"):  # The estimator reports the point of any inf or NaN.
             moments = [(at_a + at_b) / 2, (at_a**2 + at_b**2) / 2]
-            terms = moments + [at_b * c for c in changes] + [c**2 / 2 for c in changes]
+            terms = (
+                moments + [closed_terms(at_b, c) for c in changes] + list(map(total_terms, changes))
+            )
         return np.stack(terms, axis=1)
 
 
@@ -57,16 +69,20 @@ class Shares(NamedTuple):
 
     closed: Floats
     total: Floats
+    #: Those of the interactions of pairs, flat; empty unless they were measured.
+    pairwise: Floats
 
 
-def _shares(means: Floats) -> Shares:
+def _shares(means: Floats, count: int) -> Shares:
     mean, mean_square = means[:2]
     variance = mean_square - mean**2
-    return Shares(*np.split(means[2:] / np.where(variance > 0, variance, np.nan), 2))
+    return Shares(
+        *np.split(means[2:] / np.where(variance > 0, variance, np.nan), [count, 2 * count])
+    )
 
 
-def _of_shares(pick: Callable[[Shares], Floats], means: Floats) -> Floats:
-    return pick(_shares(means))
+def _of_shares(pick: Callable[[Shares], Floats], count: int, means: Floats) -> Floats:
+    return pick(_shares(means, count))
 
 
 @dataclass(frozen=True)
@@ -74,13 +90,27 @@ class MeasuredTerms:
     """The means of the terms, with what is known of the values of f."""
 
     means: Measurement
+    n_subsets: int
     #: The relative rounding of the values of f, over their deviation.
     noise: Value
     notes: tuple[str, ...]
     #: What the coordinates are, where they are not the model's inputs.
-    mixing: str | None
+    mixing: str | None = None
     #: Nobody takes the coordinates of a path for its values, so that needs no warning.
-    is_path: bool
+    is_path: bool = False
+    problems: tuple[str, ...] = ()
+    #: Those of the subsets, and of the outputs of f.
+    subset_names: tuple[str, ...] | None = None
+    output_names: Names = ()
+
+    def _labelled(self, measured: Measurement) -> Measurement:
+        """Give shares their names; the axes of the subsets come first, and those of f last."""
+        n_leading = np.ndim(measured.estimate) - np.ndim(self.noise)
+        names = (self.subset_names,) * n_leading + (
+            self.output_names or (None,) * np.ndim(self.noise)
+        )
+        frame = self.means.frame if n_leading else replace(self.means.frame, limits=None)
+        return measured.changed(names=names if any(names) else (), frame=frame)
 
     def results(self, *picks: Callable[[Shares], Floats], of_inputs: bool = True) -> list[Result]:
         """Return a result for each function of the shares, after one warning of any problems.
@@ -92,7 +122,10 @@ class MeasuredTerms:
         notable = NOTABLE if is_f_in_doubt else _NOTABLE_FOR_PRODUCTS
         found = [
             jackknife(
-                functools.partial(_of_shares, pick), self.means, allow_nan=True, notable=notable
+                functools.partial(_of_shares, pick, self.n_subsets),
+                self.means,
+                allow_nan=True,
+                notable=notable,
             )
             for pick in picks
         ]
@@ -106,10 +139,11 @@ class MeasuredTerms:
         notes = list(self.notes)
         if np.any(is_constant):
             notes.append(
-                f"`f` is constant on nearly all the points{for_outputs(is_constant)}, which has no "
-                "variance to share out; its shares are NaN."
+                "`f` is constant on nearly all the "
+                f"points{for_outputs(is_constant, self.output_names)}, which has no variance to "
+                "share out; its shares are NaN."
             )
-        problems: list[str] = []
+        problems = list(self.problems)
         if self.mixing:
             (problems if of_inputs and not self.is_path else notes).append(
                 f"These shares are those of the {self.mixing}, not of the inputs that `f` gets. "
@@ -118,9 +152,9 @@ class MeasuredTerms:
         is_rounded = (self.noise**2 > errors.max(axis=0) / 10) & (self.noise > _HARMLESS_NOISE)
         if np.any(is_rounded):
             problems.append(
-                f"The rounding of `f`{for_outputs(is_rounded)} is not small beside its variation, "
-                "and the intervals do not cover that. Subtract any large constant from `f`, and "
-                "compute it in float64."
+                f"The rounding of `f`{for_outputs(is_rounded, self.output_names)} is not small "
+                "beside its variation, and the intervals do not cover that. Subtract any large "
+                "constant from `f`, and compute it in float64."
             )
         if any(each.is_bent for each in found):
             problems.append(
@@ -128,7 +162,7 @@ class MeasuredTerms:
                 "more points."
             )
         with suppressed():
-            results = [report(each.measured, notes, problems) for each in found]
+            results = [report(self._labelled(each.measured), notes, problems) for each in found]
         for each in found:
             problems += each.measured.evidence.findings.values() if each.measured.evidence else ()
         if problems:
@@ -169,10 +203,13 @@ def measure_terms(
     with np.errstate(divide="ignore", invalid="ignore"):
         deviation = unit * np.sqrt(means.estimate[1] - means.estimate[0] ** 2)
         noise = pilot.eps * np.abs(pilot.estimate) / deviation
+    n_evaluations = 2 * _PILOT_POINTS + n_replicates * n * (len(subsets) + 2)
     return MeasuredTerms(
-        means,
+        means.changed(n_evaluations=n_evaluations),
+        len(subsets),
         noise,
         notes,
         getattr(transform, "_mixing", None),
         isinstance(transform, BrownianMotion),
+        output_names=pilot.names,
     )

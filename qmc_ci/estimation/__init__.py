@@ -2,12 +2,12 @@
 
 from .._base import publish
 from .._results import Diagnosis, QuantileResult, Result
-from ._blocks import Sums, block_rows
+from ._blocks import Sums, Values, block_rows
 from ._doubling import DoublingRun
 from ._estimator import ReplicatedEstimator
 from ._extremes import merged, no_extremes, ranked
 from ._model import Model, describe_inputs
-from ._outputs import Labels, Outputs, check_same_shape, joined, names_of
+from ._outputs import Labels, Outputs, check_same_shape, joined, names_of, of_block
 from ._sliding import SlidingWindowResult, sliding_window
 from ._stopping import StoppingRule
 from ._tally import Tally, early_sizes

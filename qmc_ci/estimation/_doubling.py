@@ -68,7 +68,7 @@ class DoublingRun:
         """Add the evidence of the watch; a subclass may know more."""
         return examined(measured, watch)
 
-    def _stages(self, scheduler: Scheduler) -> Iterator[tuple[Measurement, "DoublingRun"]]:
+    def stages(self, scheduler: Scheduler) -> Iterator[tuple[Measurement, "DoublingRun"]]:
         """Yield without end the measurement after each stage, and the run that has come so far."""
         job = self.first_stage
         tally = None
@@ -87,7 +87,7 @@ class DoublingRun:
     def measure(self) -> tuple[Measurement, "DoublingRun"]:
         """Return the measurement of the first stage, and the run that has come so far."""
         with self._scheduler() as scheduler:
-            return next(self._stages(scheduler))
+            return next(self.stages(scheduler))
 
     def once(self) -> Result:
         """Return the result of the first stage."""
@@ -102,7 +102,7 @@ class DoublingRun:
         looks = max(max_n // self.first_stage.n, 1).bit_length()
         verdict = None
         with self._scheduler() as scheduler:
-            for measured, run in self._stages(scheduler):
+            for measured, run in self.stages(scheduler):
                 verdict = rule.judge(measured, looks, verdict)
                 if len(run.done) >= len(self.done) and (verdict.is_final or len(run.done) >= looks):
                     break

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, Function, as_real, check_in_cube, show
+from .._base import Floats, Function, Value, as_real, check_in_cube, show
 from ._box import Box  # noqa: F401  Pickles of 0.1.0 look for it here.
 from ._columns import Columns
 from ._copula import copula_scores
@@ -120,6 +120,17 @@ class Marginals(Transform):
     def _highest_scores(self) -> Floats:  # type: ignore[override]
         known = {quantile: highest_score(quantile) for quantile in dict.fromkeys(self._quantiles)}
         return np.array([known[quantile] for quantile in self._quantiles])
+
+    def _in_order(self) -> tuple[Transform, Value]:
+        return self, self._copula._in_order()[1] if self._copula else None
+
+    @property
+    def _is_unbounded(self) -> Value:
+        with np.errstate(all="ignore"):
+            values = np.array(
+                [quantile(np.array([0, 0.4, 0.4001, 1])) for quantile in self._quantiles]
+            )
+        return np.isinf(values).any(axis=1) & (values[:, 1] < values[:, 2])
 
     def _assembled(self, columns: list[Floats]) -> Any:
         for place, value in self._constants.items():

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Floats, as_choice, as_floats
+from .._base import Floats, Value, as_choice, as_floats
 from ._covariance import noise_level, precision_of, rounded_root
 from ._inverse_normal import inverse_normal
 from ._transform import FARTHEST_SCORE, Transform
@@ -156,6 +156,16 @@ class Normal(Transform):
     @property
     def _highest_scores(self) -> Floats:
         return np.array(FARTHEST_SCORE)
+
+    def _in_order(self) -> tuple[Transform, Value]:
+        if self._scale.ndim < 2:
+            return self, None
+        normal = Normal(self._mean, self._scale.T @ self._scale, method="cholesky")
+        return normal, np.abs(normal._scale) > _ROUNDING * np.linalg.norm(normal._scale, axis=0)
+
+    @property
+    def _is_unbounded(self) -> Value:
+        return True
 
     def _map(self, u: Floats) -> Floats:
         return self._from_normals(inverse_normal(u))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._base import Floats, as_points
+from .._base import Floats, Value, as_points
 
 #: The normal score of the least probability that we use, and that of the last float below 1.
 FARTHEST_SCORE = 37.0
@@ -43,6 +43,19 @@ class Transform(ABC):
     def _mixing(self) -> str | None:
         """What the coordinates stand for, or None if coordinate j is input j."""
         return None
+
+    def _in_order(self) -> "tuple[Transform, Value] | None":
+        """Return a transform of the same law whose input j needs no coordinate after the j-th.
+
+        With it comes a matrix that tells which coordinates (rows) act on which inputs, or None if
+        each has its own. The result is None if there is no such transform.
+        """
+        return None if self._mixing else (self, None)
+
+    @property
+    def _is_unbounded(self) -> Value:
+        """Whether each coordinate stands for a continuous input without a bound on some side."""
+        return False
 
     def _options(self) -> dict[str, object]:
         """Return what the repr shows besides the dimension and the names."""

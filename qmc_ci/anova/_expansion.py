@@ -1,0 +1,122 @@
+"""A sparse expansion in orthonormal polynomials, whose variance splits exactly among the inputs."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import hermite_e, legendre
+from scipy import linalg, special
+
+from .._base import Floats, Ints, Value
+
+#: Pairs (coordinate, degree), by rising coordinate; the empty term is the constant.
+Term = tuple[tuple[int, int], ...]
+_DEGREE = 24
+_HERMITE_DEGREE = 6  # Higher ones live where there are no points.
+_INTERACTING_DEGREE = 12
+_MOST_INTERACTING = 24
+_MOST_TERMS = 320
+_PARENTS = 40
+_STEPS = 6
+_ROUGHNESS = 4
+
+
+def polynomials(u: Floats, is_unbounded: bool) -> Floats:
+    """Return those of each degree, as rows: Legendre's of u, or Hermite's of its normal score."""
+    degrees = np.arange(_DEGREE + 1)
+    if not is_unbounded:
+        return (legendre.legvander(2 * u - 1, _DEGREE) * np.sqrt(2 * degrees + 1)).T.astype(
+            np.float64, order="C"
+        )
+    rows = np.zeros((_DEGREE + 1, len(u)))
+    norms = np.sqrt(special.factorial(degrees[: _HERMITE_DEGREE + 1]))
+    rows[: len(norms)] = hermite_e.hermevander(special.ndtri(u), _HERMITE_DEGREE).T / norms[:, None]
+    return rows
+
+
+def _values_of(terms: list[Term], tables: dict[int, Floats], n: int) -> Floats:
+    values = np.ones((len(terms), n))
+    for row, term in zip(values, terms, strict=True):
+        for coordinate, degree in term:
+            row *= tables[coordinate][degree]
+    return values
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """Terms and their coefficients; the constant comes first."""
+
+    terms: list[Term]
+    coefficients: Value
+
+    @property
+    def coordinates(self) -> list[int]:
+        return sorted({coordinate for term in self.terms for coordinate, _ in term})
+
+    def basis(self, tables: dict[int, Floats], n: int) -> Floats:
+        """Return the terms' values as rows, given the `polynomials` of each coordinate."""
+        return _values_of(self.terms, tables, n)
+
+
+def _candidates(
+    fit: Expansion, basis: Floats, residuals: Floats, tables: dict[int, Floats]
+) -> dict[Term, float]:
+    """Score single polynomials, and those times a term, by their product with the residuals."""
+    scores: dict[Term, float] = {}
+    for coordinate, table in tables.items():
+        for degree, score in enumerate((table @ residuals)[1:] ** 2, 1):
+            scores[((coordinate, degree),)] = score
+    parents = 1 + np.argsort(-np.abs(fit.coefficients[1:]))[:_PARENTS]
+    weighted = basis[parents] * residuals
+    for coordinate in list(tables)[:_MOST_INTERACTING] if len(parents) else ():
+        products = (weighted @ tables[coordinate][1 : _INTERACTING_DEGREE + 1].T) ** 2
+        for flat in np.argsort(-products, axis=None)[:_PARENTS]:
+            parent, degree = divmod(int(flat), _INTERACTING_DEGREE)
+            term = fit.terms[parents[parent]]
+            if coordinate not in dict(term):
+                scores[tuple(sorted((*term, (coordinate, degree + 1))))] = products[parent, degree]
+    return scores
+
+
+def fit_expansion(
+    tables: dict[int, Floats], values: Floats, worth: float, totals: Floats
+) -> Expansion:
+    """Grow an expansion by the terms that clearly explain something, and refit by least squares.
+
+    `tables` has the `polynomials` of the coordinates, the most important first. The points are
+    `worth` so many independent ones. `totals` are rough total variances of the coordinates.
+    """
+    n = len(values)
+    fit = Expansion([()], np.array([values.mean()]))
+    basis = np.ones((1, n))
+    most = min(_MOST_TERMS, int(worth / 4))
+    for step in range(_STEPS):
+        residuals = values - fit.coefficients @ basis
+        noise = residuals @ residuals / n / (1 - len(basis) / worth)
+        if noise <= 1e-26 * values.var() or len(basis) >= most:
+            break
+        scores = _candidates(fit, basis, residuals / n, tables)
+        bar = math.log(len(scores) + 2) * 1.2 * noise / worth
+        new = [term for term in scores.keys() - set(fit.terms) if scores[term] > bar]
+        # A term cannot explain more than the whole effect of one of its coordinates.
+        new = [term for term in new if all(bar < _ROUGHNESS * totals[j] for j, _ in term)]
+        new.sort(key=lambda term: (-scores[term], term))
+        # Early residuals are large, and make chance look like signal; so the room opens slowly.
+        new = new[: (most - len(basis)) // min(_STEPS - step, 3)]
+        if not new:
+            break
+        terms = fit.terms + new
+        basis = np.vstack([basis, _values_of(new, tables, n)])
+        gram = basis @ basis.T / n + 1e-13 * np.eye(len(basis))
+        inverse = linalg.cho_solve(linalg.cho_factor(gram), np.eye(len(gram)))
+        coefficients = inverse @ (basis @ values / n)
+        residuals = values - coefficients @ basis
+        noise = max(residuals @ residuals / n / (1 - len(basis) / worth), 1e-26 * values.var())
+        kept: Ints = np.flatnonzero(
+            (coefficients**2 > 2 * np.diag(inverse) * noise / worth) | (np.arange(len(terms)) == 0)
+        )
+        basis = basis[kept]
+        fit = Expansion(
+            [terms[k] for k in kept], np.linalg.solve(gram[np.ix_(kept, kept)], basis @ values / n)
+        )
+    return fit

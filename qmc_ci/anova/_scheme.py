@@ -1,0 +1,93 @@
+"""The points of a sensitivity analysis: pairs of points a and b, and mixtures of the two."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base import Floats, as_flag, as_int, check_storage
+from .._replication import Replicator
+from ..engines import Sobol
+from ._factors import Factors
+from ._terms import MAX_D
+
+_LEAST_REPLICATES = 8
+_LEAST_N = 8
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """All that the analysis needs besides the values. Its fields are values that JSON can hold.
+
+    Each pair gives these rows: a, b, then a with each factor from b, and for second-order indices
+    b with each factor from a.
+    """
+
+    owners: tuple[int, ...]
+    n_factors: int
+    names: tuple[str, ...] | None
+    is_unbounded: tuple[bool, ...]
+    second_order: bool
+    seed: int
+    n_replicates: int = 0
+    n: int = 0
+
+    @classmethod
+    def within(cls, budget: Any, factors: Factors, second_order: Any, seed: int) -> "Scheme":
+        """Return the scheme with the longest replicates that a budget allows."""
+        as_int(len(factors.owners), "the number of inputs", 1, MAX_D)
+        fields = (
+            factors.owners,
+            factors.count,
+            factors.names,
+            factors.is_unbounded,
+            as_flag(second_order, "second_order"),
+            seed,
+        )
+        cost = cls(*fields).rows_per_pair
+        pairs = as_int(budget, "budget", 1) // cost
+        if pairs < _LEAST_REPLICATES * _LEAST_N:
+            raise ValueError(
+                f"A `budget` of {budget:,} is too small for {len(set(factors.owners))} factors; "
+                f"the least that would do is {_LEAST_REPLICATES * _LEAST_N * cost}. Fewer "
+                "factors, through `groups`, need less."
+            )
+        check_storage(4 * pairs * (cost + len(factors.owners)), "This analysis", "Lower `budget`.")
+        n = 1 << ((pairs // _LEAST_REPLICATES).bit_length() - 1)
+        return cls(*fields, pairs // n, n)
+
+    @cached_property
+    def varied(self) -> NDArray[np.int64]:
+        """The factors that have coordinates."""
+        return np.unique(self.owners)
+
+    @cached_property
+    def from_b(self) -> NDArray[np.bool_]:
+        """For each row of a pair, the coordinates that come from b."""
+        owned = self.varied[:, None] == np.array(self.owners)
+        none = np.zeros((1, len(self.owners)), bool)
+        return np.vstack([none, ~none, owned, *([~owned] if self.second_order else [])])
+
+    @property
+    def rows_per_pair(self) -> int:
+        return len(self.from_b)
+
+    @property
+    def n_rows(self) -> int:
+        return self.n_replicates * self.n * self.rows_per_pair
+
+    def replicator(self) -> Replicator:
+        """Return the replicates of the pairs, whose first half is a."""
+        return Replicator(Sobol(2 * len(self.owners), scramble="nus", rng=0), self.seed)
+
+    def pairs(self) -> Floats:
+        """Return them all, in shape (replicate, pair, coordinate)."""
+        points = self.replicator().streams(0, self.n_replicates, (0, self.n)).points(0, self.n)
+        return points.reshape(self.n_replicates, self.n, -1)
+
+    def rows(self, pairs: Floats) -> Floats:
+        """Return the points of the unit cube for some pairs, one pair after the other."""
+        a, b = np.hsplit(pairs, 2)
+        return np.where(self.from_b, b[:, None], a[:, None]).reshape(-1, len(self.owners))
