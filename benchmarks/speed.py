@@ -2,22 +2,22 @@
 
     python benchmarks/speed.py [table] [sweep] [start] [vectors]
 
-Without arguments it runs all four parts. It needs the `bench` extra.
+`--rows PATTERN` runs some rows of the table. Without arguments it runs all four parts. It needs the
+`bench` extra.
 """
 
 import os
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
+import importlib
 import re
 import subprocess
 import sys
 import tempfile
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
-import qmcpy
-from arch.bootstrap import IIDBootstrap
 from common import duration, print_header, print_row, race, seconds
 from scipy import integrate, special, stats
 
@@ -29,12 +29,23 @@ FIRST_ESTIMATE = (
 )
 
 
-def compare(work, peer, goal, ours, *theirs):
-    """Print a row; `goal` is the least wanted ratio of the fastest peer's time to ours."""
-    mine, *others = race(ours, *theirs)
-    ratio = min(others) / mine
-    verdict = f"{goal:.3g}" + ("" if ratio >= goal else " (missed)")
-    print_row(work, peer, duration(mine), duration(min(others)), f"{ratio:.3g}", verdict)
+ROWS = {}
+PROCESSES = 3
+
+
+def compare(work, peer, least, ours, *theirs, factor=1):
+    """Register a row. `least` is the wanted speed-up, and `factor` scales up the peer's time."""
+    ROWS[work] = peer, least, factor, ours, theirs
+
+
+def time_row(work):
+    *_, factor, ours, theirs = ROWS[work]
+    mine, *others = race(ours, *theirs, budget=0.8, least_rounds=1)
+    print(mine, factor * min(others))
+
+
+def qmcpy():
+    return importlib.import_module("qmcpy")
 
 
 def draw(kind, d, n, **options):
@@ -50,7 +61,7 @@ def point_rows():
     scipy_lms = partial(draw, stats.qmc.Sobol)
 
     def qmcpy_lms():
-        return qmcpy.DigitalNetB2(32, seed=1, randomize="LMS DS", order="GRAY").gen_samples(2**14)
+        return qmcpy().DigitalNetB2(32, seed=1, randomize="LMS DS", order="GRAY").gen_samples(2**14)
 
     compare(
         "Sobol' LMS, d = 32, n = 2^14",
@@ -65,7 +76,7 @@ def point_rows():
         "QMCPy",
         1,
         draw(Lattice, 32, 2**14),
-        lambda: qmcpy.Lattice(32, seed=1).gen_samples(2**14),
+        lambda: qmcpy().Lattice(32, seed=1).gen_samples(2**14),
     )
     for name, kind, scramble in [
         ("Sobol' LMS", Sobol, "lms"),
@@ -84,8 +95,22 @@ def point_rows():
     for d, m, goal in [(32, 14, 1), (3, 16, 1 / 1.4)]:
         ours = draw(Sobol, d, 2**m, scramble="nus")
         compare(f"Sobol' NUS, d = {d}, n = 2^{m}", "SciPy's LMS", goal, ours, scipy_lms(d, 2**m))
-    u = Sobol(32, rng=1).random(2**14)
-    compare("`Normal()`", "`ndtri`", 4, lambda: transforms.Normal()(u), lambda: special.ndtri(u))
+    for n in 2**11, 2**14:
+        u = cache(draw(Sobol, 32, n))
+        compare(
+            f"`Normal()`, {n:,} x 32",
+            "`ndtri`",
+            4,
+            lambda u=u: transforms.Normal()(u()),
+            lambda u=u: special.ndtri(u()),
+        )
+    compare(
+        "`random(2**20, workers=2)`, d = 32",
+        "one thread",
+        1.5,
+        lambda: Sobol(32, rng=1).random(2**20, workers=2),
+        draw(Sobol, 32, 2**20),
+    )
 
 
 def mc2(u, axis=1):
@@ -139,11 +164,13 @@ def estimation_rows():
         assert estimator.estimate_to_tolerance(keister, **options).converged
 
     def student(seed):
-        problem = qmcpy.Keister(qmcpy.DigitalNetB2(8, seed=seed, replications=16))
-        qmcpy.CubQMCRepStudentT(problem, abs_tol=1e-3, alpha=0.01).integrate()
+        problem = qmcpy().Keister(qmcpy().DigitalNetB2(8, seed=seed, replications=16))
+        qmcpy().CubQMCRepStudentT(problem, abs_tol=1e-3, alpha=0.01).integrate()
 
     def net(seed):
-        qmcpy.CubQMCNetG(qmcpy.Keister(qmcpy.DigitalNetB2(8, seed=seed)), abs_tol=1e-3).integrate()
+        qmcpy().CubQMCNetG(
+            qmcpy().Keister(qmcpy().DigitalNetB2(8, seed=seed)), abs_tol=1e-3
+        ).integrate()
 
     # Where a run stops depends on its seed, so each contender does three.
     runs = [
@@ -152,41 +179,107 @@ def estimation_rows():
     compare("Keister, d = 8, to 1e-3 at 99%, 3 seeds", "QMCPy", 4, *runs)
 
 
+def scipy_rows():
+    for d in 4, 32:
+        compare(
+            f"`Halton`, d = {d}, n = 2^14",
+            "SciPy",
+            8,
+            draw(qmc_ci.Halton, d, 2**14),
+            draw(stats.qmc.Halton, d, 2**14),
+        )
+    ours, theirs = (
+        partial(quad, lambda x: x[0] * x[1], [0] * 8, [1] * 8)
+        for quad in (qmc_ci.qmc_quad, integrate.qmc_quad)
+    )
+    compare("`qmc_quad`, defaults, d = 8", "SciPy", 5, ours, theirs)
+
+    def normals(module):
+        return lambda: module.MultivariateNormalQMC(np.ones(32), np.eye(32) + 0.5, rng=1).random(
+            2**14
+        )
+
+    compare(
+        "`MultivariateNormalQMC`, d = 32, n = 2^14",
+        "SciPy",
+        6,
+        normals(qmc_ci.qmc),
+        normals(stats.qmc),
+    )
+    laws = [stats.gamma(2.5), stats.beta(2, 5), stats.t(5), stats.poisson(10)]
+    u = cache(draw(Sobol, 4, 2**16))
+    marginals = transforms.Marginals(laws)
+
+    def by_ppf():
+        return [law.ppf(column) for law, column in zip(laws, u().T, strict=True)]
+
+    work = "`Marginals` of gamma, beta, t and Poisson, 2^16 rows"
+    compare(f"{work}, with set-up", "`ppf`", 10, lambda: transforms.Marginals(laws)(u()), by_ppf)
+    compare(f"{work}, after it", "`ppf`", 20, lambda: marginals(u()), by_ppf)
+
+    def product(u):
+        return u[:, 0] * u[:, 1]
+
+    compare(
+        "`estimate` of `u0 * u1`, 16 x 2^18",
+        "a loop over SciPy's Sobol'",
+        4.5,
+        lambda: ReplicatedEstimator(Sobol(2, rng=1)).estimate(product, 2**18),
+        lambda: [product(stats.qmc.Sobol(2, rng=seed).random(2**18)).mean() for seed in range(16)],
+    )
+
+    def paths(first):
+        times = np.r_[first, 2:2049] / 2048
+        return lambda: transforms.BrownianMotion(times)(Sobol(2048, rng=1).random(1024))
+
+    compare(
+        "`BrownianMotion`, PCA, 2,048 even steps, 1,024 paths",
+        "uneven steps",
+        10,
+        paths(1),
+        paths(0.9),
+    )
+
+
 def other_rows():
     samples = np.random.default_rng(1).normal(size=(1000, 10))
 
     def studentized(y):
         error = {"std_err_func": lambda _, x: x.std(ddof=1) / np.sqrt(len(x))}
-        return IIDBootstrap(y, seed=1).conf_int(np.mean, 1000, "studentized", **error)
+        return (
+            importlib.import_module("arch.bootstrap")
+            .IIDBootstrap(y, seed=1)
+            .conf_int(np.mean, 1000, "studentized", **error)
+        )
 
     ours = partial(qmc_ci.intervals.bootstrap_t, samples, axis=1, rng=1)
     compare(
         "`bootstrap-t`, R = 10, 1,000 samples",
-        "arch",
+        "arch, from 20 samples",
         100,
         ours,
-        lambda: list(map(studentized, samples)),
+        lambda: list(map(studentized, samples[:20])),
+        factor=50,
     )
-    heavy = np.random.default_rng(1).pareto(2.5, (112, 100_000))
+    heavy = cache(lambda: np.random.default_rng(1).pareto(2.5, (112, 100_000)))
     for name in robust.__all__:
-        ours = partial(getattr(robust, name), heavy)
         compare(
             f"`robust.{name}`, 100,000 samples of 112",
             "`np.median`",
             1 / 20,
-            ours,
-            partial(np.median, heavy, axis=0),
+            lambda name=name: getattr(robust, name)(heavy()),
+            lambda: np.median(heavy(), axis=0),
         )
 
     def queue(x, u):
         return np.maximum(x - 0.8 * np.log1p(-u[:, 0]) + np.log(u[:, 1]), 0)
 
-    uniforms = np.random.default_rng(1).random((100, 2**14, 2))
+    uniforms = cache(lambda: np.random.default_rng(1).random((100, 2**14, 2)))
 
     def sorts_and_steps():
         for _ in range(16):
             x = np.zeros(2**14)
-            for u in uniforms:
+            for u in uniforms():
                 x = queue(np.sort(x), u)
 
     chain = {"initial_state": 0, "n_steps": 100, "cost": lambda x: x}
@@ -201,11 +294,33 @@ def other_rows():
     )
 
 
-def table():
-    print_header("work", "peer", "ours", "peer's", "speed-up", "goal")
+def register():
     point_rows()
     estimation_rows()
+    scipy_rows()
     other_rows()
+
+
+def table(pattern=""):
+    """Time each row in several processes of its own, and print the medians."""
+    print_header("work", "peer", "ours", "peer's", "speed-up", "range")
+    missed = []
+    for work, (peer, least, *_) in ROWS.items():
+        if re.search(pattern, work):
+            command = [sys.executable, __file__, "--row", work]
+            runs = [subprocess.check_output(command, text=True).split() for _ in range(PROCESSES)]
+            ours, theirs = np.array(runs, float).T
+            ratios = theirs / ours
+            times = map(duration, np.median([ours, theirs], axis=1))
+            print_row(
+                work,
+                peer,
+                *times,
+                f"{np.median(ratios):.3g}",
+                f"{ratios.min():.3g} to {ratios.max():.3g}",
+            )
+            missed += [f"{work} ({least:.3g})"] if np.median(ratios) < least else []
+    print("\nBelow the wanted speed-up:", "; ".join(missed) or "none")
 
 
 def sweep():
@@ -256,8 +371,14 @@ for kernel in *points, _inverse_normal._central_quantiles:
 
 
 if __name__ == "__main__":
+    register()
     parts = {part.__name__: part for part in (table, sweep, start, vectors)}
-    if unknown := set(sys.argv[1:]) - parts.keys():
-        sys.exit(f"Unknown part {unknown.pop()!r}; choose from {', '.join(parts)}.")
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    if sys.argv[1:2] == ["--row"]:
+        time_row(sys.argv[2])
+    elif sys.argv[1:2] == ["--rows"]:
+        table(sys.argv[2])
+    elif set(sys.argv[1:]) - parts.keys():
+        sys.exit(f"Choose parts from {', '.join(parts)}.")
+    else:
+        for name in sys.argv[1:] or parts:
+            parts[name]()

@@ -18,7 +18,7 @@ from types import ModuleType as _ModuleType
 from . import _base, _moved
 from ._adaptive import expect, integrate, probability
 from ._base import AccuracyWarning
-from .engines import DigitalNet, Kronecker, Lattice, Sobol, cbc_vector, save_lattice
+from .engines import DigitalNet, Faure, Halton, Kronecker, Lattice, Sobol, cbc_vector, save_lattice
 from .estimation import ReplicatedEstimator, Result, sliding_window
 from .intervals import ConfidenceInterval, confidence_interval, split_budget
 from .qmc import qmc_quad
@@ -29,6 +29,8 @@ __all__ = [
     "AccuracyWarning",
     "ConfidenceInterval",
     "DigitalNet",
+    "Faure",
+    "Halton",
     "Kronecker",
     "Lattice",
     "ReplicatedEstimator",

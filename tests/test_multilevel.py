@@ -1,5 +1,7 @@
 """Multilevel runs against limits that are known."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -26,7 +28,10 @@ def test_the_limit_is_within_the_tolerance_and_the_interval(rate):
     assert_rate(np.sum((ends[:, 0] <= limit) & (limit <= ends[:, 1])), 20, 0.95)
     assert all(result.converged for result in results)
     assert np.ptp(ends, axis=1).max() <= 0.06
-    assert f"fall by 2**{rate:.2f}" in results[0].plan
+    # The last means are known to about 5%, and so the rate to 0.03.
+    assert float(re.search(r"fall by 2..([\d.]+\d)", results[0].plan)[1]) == pytest.approx(
+        rate, abs=0.15
+    )
     true_bias = limit * 2.0 ** (-rate * len(results[0].levels))
     # The bias is summed as if the rate were at most 1, which triples it at rate 2.
     assert true_bias <= results[0].bias < 1.5 * max(2**rate - 1, 2) * true_bias

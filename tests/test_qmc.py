@@ -16,8 +16,19 @@ from tests.support import covers
 
 def test_all_of_scipys_names_are_there():
     for name in scipy.stats.qmc.__all__:
-        assert getattr(qmc, name) is (Sobol if name == "Sobol" else getattr(scipy.stats.qmc, name))
-    assert set(qmc.__all__) == {*scipy.stats.qmc.__all__, "DigitalNet", "Kronecker", "Lattice"}
+        if name in ("Halton", "MultivariateNormalQMC"):
+            assert getattr(qmc, name).__base__ is getattr(scipy.stats.qmc, name)
+        else:
+            assert getattr(qmc, name) is (
+                Sobol if name == "Sobol" else getattr(scipy.stats.qmc, name)
+            )
+    assert set(qmc.__all__) == {
+        *scipy.stats.qmc.__all__,
+        "DigitalNet",
+        "Faure",
+        "Kronecker",
+        "Lattice",
+    }
     assert qmc.Lattice is qmc_ci.Lattice
 
 
@@ -119,3 +130,30 @@ def test_only_the_interval_warns_of_scipys_resolution():
 def test_errors(changes, error, message):
     with pytest.raises(error, match=message):
         qmc_quad(**{"func": lambda x: x[0], "a": [0, 0], "b": [1, 1]} | changes)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"cov": [[2, 1, 0], [1, 2, 0], [0, 0, 1]]}, {"inv_transform": False}]
+)
+@pytest.mark.parametrize(
+    "seed", [lambda: {"rng": 1}, lambda: {"seed": 1}, lambda: {"seed": np.random.RandomState(1)}]
+)
+def test_normal_vectors_are_scipys(options, seed):
+    ours, theirs = (
+        m.MultivariateNormalQMC([1, 2, 3], **options, **seed()) for m in (qmc, scipy.stats.qmc)
+    )
+    for n in 2**15, 3:
+        assert_allclose(ours.random(n), theirs.random(n), rtol=1e-12, atol=1e-12)
+
+
+def test_the_default_points_of_qmc_quad_have_haltons_error():
+    def func(x):
+        return np.exp(x.sum(axis=0))
+
+    ours = qmc_quad(func, [0] * 4, [1] * 4, n_estimates=400, n_points=64)
+    theirs = qmc_quad(
+        func, [0] * 4, [1] * 4, n_estimates=400, n_points=64, qrng=qmc.Halton(4, rng=1)
+    )
+    # It has no seed, so the bounds are six standard errors wide.
+    assert abs(ours.integral - np.expm1(1) ** 4) < 6 * theirs.standard_error
+    assert abs(np.log(ours.standard_error / theirs.standard_error)) < 6 / 400**0.5

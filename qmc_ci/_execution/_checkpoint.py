@@ -92,10 +92,10 @@ def _write(path: Path, stages: list[Stage]) -> None:
 
 
 def _agree(a: Any, b: Any) -> bool:
-    """Compare values, allowing for the rounding of another machine."""
+    """Compare values, allowing for the rounding of another machine or release."""
     a = np.ravel(a)
     b = np.ravel(b)
-    return a.shape == b.shape and np.allclose(a, b, rtol=1e-12, atol=1e-13 * np.abs(a).max())
+    return a.shape == b.shape and np.allclose(a, b, rtol=1e-10, atol=1e-10 * np.abs(a).max())
 
 
 class Checkpoint:

@@ -97,7 +97,7 @@ class _TaskCutter:
         left = self._job.n_units - first
         # Tasks shrink towards the end, so that the workers finish together.
         share = left if n_workers == 1 else left // (_RUNNING_PER_WORKER * n_workers)
-        count = max(min(self._size, share) // grain, 1) * grain
+        count = max(min(self._size, share) // grain, 1) * grain - first % grain
         self._next += count
         return first, count
 

@@ -25,6 +25,7 @@ from .._base import (
 )
 from ..engines import (
     Family,
+    Halton,
     Streams,
     balance_message,
     builder,
@@ -68,9 +69,13 @@ class _Drawn:
         return self.points_from_first[start - self.first :][:n].copy()
 
 
+def _has_random_access(engine: qmc.QMCEngine) -> bool:
+    return is_ours(engine) or (type(engine) is Halton and engine.optimization_method is None)
+
+
 def _stream_of(engine: qmc.QMCEngine, cuts: Sequence[int]) -> Streams:
     """Return the points between the last two cuts, of an engine that is at its start."""
-    if is_ours(engine):
+    if _has_random_access(engine):
         return own_stream(engine)
     for low, high in itertools.pairwise(cuts):
         points = _draw(engine, high - low)
@@ -239,7 +244,7 @@ class Replicator:
         self.d = int(model.d)
         self.name = type(model).__name__
         #: Whether a replicate must be drawn at once.
-        self.whole = not is_ours(model)
+        self.whole = not _has_random_access(model)
         self.family = family_of(model)
         self.notes: tuple[str, ...] = ()
         self._sobol = model if type(model) is qmc.Sobol else None

@@ -7,11 +7,11 @@ from scipy import special
 from scipy.stats import qmc
 
 from .._base import Floats, suppressed
-from ..engines import builder, is_ours, is_rebuildable
+from ..engines import Halton, builder, is_ours, is_rebuildable
 
 Factory = Callable[[np.random.Generator], qmc.QMCEngine]
 
-SCIPY_ENGINES = (qmc.Sobol, qmc.Halton, qmc.LatinHypercube)
+SCIPY_ENGINES = (qmc.Sobol, qmc.Halton, Halton, qmc.LatinHypercube)
 _N_SEEDS = 32
 _N_POINTS = 32
 _FALSE_ALARMS = 1e-9

@@ -18,7 +18,7 @@ from .._base import (
     show_count,
     warn,
 )
-from . import _scipy_private
+from . import _scipy_private, _threads
 from ._family import Family, Streams
 
 _MAX_SPAWN = 10**6
@@ -118,7 +118,7 @@ class Engine(Portable, qmc.QMCEngine):
             ahead = self._stream.points(start, rows)
             self._ahead = start, ahead
             return ahead[:n].copy()
-        return self._stream.points(start, n)
+        return _threads.draw(self._stream, start, n, self.d, workers)
 
     def random(self, n: int = 1, *, workers: int = 1) -> Floats:
         """Draw the next `n` points.
@@ -128,7 +128,7 @@ class Engine(Portable, qmc.QMCEngine):
         n : int, default: 1
             Number of points.
         workers : int, default: 1
-            Ignored, as in `scipy.stats.qmc.Sobol`.
+            Threads for a large draw, or -1 for all cores. The points are the same.
 
         Returns
         -------
@@ -239,6 +239,6 @@ def is_ours(engine: qmc.QMCEngine) -> bool:
     return isinstance(engine, Engine) and package == "qmc_ci" and engine.optimization_method is None
 
 
-def own_stream(engine: Engine) -> Streams:
+def own_stream(engine: Any) -> Streams:
     """Return the randomization that the engine draws from."""
     return engine._stream

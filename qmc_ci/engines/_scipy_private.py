@@ -1,4 +1,7 @@
-"""Every use of a private SciPy name, so that a change in SciPy is mended in one place."""
+"""Every use of a private SciPy name, so that a change in SciPy is mended in one place.
+
+`Halton` and `MultivariateNormalQMC` also override private methods of the classes that they extend.
+"""
 
 import functools
 import inspect
@@ -8,7 +11,7 @@ from importlib import resources
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from scipy.stats import qmc
+from scipy.stats import _qmc, qmc
 
 from .._base import Ints, as_generator, portable_part, suppressed
 
@@ -21,6 +24,16 @@ def joe_kuo_table() -> tuple[Ints, Ints]:
     source = resources.files("scipy.stats") / "_sobol_direction_numbers.npz"
     with source.open("rb") as file, np.load(file) as table:
         return table["poly"].astype(np.int64), table["vinit"].astype(np.int64)
+
+
+def primes(count: int) -> list[int]:
+    """Return the first primes."""
+    return [int(prime) for prime in _qmc.n_primes(count)]
+
+
+def thread_count(workers: Any) -> int:
+    """Return the threads that `workers` asks for, with SciPy's errors."""
+    return _qmc._validate_workers(workers)
 
 
 @portable_part("carried options")

@@ -1,5 +1,6 @@
 """Linear maps of the binary digits of a net: the left matrix scramble, and Dick's interlacing."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -46,9 +47,11 @@ def left_multiply(lower: Words, columns: Words) -> Words:
 @kernel
 def _pack_columns(matrices: NDArray[Any], out: Words) -> None:
     for j in range(matrices.shape[0]):
+        words = out[j]
         for row in range(matrices.shape[1]):
-            for c in range(matrices.shape[2]):
-                out[j, c] |= _U(matrices[j, row, c]) << _U(63 - row)
+            entries = matrices[j, row]
+            for c in range(len(entries)):
+                words[c] |= _U(entries[c]) << _U(63 - row)
 
 
 def pack_columns(matrices: NDArray[Any]) -> Words:
@@ -56,6 +59,22 @@ def pack_columns(matrices: NDArray[Any]) -> Words:
     out = np.zeros((matrices.shape[0], matrices.shape[2]), np.uint64)
     _pack_columns(matrices, out)
     return out
+
+
+def _coins(
+    rng: np.random.Generator | np.random.RandomState, count: int, dtype: type
+) -> NDArray[Any]:
+    """Return an even number of draws of ``integers(2)``, and leave the generator as those would."""
+    integers: Any = rng.integers if isinstance(rng, np.random.Generator) else rng.randint
+    bits: Any = getattr(rng, "bit_generator", None)
+    is_usual = type(bits) is np.random.PCG64 and dtype is np.uint32 and sys.byteorder == "little"
+    if not (is_usual and count) or bits.state["has_uint32"]:
+        return integers(2, size=count, dtype=dtype)
+    # A coin is the first bit of each half of a raw word. The last two also fill the buffer.
+    coins = np.empty(count, np.uint32)
+    np.right_shift(bits.random_raw(count // 2 - 1).view(np.uint32), 31, out=coins[:-2])
+    coins[-2:] = integers(2, size=2, dtype=dtype)
+    return coins
 
 
 def scipy_scramble_words(
@@ -67,9 +86,7 @@ def scipy_scramble_words(
     which SciPy draws and discards. The generator so ends in the same state as SciPy's.
     """
     drawn = bits or _SCIPY_BITS
-    integers: Any = rng.integers if isinstance(rng, np.random.Generator) else rng.randint
-    dtype = np.uint32 if drawn <= 32 else np.uint64
-    coins = integers(2, size=d * drawn * (drawn + 1), dtype=dtype)
+    coins = _coins(rng, d * drawn * (drawn + 1), np.uint32 if drawn <= 32 else np.uint64)
     words = np.zeros((d, 65), np.uint64)
     words[:, :1] = pack_columns(coins[: d * drawn].reshape(d, drawn, 1)[:, ::-1].copy())
     words[:, 1 : drawn + 1] = pack_columns(coins[d * drawn :].reshape(d, drawn, drawn))

@@ -37,13 +37,13 @@ def block_rows(d: int, model: Model) -> int:
 
 
 class _Batch(NamedTuple):
-    """Values of shape (replicates, rows, ...), and where their points came from."""
+    """Values of shape (blocks, rows, ...), and where their points came from."""
 
     outputs: Outputs
     model: Model
     streams: Streams
-    replicate: int
-    start: int
+    #: The replicate and the first point of each block.
+    origins: list[tuple[int, int]]
 
     def check_finite(self) -> None:
         values = self.outputs.values
@@ -51,7 +51,8 @@ class _Batch(NamedTuple):
             return
         where = np.argwhere(~np.isfinite(values))[0]
         # Drawn again, as f may have edited its input.
-        point = self.streams.points(self.start + int(where[1]), 1)[where[0]]
+        replicate, start = self.origins[where[0]]
+        point = self.streams.points(start + int(where[1]), 1)[replicate - self.origins[0][0]]
         labels = self.outputs.labels
         output = f" for output {labels[where[-1]]!r}" if labels else ""
         is_named = getattr(self.model.transform, "names", None)
@@ -59,7 +60,7 @@ class _Batch(NamedTuple):
         rounds_to_one = (point.astype(np.float32) == 1).any()
         raise ValueError(
             f"`f` returned {values[tuple(where)]}{output} in replicate "
-            f"{self.replicate + where[0]}, at point number {self.start + where[1]}: u = "
+            f"{replicate}, at point number {start + where[1]}: u = "
             f"{show_point(point)}. It must be finite, with no NaN or inf, everywhere inside the "
             "unit cube." + inputs + (_FLOAT32_ADVICE if rounds_to_one else "")
         )
@@ -124,56 +125,58 @@ class _Blocks(SavableJob):
         )
 
     def _batches(self, first: int, count: int) -> Iterator[_Batch]:
+        """Yield several blocks at a time, which spreads the cost of drawing and summing them."""
         unit = first
         end = first + count
-        blocks = self.blocks
         labels = None
+        most_blocks = 1
         while unit < end:
-            replicate, first_block = divmod(unit, blocks)
-            # Small replicates are drawn together, but the model still sees one at a time.
+            replicate, block = divmod(unit, self.blocks)
             together = min(max(self.rows // self.n, 1), end - unit)
             streams = self.replicator.streams(replicate, together, self.cuts)
-            for block in range(first_block, min(blocks, first_block + end - unit)):
+            while block < self.blocks and unit < end:
                 start = self.cuts[-2] + block * self.rows
                 rows = min(self.rows, self.cuts[-1] - start)
-                try:
-                    outputs = self._evaluate(
-                        streams.points(start, rows), replicate, start, together, labels
-                    )
-                except Exception as error:
-                    error.add_note(_origin(replicate, together, start, rows))
-                    raise
+                blocks = min((self.cuts[-1] - start) // rows, end - unit, most_blocks)
+                origins = [
+                    (replicate + r, start + b * rows)
+                    for r in range(together)
+                    for b in range(blocks)
+                ]
+                outputs = self._evaluate(streams.points(start, blocks * rows), origins, labels)
                 labels = outputs.labels
-                yield _Batch(outputs, self.model, streams, replicate, start)
-                unit += together
+                yield _Batch(outputs, self.model, streams, origins)
+                width = max(self.replicator.d, outputs.values[0, 0].size)
+                most_blocks = max(_BLOCK_COORDINATES // (self.rows * width), 1)
+                unit += len(origins)
+                block += blocks
 
-    def _evaluate(
-        self, points: Floats, replicate: int, start: int, together: int, labels: Labels
-    ) -> Outputs:
-        rows = len(points) // together
-        model = self.model.for_block(replicate, start)
-        first, eps, labels = model(points[:rows]).in_order(labels)
-        if together == 1:
-            return Outputs(first[None], eps, labels)
-        values = np.empty((together, *first.shape))
-        values[0] = first
-        for i in range(1, together):
-            other = self.model.for_block(replicate + i, start)(
-                points[i * rows : (i + 1) * rows]
-            ).in_order(labels)
-            if other.values.shape != first.shape:
-                check_same_shape(other.values.shape[1:], first.shape[1:])
-            values[i] = other.values
-            eps = max(eps, other.eps)
+    def _evaluate(self, points: Floats, origins: list[tuple[int, int]], labels: Labels) -> Outputs:
+        """Call the model once for each block, given its replicate and its first point."""
+        rows = len(points) // len(origins)
+        values = None
+        eps = 0.0
+        for i, (replicate, start) in enumerate(origins):
+            try:
+                block = self.model.for_block(replicate, start)(
+                    points[i * rows : (i + 1) * rows]
+                ).in_order(labels)
+            except Exception as error:
+                error.add_note(
+                    f"That was in replicate {replicate}, among the points numbered {start} to "
+                    f"{start + rows - 1}."
+                )
+                raise
+            if len(origins) == 1:
+                return Outputs(block.values[None], block.eps, block.labels)
+            if values is None:
+                values = np.empty((len(origins), *block.values.shape))
+            check_same_shape(block.values.shape[1:], values.shape[2:])
+            values[i] = block.values
+            eps = max(eps, block.eps)
+            labels = block.labels
+        assert values is not None
         return Outputs(values, eps, labels)
-
-
-def _origin(replicate: int, together: int, start: int, rows: int) -> str:
-    """Say at which points a call of the model failed."""
-    which = f"replicate {replicate}"
-    if together > 1:
-        which = f"one of the replicates {replicate} to {replicate + together - 1}"
-    return f"That was in {which}, among the points numbered {start} to {start + rows - 1}."
 
 
 class Sums(_Blocks):
@@ -197,7 +200,8 @@ class Sums(_Blocks):
                 tally = Tally.empty(count, len(self._sizes), batch.outputs.values.shape[2:])
                 tally.offered = self.first_place(first)
                 tally.labels = batch.outputs.labels
-            if not tally.record(batch.outputs, row, batch.start, self._sizes):
+            starts = np.array([start for _, start in batch.origins], np.int64)
+            if not tally.record(batch.outputs, row, starts, self._sizes):
                 batch.check_finite()
             row += len(batch.outputs.values)
         return vars(tally)

@@ -16,6 +16,7 @@ from ._totals import COUNT, absorb, rescaled, summarize, sums
 
 _LEAST_EARLY_SIZE = 8
 _MOST_EARLY_REPLICATES = 256
+_AT_THE_START = np.zeros(1, np.int64)
 _NO_SIZES = np.empty(0, np.int64)
 
 
@@ -85,11 +86,11 @@ class Tally:
         return self.totals.shape[2:]
 
     def record(
-        self, blocks: Outputs, row: int = 0, start: int = 0, sizes: Ints = _NO_SIZES
+        self, blocks: Outputs, row: int = 0, starts: Ints = _AT_THE_START, sizes: Ints = _NO_SIZES
     ) -> bool:
         """Fill the rows from `row` with values (blocks, points, ...); tell if they are finite.
 
-        The blocks begin at point number `start` of their replicates, whose early sizes are `sizes`.
+        The blocks begin at the points `starts` of their replicates, whose early sizes are `sizes`.
         """
         count, n, *shape = blocks.values.shape
         check_same_shape(tuple(shape), self.totals.shape[2:])
@@ -99,7 +100,7 @@ class Tally:
         place = float(self.offered)
         self.offered += count * n
         self.eps = max(self.eps, blocks.eps)
-        return summarize(columns, start, sizes, place, row, totals, self.early, self.heaps)
+        return summarize(columns, starts, sizes, place, row, totals, self.early, self.heaps)
 
     def _in_order_of(self, other: "Tally") -> "Tally":
         """Return this tally with its outputs in the order of the other's."""

@@ -63,7 +63,7 @@ def _root_of_squares(values: Floats, mean: float) -> float:
 @kernel
 def summarize(
     values: Floats,
-    start: int,
+    starts: Ints,
     sizes: Ints,
     place: float,
     row: int,
@@ -73,7 +73,7 @@ def summarize(
 ) -> bool:
     """Put the totals of values (blocks, outputs, points) from `row` on; tell if they are finite.
 
-    The blocks begin at point number `start`. For the outputs that have heaps, offer the values to
+    The blocks begin at the points `starts`. For the outputs that have heaps, offer the values to
     them, numbered from `place`, and put the sums up to each of the `sizes` in `early`.
     """
     blocks, outputs, n = values.shape
@@ -81,6 +81,7 @@ def summarize(
     lows = np.empty(_LANES)
     finite = True
     for block in range(blocks):
+        start = starts[min(block, len(starts) - 1)]
         for k in range(outputs):
             column = values[block, k]
             high, low = _sum(column, highs, lows)

@@ -11,10 +11,20 @@ array([[0., 0.],
 from scipy.stats import qmc as _scipy_qmc
 from scipy.stats.qmc import *  # noqa: F403
 
-from ..engines import DigitalNet, Kronecker, Lattice, Sobol
+from .._base import publish
+from ..engines import DigitalNet, Faure, Halton, Kronecker, Lattice, Sobol
+from ._normal import MultivariateNormalQMC
 from ._quad import QMCQuadResult, qmc_quad
 
-__all__ = ["DigitalNet", "Kronecker", "Lattice", "Sobol"]
+__all__ = [
+    "DigitalNet",
+    "Faure",
+    "Halton",
+    "Kronecker",
+    "Lattice",
+    "MultivariateNormalQMC",
+    "Sobol",
+]
 __all__ += [name for name in _scipy_qmc.__all__ if name not in __all__]
 
-QMCQuadResult.__module__ = __name__  # For its pickles.
+publish({"__name__": __name__, "__all__": []}, MultivariateNormalQMC, QMCQuadResult)

@@ -11,13 +11,16 @@ from .._base import (
 )
 from .._replication import Replicator, resolution
 from .._results import Measurement, examined, short_point
-from ..engines import family_of, is_rebuildable, quad_engines
+from ..engines import HaltonStream, family_of, is_rebuildable, quad_engines
 from ..estimation import Tally, early_sizes, means_and_deviation
 from ._columns import ColumnModel
 
 
-def _samples(qrng: qmc.QMCEngine, n_estimates: int, n: int) -> Iterator[Floats]:
-    if is_rebuildable(qrng):
+def _samples(qrng: qmc.QMCEngine | None, d: int, n_estimates: int, n: int) -> Iterator[Floats]:
+    if qrng is None:  # Without a seed there are no numbers of SciPy's to match.
+        for key in np.random.default_rng().bit_generator.random_raw((n_estimates, 1)):
+            yield HaltonStream.of_key(d, key).points(0, n)
+    elif is_rebuildable(qrng):
         for engine in quad_engines(qrng, n_estimates):
             yield engine.random(n)
     else:
@@ -31,7 +34,7 @@ def _exp(log_values: Floats, log_unit: Floats) -> Floats:
 
 
 def measure(
-    model: ColumnModel, qrng: qmc.QMCEngine, n_estimates: int, n: int
+    model: ColumnModel, qrng: qmc.QMCEngine | None, d: int, n_estimates: int, n: int
 ) -> tuple[Measurement, Value]:
     """Return the means over the unit cube, and the logarithm of the unit that they are in."""
     family = family_of(qrng)
@@ -40,7 +43,7 @@ def measure(
     log_unit = None
     # The points cannot be drawn again, so those that a warning might name are kept.
     extreme_points: dict[int, Floats] = {}
-    for replicate, points in enumerate(_samples(qrng, n_estimates, n)):
+    for replicate, points in enumerate(_samples(qrng, d, n_estimates, n)):
         outputs = model(points)
         values = outputs.values
         if model.log:
@@ -65,7 +68,7 @@ def measure(
 
     assert tally is not None
     means, deviation = means_and_deviation(tally.totals)
-    measured = Measurement(means, n, deviation, qrng.d, resolution(qrng), eps=tally.eps)
+    measured = Measurement(means, n, deviation, d, resolution(qrng), eps=tally.eps)
     if n_estimates > 1:
         subject = "`exp(func)`, over its largest," if model.log else "`func`"
         measured = examined(measured, tally.watch(sizes, point_at, subject=subject))

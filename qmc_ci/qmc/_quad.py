@@ -145,7 +145,7 @@ def qmc_quad(
         The points in each.
     qrng : QMCEngine, optional
         It gives the first estimate, and new randomizations of it the others. The default is
-        SciPy's Halton engine; `Sobol` is much faster.
+        a scrambled Halton sequence, as in SciPy.
     log : bool, default: False
         Whether `func` returns the logarithm of the integrand. The result is then in logarithms.
 
@@ -177,11 +177,9 @@ def qmc_quad(
     n = _count(n_points, "n_points")
     n_estimates = _count(n_estimates, "n_estimates", MAX_REPLICATES)
     check_storage(n * len(a), "One estimate", "Use `ReplicatedEstimator`, which works in blocks.")
-    if qrng is None:
-        qrng = qmc.Halton(len(a))
-    if not isinstance(qrng, qmc.QMCEngine):
+    if not isinstance(qrng, qmc.QMCEngine | None):
         raise TypeError("`qrng` must be an instance of scipy.stats.qmc.QMCEngine.")
-    if qrng.d != len(a):
+    if qrng is not None and qrng.d != len(a):
         raise ValueError(
             "`qrng` must be initialized with dimensionality equal to the number of variables in "
             f"`a`, which is {len(a)}; got {qrng.d}."
@@ -193,7 +191,7 @@ def qmc_quad(
         return QMCQuadResult(np.float64(-np.inf if log else 0), np.float64(0))
 
     model = ColumnModel(func, Box(np.minimum(a, b), np.maximum(a, b)), log=bool(log))
-    measured, log_unit = measure(model, qrng, n_estimates, n)
+    measured, log_unit = measure(model, qrng, len(a), n_estimates, n)
     sign = -1 if np.count_nonzero(b < a) % 2 else 1
     result = _as_result(measured, log_unit, np.abs(b - a), sign)
     is_scrambled = getattr(qrng, "scramble", True)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._base import Floats, Ints, as_choice, as_floats, kernel
 from ._inverse_normal import inverse_normal
-from ._normal import Normal, principal_factor
+from ._normal import Normal, principal_factor, with_fixed_signs
 from ._transform import FARTHEST_SCORE, Transform
 
 _MAX_PCA_TIMES = 4096
@@ -36,6 +36,19 @@ def _bridge_plan(times: Floats) -> tuple[Ints, Floats]:
             weights.append((np.sqrt(share * (t[right] - t[middle])), 1 - share, share))
             gaps += [(left, middle), (middle, right)]
     return np.array(places), np.array(weights)
+
+
+def _principal_components(times: Floats, steps: Floats) -> Floats:
+    """Return them as rows, each scaled by its standard deviation."""
+    d = len(times)
+    counts = np.arange(1, d + 1)
+    if not np.allclose(times, times[-1] / d * counts, rtol=4e-15, atol=0):
+        return principal_factor(np.tri(d) * steps).T.copy()
+    # At even steps they are sines, whose angles are whole multiples of one.
+    angle = np.pi / (2 * d + 1)
+    waves = np.sin(angle * np.arange(4 * d + 2))[np.outer(2 * counts - 1, counts) % (4 * d + 2)]
+    waves *= np.sqrt(times[-1] / d / (2 * d + 1)) / np.sin(angle * (counts[:, None] - 0.5))
+    return np.ascontiguousarray(with_fixed_signs(waves.T).T)
 
 
 @kernel
@@ -104,7 +117,7 @@ class BrownianMotion(Transform):
                 raise ValueError(
                     f"'pca' takes at most {_MAX_PCA_TIMES:,} times; got {self.d:,}. Use 'bridge'."
                 )
-            self._factor = principal_factor(np.tri(self.d) * self._steps).T.copy()
+            self._factor = _principal_components(times, self._steps)
         if cov is not None:
             if as_floats(cov, "cov").ndim != 2:
                 raise ValueError(

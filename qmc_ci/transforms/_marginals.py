@@ -14,6 +14,7 @@ from ._copula import copula_scores
 from ._inverse_normal import inverse_normal
 from ._normal import Normal
 from ._student import of_multivariate
+from ._tables import Tabulated
 from ._tails import at_scores, highest_score
 from ._transform import FARTHEST_SCORE, Transform
 
@@ -74,6 +75,11 @@ class Marginals(Transform):
     names : tuple of str or None
         Those of all the inputs.
 
+    Notes
+    -----
+    Slow quantile functions get a table, wherever it agrees with them to 1e-12 of the value or of
+    the law's scale. Discrete values are exact.
+
     Examples
     --------
     >>> from scipy import stats
@@ -132,6 +138,14 @@ class Marginals(Transform):
             )
         return np.isinf(values).any(axis=1) & (values[:, 1] < values[:, 2])
 
+    @functools.cached_property
+    def _tables(self) -> list[Tabulated]:
+        known = {quantile: Tabulated(quantile) for quantile in dict.fromkeys(self._quantiles)}
+        return [known[quantile] for quantile in self._quantiles]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_tables"}
+
     def _assembled(self, columns: list[Floats]) -> Any:
         for place, value in self._constants.items():
             columns.insert(place, np.full(np.shape(columns[0]), value))
@@ -143,11 +157,9 @@ class Marginals(Transform):
         if self._copula:
             return self._from_scores(inverse_normal(u))
         check_in_cube(u)
-        return self._assembled(
-            [np.asarray(q(u[..., j]), float) for j, q in enumerate(self._quantiles)]
-        )
+        return self._assembled([q(u[..., j]) for j, q in enumerate(self._tables)])
 
     def _from_scores(self, z: Floats) -> Any:
         if self._copula:
             z = self._copula._from_scores(z).clip(-FARTHEST_SCORE, self._highest_scores)
-        return self._assembled([at_scores(q, z[..., j]) for j, q in enumerate(self._quantiles)])
+        return self._assembled([at_scores(q, z[..., j]) for j, q in enumerate(self._tables)])

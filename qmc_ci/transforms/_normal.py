@@ -53,8 +53,11 @@ def _root(correlation: Floats) -> Floats:
 def principal_factor(root: Floats) -> Floats:
     """Rotate A so that its columns are the principal components of ``A @ A.T``, largest first."""
     # Rotating a root keeps the variance of every input exact, however their scales differ.
-    factor = root @ np.linalg.svd(root)[2].T
-    # LAPACK builds differ in the signs that they pick.
+    return with_fixed_signs(root @ np.linalg.svd(root)[2].T)
+
+
+def with_fixed_signs(factor: Floats) -> Floats:
+    """Make the first large entry of each column positive, as LAPACK builds differ in the signs."""
     sizes = np.abs(factor)
     first_large = (sizes >= 0.37 * sizes.max(axis=0)).argmax(axis=0)
     return factor * np.where(factor[first_large, np.arange(len(factor))] < 0, -1, 1)
