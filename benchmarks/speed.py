@@ -15,6 +15,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import warnings
 from functools import cache, partial
 
 import numpy as np
@@ -371,6 +372,7 @@ for kernel in *points, _inverse_normal._central_quantiles:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     register()
     parts = {part.__name__: part for part in (table, sweep, start, vectors)}
     if sys.argv[1:2] == ["--row"]:

@@ -124,7 +124,9 @@ class Pilot:
 
     def _try(self, sampler: Sampler) -> Trial:
         is_first = self._pool is None
-        periods = self._size / _TRIAL_REPLICATES / sampler.period
+        # The coefficients of controls carry over better from larger nets.
+        size = self._size * (2 if is_first and self._integrand.controls else 1)
+        periods = size / _TRIAL_REPLICATES / sampler.period
         n = sampler.period << max(round(math.log2(periods) - 0.25), 0)
         draw, values = self._sample(sampler, _TRIAL_REPLICATES, n)
         if is_first:
@@ -215,7 +217,7 @@ class Pilot:
         plain = self._try(Plain())
         trials = [plain]
         is_resolved = all(
-            effective_size(column + self.pool.log_base) > self._size / 20
+            effective_size(column + self.pool.log_base) > len(column) / 20
             for column in self.pool.log_sizes.T
             if len(self.pool.log_masses) == 1 or self._integrand.event or column.max() > -np.inf
         )

@@ -98,8 +98,7 @@ def make_plan(evaluate: Evaluator, request: Request, seed: int) -> Plan:
     """Run the pilot, if there is to be one."""
     integrand = evaluate.integrand
     scale = min(request.budget, DEFAULT_BUDGET) if request.has_tolerance else request.budget
-    rounds = 16 if integrand.controls else 32  # Coefficients from larger nets carry over better.
-    size = min(max(1 << round(math.log2(scale / rounds)), _LEAST_ROUND), _MOST_ROUND)
+    size = min(max(1 << round(math.log2(scale / 32)), _LEAST_ROUND), _MOST_ROUND)
 
     def is_cheap_enough(plain: Trial, log_masses: Value) -> bool:
         means = plain.residuals.mean(axis=1).reshape(-1, *evaluate.shape)

@@ -87,7 +87,7 @@ def _fill(keys: Words, base: int, places: int, kind: int, start: int, out: Float
                     number = _nested(digits, base, key, deck, swaps)
                 else:
                     for digit in digits:
-                        number = number * base + digit
+                        number = number * base + int(digit)
                 out[stream, i, j] = (number + centre) / cells
                 # Each digit of the index that changes goes up by 1, modulo the base.
                 for c in range(places):

@@ -147,7 +147,7 @@ class _Blocks(SavableJob):
                 labels = outputs.labels
                 yield _Batch(outputs, self.model, streams, origins)
                 width = max(self.replicator.d, outputs.values[0, 0].size)
-                most_blocks = max(_BLOCK_COORDINATES // (self.rows * width), 1)
+                most_blocks = max(_BLOCK_COORDINATES // 2 // (self.rows * width), 1)
                 unit += len(origins)
                 block += blocks
 

@@ -112,6 +112,8 @@ class Model:
         inputs = points if self.transform is None else self.transform(points)
         outputs = of_block(self._on_block(inputs), n) if self.vectorized else self._on_each(inputs)
         shape = outputs.values.shape
+        if shape == (n,):
+            return outputs
         if not shape or shape[0] != n or not outputs.values.size:
             convention = _CONVENTION.format(shape=points.shape)
             raise ValueError(f"`f` returned shape {shape}. {convention}")

@@ -12,14 +12,14 @@ from .._base import (
 from .._replication import Replicator, resolution
 from .._results import Measurement, examined, short_point
 from ..engines import HaltonStream, family_of, is_rebuildable, quad_engines
-from ..estimation import Tally, early_sizes, means_and_deviation
+from ..estimation import Outputs, Tally, early_sizes, means_and_deviation
 from ._columns import ColumnModel
 
 
 def _samples(qrng: qmc.QMCEngine | None, d: int, n_estimates: int, n: int) -> Iterator[Floats]:
     if qrng is None:  # Without a seed there are no numbers of SciPy's to match.
         for key in np.random.default_rng().bit_generator.random_raw((n_estimates, 1)):
-            yield HaltonStream.of_key(d, key).points(0, n)
+            yield HaltonStream.of_key(d, key).columns(0, n)
     elif is_rebuildable(qrng):
         for engine in quad_engines(qrng, n_estimates):
             yield engine.random(n)
@@ -52,12 +52,9 @@ def measure(
             values = _exp(values, log_unit)
             if tally and np.any(log_unit > earlier):
                 tally = tally.scaled(_exp(earlier, log_unit))
-        part = Tally.empty(1, len(sizes), values.shape[1:])
-        part.offered = replicate * n
-        part.record(outputs._replace(values=values[None]), sizes=sizes)
-        tally = tally or Tally.for_replicates(n_estimates, len(sizes), part)
-        tally = tally.plus_blocks(part, replicate, 1, n)
-        watched = values.reshape(n, -1)[:, : len(part.heaps)]
+        tally = tally or Tally.empty(n_estimates, len(sizes), values.shape[1:])
+        tally.record(Outputs(values[None], outputs.eps), replicate, sizes=sizes)
+        watched = values.reshape(n, -1)[:, : len(tally.heaps)]
         for row in {*watched.argmin(axis=0).tolist(), *watched.argmax(axis=0).tolist()}:
             extreme_points[replicate * n + row] = points[row].copy()
 

@@ -6,11 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
-from .._base import Floats, Seed
+from .._base import Floats, Seed, kernel
 from ..engines import Sobol
 from ..transforms import inverse_normal
 
 _CHUNK = 2**15  # So many coordinates stay in the cache through all the steps.
+
+
+@kernel
+def _shrink(u: Floats) -> None:
+    """Keep the coordinates from 0 and 1, as SciPy does."""
+    for i in range(len(u)):
+        u[i] = 0.5 + (1 - 1e-10) * (u[i] - 0.5)
 
 
 class MultivariateNormalQMC(qmc.MultivariateNormalQMC):
@@ -86,10 +93,7 @@ class MultivariateNormalQMC(qmc.MultivariateNormalQMC):
         rows = max(_CHUNK // max(self._d, 1), 64)
         for first in range(0, len(out), rows):
             chunk = out[first : first + rows]
-            # As in SciPy, this keeps the points from 0 and 1.
-            chunk -= 0.5
-            chunk *= 1 - 1e-10
-            chunk += 0.5
+            _shrink(chunk.reshape(-1))
             normals = inverse_normal(chunk)
             np.add(normals if root is None else normals @ root, self._mean, out=chunk)
         return out

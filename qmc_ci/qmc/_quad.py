@@ -86,29 +86,30 @@ def _limits(a: ArrayLike, b: ArrayLike) -> tuple[Floats, Floats]:
     return a + 0 * b, b + 0 * a
 
 
-def _times_volume(values: Value, widths: Floats) -> Value:
-    """Multiply by the product of the widths, which may itself be out of range."""
+def _scaler(widths: Floats) -> Function:
+    """Return a multiplication by the product of the widths, which may itself be out of range."""
     mantissa = 1.0
     exponent = 0
     for width in widths.tolist():
         fraction, power = math.frexp(width)
         mantissa, carry = math.frexp(mantissa * fraction)
         exponent += power + carry
-    with np.errstate(over="ignore", under="ignore"):
-        return np.ldexp(values * mantissa, exponent)
+    return lambda values: np.ldexp(values * mantissa, exponent)
 
 
+@np.errstate(over="ignore", under="ignore")
 def _as_result(measured: Measurement, log_unit: Value, widths: Floats, sign: int) -> QMCQuadResult:
     """Return the integral over a box, from the mean over the unit cube."""
     replicates = measured.replicates
     reach = measured.evidence.reach if measured.evidence else None
     if log_unit is None:
-        integral = sign * _times_volume(measured.estimate, widths)
+        times_volume = _scaler(widths)
+        integral = sign * times_volume(measured.estimate)
         if np.any(~np.isfinite(integral) | ((integral == 0) & (measured.estimate != 0))):
             warn("The integral is beyond the range of double precision. Use `log=True`.")
-        result = QMCQuadResult(integral, _times_volume(measured.standard_error, widths))
-        result._replicates = sign * _times_volume(replicates, widths)
-        result._reach = None if reach is None else _times_volume(reach[::sign], widths)
+        result = QMCQuadResult(integral, times_volume(measured.standard_error))
+        result._replicates = sign * times_volume(replicates)
+        result._reach = None if reach is None else times_volume(reach[::sign])
         return result
     log_unit = log_unit + np.log(widths).sum()
     with np.errstate(divide="ignore"):
@@ -190,7 +191,9 @@ def qmc_quad(
         warn("A lower limit was equal to an upper limit, so the integral is zero.", UserWarning)
         return QMCQuadResult(np.float64(-np.inf if log else 0), np.float64(0))
 
-    model = ColumnModel(func, Box(np.minimum(a, b), np.maximum(a, b)), log=bool(log))
+    box = Box(np.minimum(a, b), np.maximum(a, b))
+    # Unlike a call of the box, this keeps the layout of the points, which suits `func`.
+    model = ColumnModel(func, box._map, log=bool(log))
     measured, log_unit = measure(model, qrng, len(a), n_estimates, n)
     sign = -1 if np.count_nonzero(b < a) % 2 else 1
     result = _as_result(measured, log_unit, np.abs(b - a), sign)
