@@ -32,9 +32,11 @@ def test_the_limit_is_within_the_tolerance_and_the_interval(rate):
     assert float(re.search(r"fall by 2..([\d.]+\d)", results[0].plan)[1]) == pytest.approx(
         rate, abs=0.15
     )
-    true_bias = limit * 2.0 ** (-rate * len(results[0].levels))
+    ratios = np.array([r.bias / (limit * 2.0 ** (-rate * len(r.levels))) for r in results])
     # The bias is summed as if the rate were at most 1, which triples it at rate 2.
-    assert true_bias <= results[0].bias < 1.5 * max(2**rate - 1, 2) * true_bias
+    assert 1 <= ratios.mean() <= ratios.max() < 1.5 * max(2**rate - 1, 2)
+    # It is an estimate: 5% on the last mean and 0.03 on the rate move it by up to 9%.
+    assert ratios.min() >= 0.91
 
 
 def test_points_go_where_they_are_cheap():

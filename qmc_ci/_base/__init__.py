@@ -22,7 +22,7 @@ from ._checks import (
     show_count,
     unknown_name,
 )
-from ._files import as_path, check_header, remove_partial_writes, write_atomically
+from ._files import MALFORMED, as_path, check_header, remove_partial_writes, write_atomically
 from ._jit import fused_kernel, inline, kernel, reordering_kernel
 from ._moments import EPS, Moments, magnitude, skewness_and_kurtosis, standardize
 from ._pickling import Portable, portable_part, publish

@@ -1,6 +1,7 @@
 """What the file formats share: paths, atomic writes, and a header with a name and a version."""
 
 import glob
+import hashlib
 import os
 import secrets
 import shutil
@@ -9,6 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ._checks import show
+
+_MOST_NAME_BYTES = 100
+#: What Python raises where JSON has another structure than a reader expects.
+MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
 def as_path(path: Any, name: str) -> Path:
@@ -23,9 +28,16 @@ def as_path(path: Any, name: str) -> Path:
     return resolved
 
 
+def _short_name(path: Path) -> str:
+    """Return a name that leaves room for a suffix, as file systems count bytes."""
+    if len(os.fsencode(path.name)) <= _MOST_NAME_BYTES:
+        return path.name
+    return hashlib.sha256(os.fsencode(path.name)).hexdigest()[:32]
+
+
 def write_atomically(path: Path, chunks: Iterable[bytes | memoryview]) -> None:
     """Replace a file by a complete new one, or leave it as it was."""
-    partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(8)}.partial")
+    partial = path.with_name(f".{_short_name(path)}.{secrets.token_hex(8)}.partial")
     try:
         with partial.open("xb") as file:
             file.writelines(chunks)
@@ -40,7 +52,7 @@ def write_atomically(path: Path, chunks: Iterable[bytes | memoryview]) -> None:
 
 def remove_partial_writes(path: Path) -> None:
     """Delete what a killed process left of its last write."""
-    for partial in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 16}.partial"):
+    for partial in path.parent.glob(f".{glob.escape(_short_name(path))}.{'[0-9a-f]' * 16}.partial"):
         partial.unlink(missing_ok=True)
 
 

@@ -4,11 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 
 Kernel = Callable[..., Any]
 
 
 def _compile(function: Kernel, **options: Any) -> Kernel:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        # Compiled code lets integers wrap around without a word, and the hashes count on that.
+        return np.errstate(all="ignore")(function)
     # NumPy's error model drops the test for division by zero, which would block vectorization.
     options |= {"nogil": True, "error_model": "numpy"}
     try:

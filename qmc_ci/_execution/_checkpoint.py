@@ -1,8 +1,10 @@
 """Checkpoints: a line of JSON, the states' arrays as float64, and a SHA-256 digest of both."""
 
+import contextlib
 import hashlib
 import json
 import math
+import operator
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -11,8 +13,10 @@ from typing import Any
 import numpy as np
 
 from .._base import (
+    MALFORMED,
     Floats,
     PathLike,
+    as_int,
     as_path,
     check_header,
     remove_partial_writes,
@@ -37,6 +41,20 @@ def _from_version_1(entry: dict[str, Any]) -> dict[str, Any]:
     return entry | {"shapes": {name: entry["shape"]} if entry["shape"] else {}, "others": {}}
 
 
+def _stages(header: dict[str, Any], values: Floats) -> list[Stage]:
+    stages = []
+    for entry in header["stages"]:
+        if header["version"] == 1:
+            entry = _from_version_1(entry)
+        state = dict(entry["others"])
+        for name, shape in entry["shapes"].items():
+            array, values = np.split(values, [math.prod(map(operator.index, shape))])
+            state[name] = array.astype(np.float64).reshape(shape)
+        probe = entry["probe"] and [float(value) for value in entry["probe"]]
+        stages.append(Stage(dict(entry["identity"]), probe, as_int(entry["done"], "done"), state))
+    return stages
+
+
 def _read(path: Path) -> list[Stage]:
     with path.open("rb") as file:
         line = file.readline(_MAX_HEADER_BYTES)
@@ -49,22 +67,13 @@ def _read(path: Path) -> list[Stage]:
     body = rest[:-_DIGEST_BYTES]
     digest = hashlib.sha256(line)
     digest.update(body)
-    if digest.digest() != rest[-_DIGEST_BYTES:]:
-        raise ValueError(
-            f"The checkpoint {path} is damaged or cut short. It was left untouched: restore a "
-            "copy, or choose another path to start again."
-        )
-    values = np.frombuffer(body, "<f8")
-    stages = []
-    for entry in header["stages"]:
-        if header["version"] == 1:
-            entry = _from_version_1(entry)
-        state = entry["others"]
-        for name, shape in entry["shapes"].items():
-            array, values = np.split(values, [math.prod(shape)])
-            state[name] = array.astype(np.float64).reshape(shape)
-        stages.append(Stage(entry["identity"], entry["probe"], entry["done"], state))
-    return stages
+    if digest.digest() == rest[-_DIGEST_BYTES:]:
+        with contextlib.suppress(*MALFORMED):
+            return _stages(header, np.frombuffer(body, "<f8"))
+    raise ValueError(
+        f"The checkpoint {path} is damaged or cut short. It was left untouched: restore a "
+        "copy, or choose another path to start again."
+    )
 
 
 def _write(path: Path, stages: list[Stage]) -> None:

@@ -1,5 +1,6 @@
 """A progress bar that appears only for long work, and only where somebody may be watching."""
 
+import importlib.util
 import sys
 import time
 from typing import Any
@@ -9,9 +10,22 @@ from .._base import as_flag
 _DELAY_SECONDS = 2
 
 
-def _is_interactive() -> bool:
+def _is_notebook() -> bool:
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return hasattr(shell, "kernel") or bool(getattr(sys.stderr, "isatty", bool)())
+    return hasattr(shell, "kernel")
+
+
+def _is_interactive() -> bool:
+    return _is_notebook() or bool(getattr(sys.stderr, "isatty", bool)())
+
+
+def _new_bar(done: int, total: int) -> Any:
+    # `tqdm.auto` would warn in a notebook without widgets, where text does as well.
+    if _is_notebook() and importlib.util.find_spec("ipywidgets"):
+        from tqdm.notebook import tqdm
+    else:
+        from tqdm import tqdm  # type: ignore[assignment]
+    return tqdm(total=total, initial=done, unit=" points", unit_scale=True)
 
 
 class Progress:
@@ -27,10 +41,11 @@ class Progress:
         if self._bar is None:
             if not self._wanted or time.monotonic() < self._due:
                 return
-            from tqdm.auto import tqdm
-
-            self._bar = tqdm(total=total, initial=done, unit=" points", unit_scale=True)
+            self._bar = _new_bar(done, total)
         self._bar.total = total
+        if hasattr(self._bar, "container"):  # A widget keeps a total of its own.
+            _, gauge, _ = self._bar.container.children
+            gauge.max = total
         self._bar.update(done - self._bar.n)
 
     def close(self) -> None:

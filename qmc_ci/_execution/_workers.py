@@ -4,7 +4,6 @@ import contextvars
 import functools
 import os
 import pickle
-import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator
@@ -13,7 +12,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._base import NotAnInteger, show
+from .._base import NotAnInteger, show, warn
+from . import _dask, _workqueue
 from ._job import Job, State
 
 #: A number of threads, a `concurrent.futures.Executor` or a `distributed.Client`.
@@ -25,7 +25,7 @@ _REMOTE_TASK_SECONDS = 0.25
 _SECONDS_PER_WORKER = 0.01  # Tasks grow with the cluster, so that at most 100 start in a second.
 _MAX_PART_BYTES = 2**24
 _RUNNING_PER_WORKER = 2
-_HELD_PER_WORKER = 8  # Outcomes wait here for the slower tasks before them.
+_HELD_PER_WORKER = 6  # Outcomes wait here for the slower tasks before them.
 _PICKLE_ADVICE = (
     "A process pool can only run functions that it can pickle and import: define them at the top "
     "level of a module, not as lambdas or closures. Or use threads (`workers=-1`), or a Dask "
@@ -37,9 +37,9 @@ class _Outcome(NamedTuple):
     part: State
     seconds: float
 
-
-def _is_dask_client(workers: Workers) -> bool:
-    return "distributed" in sys.modules and isinstance(workers, sys.modules["distributed"].Client)
+    @property
+    def n_bytes(self) -> int:
+        return sum(getattr(value, "nbytes", 1) for value in self.part.values())
 
 
 def _cores() -> int:
@@ -48,7 +48,10 @@ def _cores() -> int:
 
 def as_workers(workers: Workers) -> Workers:
     """Return a positive number of threads, an executor or a client."""
-    if isinstance(workers, futures.Executor) or _is_dask_client(workers):
+    if _dask.is_client(workers):
+        _dask.check_client(workers)
+        return workers
+    if isinstance(workers, futures.Executor):
         return workers
     is_count = isinstance(workers, int | np.integer) and not isinstance(workers, bool)
     if is_count and (workers == -1 or 1 <= workers <= _MAX_THREADS):
@@ -71,13 +74,18 @@ def _timed_in(context: contextvars.Context, job: Job, first: int, count: int) ->
     return context.copy().run(_timed, job, first, count)
 
 
-def _timed_from_bytes(pickled: bytes, first: int, count: int) -> _Outcome:
+def _timed_under(errors: dict[str, Any], job: Job, first: int, count: int) -> _Outcome:
+    with np.errstate(**errors):
+        return _timed(job, first, count)
+
+
+def _timed_from_bytes(errors: dict[str, Any], pickled: bytes, first: int, count: int) -> _Outcome:
     # Were the pool to unpickle the job itself, a failure would break it for good.
     try:
         job = pickle.loads(pickled)
     except (AttributeError, ImportError) as error:
         raise TypeError(f"A worker could not load the job: {error}. {_PICKLE_ADVICE}") from error
-    return _timed(job, first, count)
+    return _timed_under(errors, job, first, count)
 
 
 class _TaskCutter:
@@ -102,9 +110,8 @@ class _TaskCutter:
         return first, count
 
     def learn(self, count: int, outcome: _Outcome, wanted_seconds: float) -> None:
-        part, seconds = outcome
-        size = sum(getattr(value, "nbytes", 1) for value in part.values())
-        growth = min(wanted_seconds / max(seconds, 1e-9), _MAX_PART_BYTES / size, 32)
+        by_time = wanted_seconds / max(outcome.seconds, 1e-9)
+        growth = min(by_time, _MAX_PART_BYTES / outcome.n_bytes, 32)
         self._size = int(count * growth)
 
 
@@ -114,8 +121,9 @@ class WorkerPool:
     def __init__(self, workers: Workers) -> None:
         self._workers = workers
         self._threads: Any = None
-        self._cluster_size = 1
-        self._counted_at = -np.inf
+        self._cluster = _dask.Cluster(workers) if _dask.is_client(workers) else None
+        self._shares_memory = isinstance(workers, int | futures.ThreadPoolExecutor)
+        self._has_computed = False
 
     def close(self) -> None:
         """Stop our own threads; an executor or a client stays open for its owner."""
@@ -125,42 +133,52 @@ class WorkerPool:
     def outcomes(self, job: Job, first: int) -> Generator[tuple[int, int, State], None, None]:
         """Yield (first unit, number of units, outcome) in order, from unit `first` to the end."""
         cutter = _TaskCutter(job, first)
-        if self._workers != 1:
-            yield from self._spread(cutter, self._submitter(job))
         while cutter:
+            if self._may_spread():
+                yield from self._spread(cutter, self._submitter(job))
+                return
             first, count = cutter.take(1)
             outcome = _timed(job, first, count)
+            self._has_computed = True
             cutter.learn(count, outcome, _LOCAL_TASK_SECONDS)
             yield first, count, outcome.part
 
+    def _may_spread(self) -> bool:
+        if self._workers != 1 and self._shares_memory:
+            if _workqueue.is_started():
+                warn(_workqueue.MESSAGE, RuntimeWarning)
+                self._workers = 1
+            elif not self._has_computed and _workqueue.may_start():
+                return False  # One task alone shows whether the job starts it.
+        return self._workers != 1
+
     def _size(self) -> int:
+        if self._cluster:
+            return self._cluster.size()
         if isinstance(self._workers, int):
             return self._workers
-        if not _is_dask_client(self._workers):
-            return getattr(self._workers, "_max_workers", None) or _cores()
-        if time.monotonic() > self._counted_at + 2:  # A cluster may grow or shrink.
-            self._cluster_size = max(sum(self._workers.nthreads().values()), 2)
-            self._counted_at = time.monotonic()
-        return self._cluster_size
+        return getattr(self._workers, "_max_workers", None) or _cores()
 
     def _submitter(self, job: Job) -> Callable[[int, int], "futures.Future[_Outcome]"]:
         if isinstance(self._workers, int):
             self._threads = self._threads or futures.ThreadPoolExecutor(self._workers)
-            return functools.partial(
-                self._threads.submit, _timed_in, contextvars.copy_context(), job
-            )
-        if _is_dask_client(self._workers):
-            executor = self._workers.get_executor(pure=False)
+        if self._shares_memory:
+            submit = (self._threads or self._workers).submit
+            return functools.partial(submit, _timed_in, contextvars.copy_context(), job)
+        # A handler for "call" or "log" would stay behind in this process.
+        errors = {kind: how for kind, how in np.geterr().items() if how not in ("call", "log")}
+        if self._cluster:
             # In a partial, the job is opaque to Dask's search for collections in arguments.
-            return functools.partial(executor.submit, functools.partial(_timed, job))
+            task = functools.partial(_timed_under, errors, job)
+            return functools.partial(self._cluster.executor().submit, task)
         submit = self._workers.submit
         if isinstance(self._workers, futures.ProcessPoolExecutor):
             try:
                 pickled = pickle.dumps(job)
             except (pickle.PicklingError, AttributeError, TypeError) as error:
                 raise TypeError(f"The job cannot be sent: {error}. {_PICKLE_ADVICE}") from error
-            return functools.partial(submit, _timed_from_bytes, pickled)
-        return functools.partial(submit, _timed, job)
+            return functools.partial(submit, _timed_from_bytes, errors, pickled)
+        return functools.partial(submit, _timed_under, errors, job)
 
     def _spread(
         self, cutter: _TaskCutter, submit: Callable[[int, int], "futures.Future[_Outcome]"]
@@ -168,11 +186,12 @@ class WorkerPool:
         held: deque[tuple[int, int, futures.Future[_Outcome]]] = deque()
         running: dict[futures.Future[_Outcome], int] = {}
         least = _LOCAL_TASK_SECONDS if isinstance(self._workers, int) else _REMOTE_TASK_SECONDS
+        pending = _RUNNING_PER_WORKER
         try:
             while cutter or held:
                 size = self._size()
                 room = min(
-                    _RUNNING_PER_WORKER * size - len(running), _HELD_PER_WORKER * size - len(held)
+                    pending * size - len(running), (pending + _HELD_PER_WORKER) * size - len(held)
                 )
                 while cutter and room > 0:
                     room -= 1
@@ -186,8 +205,15 @@ class WorkerPool:
                     first, count, future = held.popleft()
                     yield first, count, future.result().part
                 for future in done:
+                    outcome = future.result()
                     wanted = max(least, size * _SECONDS_PER_WORKER)
-                    cutter.learn(running.pop(future), future.result(), wanted)
+                    cutter.learn(running.pop(future), outcome, wanted)
+                    if self._cluster and outcome.seconds > wanted / 4:
+                        needed = self._cluster.pending_per_thread(outcome.seconds, outcome.n_bytes)
+                        pending = max(needed, _RUNNING_PER_WORKER)
+        except futures.CancelledError:
+            self._size()  # A client that was closed cancels its tasks; this says so.
+            raise
         finally:
             for future in running:
                 future.cancel()

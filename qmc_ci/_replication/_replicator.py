@@ -277,12 +277,16 @@ class Replicator:
         return as_int(n, name, 1, self.max_n)
 
     def notes_for(self, n: int) -> tuple[str, ...]:
-        """Return what a result should say of n points, and warn if they are not balanced."""
+        """Return what a result should say of n points, and warn if they are unbalanced or poor."""
         if (self._sobol or (self.family and self.family.base2)) and not is_power_of_two(n):
             warn(balance_message(self.name), UserWarning)
         if self.family and not self.family.extensible and n < self.max_n:
             part = f"Only {n} of the lattice's {self.max_n} points are used, so most of its"
             return (*self.notes, f"{part} accuracy is lost.")
+        flaw = self.family.flaw(n) if self.family else ""
+        if flaw:
+            warn(flaw)
+            return (*self.notes, flaw)
         return self.notes
 
     def streams(self, first: int, count: int, cuts: Sequence[int]) -> Streams:

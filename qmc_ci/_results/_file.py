@@ -1,5 +1,6 @@
 """Saved results: JSON, with a checksum of the content."""
 
+import contextlib
 import dataclasses
 import json
 import zlib
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import EPS, PathLike, as_path, check_header, write_atomically
+from .._base import EPS, MALFORMED, PathLike, as_path, check_header, write_atomically
 from ._evidence import Evidence
 from ._frame import Frame
 from ._measurement import Measurement
@@ -108,25 +109,28 @@ def read(path: PathLike) -> Saved:
         except (ValueError, RecursionError):
             content = None
     check_header(content, source, _FORMAT, _VERSION)
-    try:
-        intact = content["checksum"] == _checksum(content)
-    except (KeyError, TypeError, ValueError, OverflowError):
-        intact = False
-    if not intact:
-        raise ValueError(
-            f"{source} is damaged or was edited: its checksum does not match. To use its numbers "
-            "anyway, read it as JSON and pass its replicates to `Result.from_replicates`."
-        )
+    with contextlib.suppress(*MALFORMED):
+        if content["checksum"] == _checksum(content):
+            return _saved(content)
+    raise ValueError(
+        f"{source} is damaged or was edited: its checksum does not match. To use its numbers "
+        "anyway, read it as JSON and pass its replicates to `Result.from_replicates`."
+    )
+
+
+def _saved(content: dict[str, Any]) -> Saved:
+    # A file of version 1 has no checksum for later keys.
+    later = content if content["version"] >= 2 else {}
     measured = Measurement(
         _array(content["replicates"]),
         content["n"],
         None if content["deviation"] is None else _array(content["deviation"]),
         centre=_array(content["estimate"]),
         jackknifed=content["jackknifed"],
-        eps=content.get("eps", EPS),
-        evidence=_evidence_from_json(content["evidence"]) if content.get("evidence") else None,
-        n_evaluations=content.get("n_evaluations"),
-        frame=Frame(**content.get("frame", {})),
-        names=tuple(axis and tuple(axis) for axis in content.get("names", ())),
+        eps=later.get("eps", EPS),
+        evidence=_evidence_from_json(later["evidence"]) if later.get("evidence") else None,
+        n_evaluations=later.get("n_evaluations"),
+        frame=Frame(**later.get("frame", {})),
+        names=tuple(axis and tuple(axis) for axis in later.get("names", ())),
     )
     return Saved(measured, tuple(content["notes"]), content["converged"])

@@ -3,7 +3,6 @@
 import dataclasses
 import io
 import json
-import zipfile
 from typing import Any, Self
 
 import numpy as np
@@ -153,7 +152,7 @@ class Design:
                 with np.lib.npyio.NpzFile(file) as archive:
                     header: Any = json.loads(str(archive["header"]))
                     points = archive["points"]
-            except (ValueError, KeyError, OSError, EOFError, RuntimeError, zipfile.BadZipFile):
+            except Exception:  # Zip, zlib and NumPy each have errors of their own.
                 header = None
         check_header(header, source, _FORMAT, _VERSION)
         return cls(points, header["names"], header["scheme"])

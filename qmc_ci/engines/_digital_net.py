@@ -4,6 +4,7 @@ from numpy.typing import ArrayLike
 
 from .._base import PathLike, Seed, as_int
 from ._engine import Engine
+from ._flaws import NetInspector
 from ._formats import load_matrices
 from ._linear import FULL_DIGITS
 from ._net import net_family, net_options
@@ -18,16 +19,23 @@ class DigitalNet(Engine):
     d : int
         Dimension. The first ``d * interlacing`` matrices are used.
     generating_matrices : path or array_like
-        A ``dnet`` file; or an array of 0s and 1s of shape (matrices, digits, columns); or an
-        integer array of shape (matrices, columns) that holds each column with its first digit as
-        the highest bit. There the number of digits is that of the largest entry. With k columns
-        the net has ``2**k`` points.
+        A file of matrices or a polynomial lattice rule, from LDData, LatNet Builder or the Magic
+        Point Shop; or an array of 0s and 1s of shape (matrices, digits, columns); or an integer
+        array of shape (matrices, columns), whose number of digits is that of the largest entry.
+        An array may be in a ``.npy`` file. With k columns the net has ``2**k`` points. Matrices
+        that give a plainly poor net, as a whole or in the part that is drawn, get an
+        `AccuracyWarning`.
     scramble : bool or {"lms", "shift", "nus"}, default: True
-        As for `Sobol`.
+        ``"lms"`` (or True) is a left matrix scramble followed by a digital shift, ``"shift"`` a
+        digital shift alone, and ``"nus"`` the nested uniform scramble.
     bits : int, optional
         Binary digits of each coordinate, at most 64. The default is double precision.
-    interlacing : int, default: 1
-        As for `Sobol`.
+    interlacing : int, optional
+        Number of scrambled coordinates whose digits make up each output coordinate. The default
+        is the factor that the file states, or else 1.
+    bit_order : {"high", "low"}, optional
+        Where in an integer the first digit of a column is. The default is ``"high"``, except for a
+        file without a header: that is read in the order that gives the better net.
     optimization : {None, "random-cd", "lloyd"}, optional
         Post-processing of each draw, as in SciPy.
     rng, seed : int, Generator, SeedSequence, BitGenerator or RandomState, optional
@@ -56,19 +64,22 @@ class DigitalNet(Engine):
         generating_matrices: PathLike | ArrayLike,
         scramble: bool | str = True,
         bits: int | None = None,
-        interlacing: int = 1,
+        interlacing: int | None = None,
+        bit_order: str | None = None,
         optimization: str | None = None,
         rng: Seed = None,
         seed: Seed = None,
     ) -> None:
-        bits, interlacing = net_options(bits, interlacing)
+        table = load_matrices(generating_matrices, bit_order)
+        bits, interlacing = net_options(bits, interlacing, table.interlacing)
         count = as_int(d, "d") * interlacing
-        table = load_matrices(generating_matrices)
         table.check_dimension(count)
+        columns = table.columns[:count]
+        family = net_family("DigitalNet", columns.T, scramble, bits, interlacing)
         self.bits = bits or FULL_DIGITS
         self.interlacing = interlacing
         super().__init__(
-            net_family("DigitalNet", table.columns[:count].T, scramble, bits, interlacing),
+            family.inspected(NetInspector(table.source, columns, table.doubt)),
             scramble,
             optimization,
             rng,

@@ -112,6 +112,9 @@ class Engine(Portable, qmc.QMCEngine):
             check_storage(n * self.d, "This draw", "Draw the points in several calls.")
             if start == 0 and self._family.base2 and not is_power_of_two(n):
                 warn(balance_message(type(self).__name__), UserWarning)
+            flaw = self._family.flaw(n) if start == 0 else ""
+            if flaw:
+                warn(flaw)
         # A call of the kernel costs as much as many points, so small draws in a row share one.
         rows = min(_AHEAD_COORDINATES // max(self.d, 16), self.maxn - start, 4 * start)
         if 0 < 4 * n <= rows:

@@ -1,12 +1,12 @@
 """What a construction provides: all the randomizations of one point set, by key."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
 
 import numpy as np
 
-from .._base import Floats, Words
+from .._base import Floats, Words, warn
 from ._hashing import draw_key
 
 
@@ -15,6 +15,16 @@ class Streams(Protocol):
 
     def points(self, start: int, n: int) -> Floats:
         """Return points `start` to ``start + n`` of each stream, one stream after the other."""
+
+
+class Inspector(Protocol):
+    """Finds plain flaws in a point set. Each method returns a warning, or an empty string."""
+
+    def whole(self) -> str:
+        """Judge all the points."""
+
+    def part(self, n: int) -> str:
+        """Judge the first n points."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,6 +42,19 @@ class Family(ABC):
     extensible: bool = True
     #: Binary digits of a coordinate, where the user limited them.
     bits: int | None = None
+    #: For parameters from the user, while no flaw has been reported.
+    inspector: Inspector | None = None
+
+    def inspected(self, inspector: Inspector) -> Self:
+        """Warn if the whole point set is poor; if not, keep a watch on the parts that are used."""
+        flaw = inspector.whole() if self.d else ""
+        if flaw:
+            warn(flaw)
+        return self if flaw or not self.d else replace(self, inspector=inspector)
+
+    def flaw(self, n: int) -> str:
+        """Return a warning if the first n points are plainly poor."""
+        return self.inspector.part(n) if self.inspector else ""
 
     @abstractmethod
     def streams(self, keys: Words, n: int) -> Streams:

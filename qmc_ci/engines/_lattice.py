@@ -23,6 +23,7 @@ from ._additive import AdditiveFamily, random_shifts
 from ._cbc import cbc_vector
 from ._engine import Engine, scramble_kind
 from ._family import Family, Streams, index_bits
+from ._flaws import LatticeInspector
 from ._formats import MAX_MODULUS, Vector, load_vector
 from ._linear import UNCENTRED, finish
 from ._scipy_private import rebuildable
@@ -158,9 +159,10 @@ class Lattice(Engine):
         ``2**32``. By default they form a base-2 sequence in radical-inverse order, whose first
         ``2**m`` points are a lattice for each m.
     generating_vector : path or array_like of int, optional
-        The vector a, or a ``lattice`` file. A file whose modulus is a power of 2 is extensible up
-        to it; any other modulus fixes n. The default is a vector made for ``2**6`` to ``2**24``
-        points or, with `n`, the one that `cbc_vector` finds.
+        The vector a, or a ``lattice`` or ``.npy`` file. A file whose modulus is a power of 2 is
+        extensible up to it; any other modulus fixes n. The default is a vector made for ``2**6`` to
+        ``2**24`` points or, with `n`, the one that `cbc_vector` finds. A vector that gives a
+        plainly poor lattice, as a whole or in the part that is drawn, gets an `AccuracyWarning`.
     optimization : {None, "random-cd", "lloyd"}, optional
         Post-processing of each draw, as in SciPy.
     rng, seed : int, Generator, SeedSequence, BitGenerator or RandomState, optional
@@ -210,4 +212,11 @@ class Lattice(Engine):
         self.generating_vector: Ints = vector.components[:d].copy()
         components = self.generating_vector.astype(np.uint64)
         family = _family(components, kind, self.n, vector.modulus or MAX_MODULUS)
+        if given:
+            rival = _default_vector().components[:d] if given.is_single else None
+            family = family.inspected(
+                LatticeInspector(
+                    given.source, self.generating_vector.copy(), family.max_n, not self.n, rival
+                )
+            )
         super().__init__(family, scramble, optimization, rng, seed, n=n, generating_vector=given)

@@ -59,13 +59,20 @@ class NetFamily(Family):
         return leading(self.bits or FULL_DIGITS), CENTRE if centred else UNCENTRED
 
 
-def net_options(bits: Any, interlacing: Any) -> tuple[int | None, int]:
-    """Validate `bits` and `interlacing`."""
+def net_options(bits: Any, interlacing: Any, made_for: int = 1) -> tuple[int | None, int]:
+    """Validate `bits` and `interlacing`, for parameters that were made for some factor."""
     if bits is not None:
         bits = as_int(bits, "bits", 1)
         if bits > 64:
             raise ValueError(f"Maximum supported 'bits' is 64; got {bits}.")
-    return bits, as_int(interlacing, "interlacing", 1, _MAX_INTERLACING)
+    factor = made_for if interlacing is None else interlacing
+    factor = as_int(factor, "interlacing", 1, _MAX_INTERLACING)
+    if made_for > 1 and factor not in (1, made_for):
+        raise ValueError(
+            f"The file was made for an interlacing factor of {made_for}, not {factor}. Leave out "
+            "`interlacing`, or pass 1 to get its components."
+        )
+    return bits, factor
 
 
 def net_family(

@@ -1,13 +1,14 @@
 """Sobol' sequences."""
 
 import functools
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Ints, PathLike, Seed, Words, as_int, kernel
 from ._engine import Engine
+from ._flaws import NetInspector
 from ._formats import load_direction_numbers
 from ._linear import FULL_DIGITS
 from ._net import net_family, net_options
@@ -59,12 +60,13 @@ class Sobol(Engine):
         Binary digits of each coordinate, at most 64. If given, ``"lms"`` and False yield SciPy's
         points bit for bit. By default the first 30 digits are SciPy's, and the scramble goes on
         to double precision and keeps the points strictly inside (0, 1).
-    interlacing : int, default: 1
+    interlacing : int, optional
         Number of scrambled coordinates whose digits make up each output coordinate [3]_. With k,
-        the error for a smooth enough integrand falls like ``n**-(k + 1/2)``.
+        the error for a smooth enough integrand falls like ``n**-(k + 1/2)``. The default is the
+        factor that a file of direction numbers states, or else 1.
     direction_numbers : path or sequence of rows, optional
-        A ``soboljk`` file, or its rows ``(j, degree, polynomial, m_1, ..., m_degree)`` from
-        j = 2. The default is Joe and Kuo's table [1]_.
+        A ``soboljk`` or ``sobol`` file, or rows ``(j, degree, polynomial, m_1, ..., m_degree)``
+        from j = 2. The default is Joe and Kuo's table [1]_.
     optimization : {None, "random-cd", "lloyd"}, optional
         Post-processing of each draw, as in SciPy.
     rng, seed : int, Generator, SeedSequence, BitGenerator or RandomState, optional
@@ -99,17 +101,16 @@ class Sobol(Engine):
         *,
         scramble: bool | str = True,
         bits: int | None = None,
-        interlacing: int = 1,
+        interlacing: int | None = None,
         direction_numbers: PathLike | ArrayLike | None = None,
         optimization: str | None = None,
         rng: Seed = None,
         seed: Seed = None,
     ) -> None:
-        bits, interlacing = net_options(bits, interlacing)
+        table = None if direction_numbers is None else load_direction_numbers(direction_numbers)
+        bits, interlacing = net_options(bits, interlacing, table.interlacing if table else 1)
         count = as_int(d, "d") * interlacing
-        table: Any = None
-        if direction_numbers is not None:
-            table = load_direction_numbers(direction_numbers)
+        if table:
             table.check_dimension(count)
             columns = _columns(table.polynomials, table.initial, count)
         elif count > self.MAXDIM:
@@ -121,8 +122,11 @@ class Sobol(Engine):
             columns = _joe_kuo_columns(count)
         self.bits = bits or FULL_DIGITS
         self.interlacing = interlacing
+        family = net_family("Sobol", columns, scramble, bits, interlacing)
+        if table:
+            family = family.inspected(NetInspector(table.source, columns.T[:, :FULL_DIGITS]))
         super().__init__(
-            net_family("Sobol", columns, scramble, bits, interlacing),
+            family,
             scramble,
             optimization,
             rng,

@@ -15,12 +15,10 @@ _CHUNK = 2**16  # So many coordinates stay in the cache until they are copied.
 
 def draw(stream: Streams, start: int, n: int, d: int, workers: Any) -> Floats:
     """Return the points of a stream, the same for any number of threads; -1 is all cores."""
-    wanted = (os.cpu_count() or 1) if workers == -1 else workers
-    count = (
-        min(wanted, n * d // _LEAST_COORDINATES_PER_THREAD)
-        if isinstance(wanted, int | np.integer)
-        else 1
-    )
+    if not isinstance(workers, int | np.integer):
+        workers = 1  # SciPy's Sobol' ignores the argument, whatever it is.
+    wanted = (os.cpu_count() or 1) if workers == -1 else int(workers)
+    count = min(wanted, n * d // _LEAST_COORDINATES_PER_THREAD)
     if count <= 1:
         return stream.points(start, n)
     out = np.empty((n, d))
@@ -30,6 +28,6 @@ def draw(stream: Streams, start: int, n: int, d: int, workers: Any) -> Floats:
         for first in firsts.tolist():
             out[first : first + rows] = stream.points(start + first, min(rows, n - first))
 
-    with ThreadPoolExecutor(int(count)) as pool:
+    with ThreadPoolExecutor(count) as pool:
         list(pool.map(fill, np.array_split(np.arange(0, n, rows), count)))
     return out

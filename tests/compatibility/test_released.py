@@ -36,6 +36,8 @@ def test_every_public_name_keeps_its_parameters():
     for name, parameters in json.loads((FOLDER / "names.json").read_text()).items():
         if name in FOLLOW_THE_RESULT:
             parameters = [re.sub(r"0.95$|'t'$", "None", parameter) for parameter in parameters]
+        if name.endswith((".Sobol", ".DigitalNet")):  # None is a file's own factor, or else 1.
+            parameters = [re.sub(r"(?<=interlacing KEYWORD_ONLY )1", "None", p) for p in parameters]
         assert set(parameters) <= set(today[name]), name
         positional = [parameter for parameter in parameters if " POSITIONAL" in parameter]
         assert today[name][: len(positional)] == positional, name

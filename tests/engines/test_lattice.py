@@ -23,6 +23,7 @@ def test_the_sequence_is_in_radical_inverse_order(start):
     assert_array_equal(engine.random(20), expected)
 
 
+@pytest.mark.filterwarnings("ignore:.* gives a poor lattice")
 @given(n=st.integers(1, 500), vector=st.lists(st.integers(1, 10**15), min_size=1, max_size=4))
 def test_a_fixed_rule_is_in_natural_order(n, vector):
     engine = Lattice(len(vector), n=n, generating_vector=vector, scramble=False)

@@ -62,6 +62,7 @@ def test_scrambles_keep_the_net(scramble, d, t):
     assert [_t_value(x) for x in (engine.random(256), engine.random(256), replicate)] == [t] * 3
 
 
+@pytest.mark.filterwarnings("ignore:.* gives a poor net")
 @given(seed=st.integers(0, 1000), start=st.integers(1, 2**20 - 40))
 def test_a_digital_net_is_its_matrices_times_the_index(seed, start):
     matrices = np.random.default_rng(seed).integers(2, size=(3, 25, 20))
@@ -96,6 +97,7 @@ def _net_on_digits(digits):
     return np.eye(48, dtype=int)[None][:, :, digits]
 
 
+@pytest.mark.filterwarnings("ignore:.* gives a poor net")
 @pytest.mark.parametrize("depth", [0, 4, 7, 9, 12, 14, 16, 30])
 def test_the_nested_scramble_has_the_joint_law_of_independent_nodes(depth):
     # Eight points fill a subtree of three levels, whose 7 nodes must give 128 equal outcomes.

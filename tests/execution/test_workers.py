@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 import traceback
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
@@ -132,15 +132,18 @@ def test_a_process_pool_explains_what_it_cannot_send(processes, monkeypatch):
     assert processes.submit(abs, -1).result() == 1
 
 
-class Watched(ThreadPoolExecutor):
+class Watched(Executor):
+    """Threads that pass for an executor elsewhere, whose tasks are sent."""
+
     def __init__(self, size):
-        super().__init__(size)
+        self._max_workers, self.threads = size, ThreadPoolExecutor(size)
+        self.shutdown = self.threads.shutdown
         self.futures, self.most_in_flight, self.most_bytes = [], 0, 0
 
     def submit(self, *task):
         self.most_bytes = max(self.most_bytes, len(pickle.dumps(task)))
         self.most_in_flight = max(self.most_in_flight, 1 + sum(not f.done() for f in self.futures))
-        self.futures.append(super().submit(*task))
+        self.futures.append(self.threads.submit(*task))
         return self.futures[-1]
 
 

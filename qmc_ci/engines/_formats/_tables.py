@@ -28,6 +28,8 @@ class Vector(_Table):
 
     components: Ints
     modulus: int | None
+    #: Whether its file says that it was made for that number alone.
+    is_single: bool = False
 
     def _dimensions(self) -> int:
         return len(self.components)
@@ -39,6 +41,10 @@ class Matrices(_Table):
     """A net's generating matrices, as fractions of shape (matrices, columns)."""
 
     columns: Words
+    #: The factor that they were made for.
+    interlacing: int = 1
+    #: A sentence, if they seem to have been read in the wrong bit order.
+    doubt: str = ""
 
     def _dimensions(self) -> int:
         return len(self.columns)
@@ -51,6 +57,7 @@ class DirectionNumbers(_Table):
 
     polynomials: Ints
     initial: Ints
+    interlacing: int = 1
 
     def _dimensions(self) -> int:
         return len(self.polynomials)
