@@ -172,7 +172,8 @@ class _Blocks(SavableJob):
             if values is None:
                 values = np.empty((len(origins), *block.values.shape))
             check_same_shape(block.values.shape[1:], values.shape[2:])
-            values[i] = block.values
+            # An assignment calls memcpy, which on AMD cores is ten times slower at some offsets.
+            np.multiply(block.values, 1.0, out=values[i])
             eps = max(eps, block.eps)
             labels = block.labels
         assert values is not None
