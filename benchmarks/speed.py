@@ -105,13 +105,14 @@ def point_rows():
             lambda u=u: transforms.Normal()(u()),
             lambda u=u: special.ndtri(u()),
         )
-    compare(
-        "`random(2**20, workers=2)`, d = 32",
-        "one thread",
-        1.5,
-        lambda: Sobol(32, rng=1).random(2**20, workers=2),
-        draw(Sobol, 32, 2**20),
-    )
+    for scramble in "lms", "nus":
+        compare(
+            f"Sobol' {scramble.upper()}, `random(2**20, workers=2)`, d = 32",
+            "one thread",
+            1.5,
+            lambda scramble=scramble: Sobol(32, scramble=scramble, rng=1).random(2**20, workers=2),
+            draw(Sobol, 32, 2**20, scramble=scramble),
+        )
 
 
 def mc2(u, axis=1):
@@ -302,6 +303,10 @@ def register():
     other_rows()
 
 
+def three_digits(x):
+    return f"{float(f'{x:.3g}'):,g}"
+
+
 def table(pattern=""):
     """Time each row in several processes of its own, and print the medians."""
     print_header("work", "peer", "ours", "peer's", "speed-up", "range")
@@ -317,8 +322,8 @@ def table(pattern=""):
                 work,
                 peer,
                 *times,
-                f"{np.median(ratios):.3g}",
-                f"{ratios.min():.3g} to {ratios.max():.3g}",
+                three_digits(np.median(ratios)),
+                f"{three_digits(ratios.min())} to {three_digits(ratios.max())}",
             )
             missed += [f"{work} ({least:.3g})"] if np.median(ratios) < least else []
     print("\nBelow the wanted speed-up:", "; ".join(missed) or "none")

@@ -95,5 +95,7 @@ class MultivariateNormalQMC(qmc.MultivariateNormalQMC):
             chunk = out[first : first + rows]
             _shrink(chunk.reshape(-1))
             normals = inverse_normal(chunk)
-            np.add(normals if root is None else normals @ root, self._mean, out=chunk)
+            if root is not None:
+                normals = np.matmul(normals, root, out=chunk)
+            np.add(normals, self._mean, out=chunk)
         return out
