@@ -1,17 +1,15 @@
-"""Measure variance reductions on the worked models, and Sobol' intervals beside SciPy's.
+"""Measure variance reductions on the worked models, and what interlacing gains.
 
 python benchmarks/model_accuracy.py
 """
 
 import numpy as np
 from common import print_header, print_row
-from scipy import stats
 
-from qmc_ci import ReplicatedEstimator, Sobol, anova, array_rqmc, integrands, transforms
+from qmc_ci import ReplicatedEstimator, Sobol, array_rqmc, integrands, transforms
 
 SETTINGS = {"n_replicates": 1000, "workers": -1, "rng": 1}
 NOISE = transforms.Normal(cov=0.1)
-ISHIGAMI = np.array([0.313905, 0.442411, 0, 0.557589, 0.442411, 0.243684])
 
 
 def queue(load, d):
@@ -39,17 +37,25 @@ def results():
         yield f"queue at load {load}, two uniforms", queue(load, 2)
 
 
-def our_intervals(seed):
-    found = anova.sobol_indices(Sobol(3, rng=seed), integrands.Ishigami(), 2**10)
-    return np.hstack([found.first_order.confidence_interval(), found.total.confidence_interval()])
+def interlacing_gains(d, n):
+    """Return the error of plain Sobol' points over that of interlaced ones, of orders 2 and 3."""
+
+    def error(order):
+        estimator = ReplicatedEstimator(Sobol(d, interlacing=order), **SETTINGS)
+        return estimator.estimate(lambda u: np.exp(u.sum(axis=1)), n).standard_error
+
+    return error(1) / error(2), error(1) / error(3)
 
 
-def scipy_intervals(seed):
-    f, inputs = integrands.Ishigami(), [stats.uniform()] * 3
-    found = stats.sobol_indices(func=lambda x: f(x.T), n=2**14, dists=inputs, rng=seed).bootstrap(
-        n_resamples=199
-    )
-    return np.hstack([found.first_order.confidence_interval, found.total_order.confidence_interval])
+def reported_over_true(scramble):
+    """Return quantiles of the variance reduction from 16 replicates, over that from all runs."""
+    f = integrands.ExpMean(8)
+    runs = [
+        ReplicatedEstimator(Sobol(8, scramble=scramble), rng=seed).estimate(f, 2**12)
+        for seed in range(1000)
+    ]
+    reported = np.array([run.variance_reduction for run in runs])
+    return np.quantile(reported * np.mean(1 / reported), [0.05, 0.5, 0.95])
 
 
 def main():
@@ -62,15 +68,14 @@ def main():
             estimate,
             f"{float(f'{result.variance_reduction:.2g}'):,.0f}",
         )
-    print_header("Ishigami, 81,920 values", "mean width, first order", "total", "coverage")
-    for name, intervals, seeds in [("qmc_ci", our_intervals, 200), ("SciPy", scipy_intervals, 3)]:
-        low, high = np.stack([intervals(seed) for seed in range(seeds)], axis=1)
-        widths = [f"{part.mean():.4f}" for part in np.hsplit(high - low, 2)]
-        print_row(
-            f"{name}, {seeds} seeds",
-            *widths,
-            f"{np.mean((low <= ISHIGAMI) & (high >= ISHIGAMI)):.1%}",
-        )
+    print_header("reported over true", "5% of runs are below", "median", "5% are above")
+    for scramble in "nus", "lms":
+        print_row(scramble.upper(), *(f"{ratio:.2g}" for ratio in reported_over_true(scramble)))
+    dimensions = 1, 2, 3, 4, 8
+    print_header("n", *(f"d = {d}" for d in dimensions))
+    for m in 10, 13, 16:
+        gains = [interlacing_gains(d, 2**m) for d in dimensions]
+        print_row(f"2^{m}", *("{:.2g}; {:.2g}".format(*pair) for pair in gains))
 
 
 if __name__ == "__main__":

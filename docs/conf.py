@@ -1,13 +1,24 @@
 """Settings of the Sphinx site."""
 
+import sys
+from pathlib import Path
+
 import qmc_ci
+
+sys.path.append(str(Path(__file__).parent / "_ext"))
 
 project = "qmc_ci"
 author = "The qmc_ci developers"
 copyright = "2026, the qmc_ci developers"
 release = qmc_ci.__version__
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "code_links",
+]
 exclude_patterns = ["_build"]
 default_role = "py:obj"
 myst_heading_anchors = 2
@@ -21,5 +32,6 @@ toc_object_entries_show_parents = "hide"
 html_theme = "pydata_sphinx_theme"
 html_title = "qmc_ci"
 html_show_sourcelink = False
-html_sidebars = {"*": []}
-html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
+html_sidebars = {"**": ["manual-contents"]}
+html_theme_options = {"navbar_center": [], "show_prev_next": True}
+templates_path = ["_templates"]

@@ -1,14 +1,16 @@
 """Randomized quasi-Monte Carlo estimates with error bars that hold.
 
-An engine gives points, a transform turns them into a model's inputs, `ReplicatedEstimator`
-averages the model over independent randomizations, and its `Result` gives an interval.
+`integrate`, `expect` and `probability` take a problem and choose the method, and
+`anova.sensitivity` finds the inputs that matter. `ReplicatedEstimator` averages a function over
+the points of an engine that you choose. Each estimate is a `Result`, which gives intervals. `qmc`
+stands in for `scipy.stats.qmc`.
 
 Examples
 --------
->>> from qmc_ci import ReplicatedEstimator, Sobol
->>> result = ReplicatedEstimator(Sobol(2, rng=1)).estimate(lambda u: u.max(axis=1), 2**10)
+>>> from qmc_ci import integrate
+>>> result = integrate(lambda x: x.max(axis=1), [0] * 4, [1] * 4, rng=1)
 >>> low, high = result.confidence_interval(0.99)
->>> bool(low < 2 / 3 < high)
+>>> bool(low < 4 / 5 < high)
 True
 """
 
@@ -23,7 +25,7 @@ from .estimation import ReplicatedEstimator, Result, sliding_window
 from .intervals import ConfidenceInterval, confidence_interval, split_budget
 from .qmc import qmc_quad
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AccuracyWarning",

@@ -59,8 +59,12 @@ def replicates(
         Where to draw; by default, in a new figure.
     output : int, str or tuple, optional
         Which output, if there are several. The default is the first.
-    confidence_level, method, **options
-        As for `qmc_ci.Result.confidence_interval`.
+    confidence_level : float, optional
+        The level of the interval; by default the result's own.
+    method : str, optional
+        The interval method; by default the result's own.
+    **options
+        Those of the method, such as `bounds`.
 
     Returns
     -------
@@ -121,7 +125,7 @@ def histogram(pool: Pool, *, ax: "Axes | None" = None, bins: int = 100) -> "Axes
     pool : study.Pool
         What to draw.
     ax : matplotlib.axes.Axes, optional
-        As for `replicates`.
+        Where to draw; by default, in a new figure.
     bins : int, default: 100
         The number of bars, at most 10,000. Few distinct errors get one each.
 
@@ -152,7 +156,7 @@ def convergence(pools: Iterable[Pool], *, ax: "Axes | None" = None) -> "Axes":
     pools : iterable of study.Pool
         What to draw.
     ax : matplotlib.axes.Axes, optional
-        As for `replicates`.
+        Where to draw; by default, in a new figure.
 
     Returns
     -------
@@ -185,7 +189,7 @@ def coverage(
     rows : iterable of dict
         From `qmc_ci.study.coverage`.
     ax : matplotlib.axes.Axes, optional
-        As for `replicates`.
+        Where to draw; by default, in a new figure.
     against : {"skewness", "kurtosis"}, default: "skewness"
         The horizontal axis, which is logarithmic beyond 1.
     confidence_level : float, default: 0.95
@@ -223,7 +227,7 @@ def projection(
     points : array_like of shape (n, d)
         Points of the unit cube, from an engine's ``random``.
     ax : matplotlib.axes.Axes, optional
-        As for `replicates`.
+        Where to draw; by default, in a new figure.
     coordinates : (int, int), default: (0, 1)
         Which two, counted from 0.
 
@@ -262,8 +266,12 @@ def sobol_indices(
     indices : anova.SobolIndices
         Those of `qmc_ci.anova.sobol_indices` stand in the order of the coordinates. Those of a
         model are sorted by effect, as by their own ``plot``.
-    ax, output, confidence_level
-        As for `replicates`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default, in a new figure.
+    output : int, str or tuple, optional
+        Which output, if there are several. The default is the first.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
 
     Returns
     -------

@@ -139,8 +139,12 @@ def trimmed_mean(x: ArrayLike, delta: float = 0.05, *, axis: int | None = 0) -> 
 
     Parameters
     ----------
-    x, delta, axis
-        As for `median_of_means`.
+    x : array_like
+        I.i.d. values, in the order drawn.
+    delta : float, default: 0.05
+        The probability of a large error that the estimator is tuned for.
+    axis : int or None, default: 0
+        The axis of the values; None flattens `x`.
 
     Returns
     -------
@@ -243,8 +247,12 @@ def catoni(
 
     Parameters
     ----------
-    x, delta, axis
-        As for `median_of_means`.
+    x : array_like
+        I.i.d. values, in the order drawn.
+    delta : float, default: 0.05
+        The probability of a large error that the estimator is tuned for.
+    axis : int or None, default: 0
+        The axis of the values; None flattens `x`.
     sigma : float or array_like, optional
         The standard deviation of one value, or a bound on it. The default is the sample's.
 
@@ -276,8 +284,14 @@ def huber(
 
     Parameters
     ----------
-    x, delta, axis, sigma
-        As for `catoni`.
+    x : array_like
+        I.i.d. values, in the order drawn.
+    delta : float, default: 0.05
+        The probability of a large error that the estimator is tuned for.
+    axis : int or None, default: 0
+        The axis of the values; None flattens `x`.
+    sigma : float or array_like, optional
+        The standard deviation of one value, or a bound on it. The default is the sample's.
 
     Returns
     -------
@@ -307,8 +321,12 @@ def lee_valiant(
 
     Parameters
     ----------
-    x, delta, axis
-        As for `median_of_means`.
+    x : array_like
+        I.i.d. values, in the order drawn.
+    delta : float, default: 0.05
+        The probability of a large error that the estimator is tuned for.
+    axis : int or None, default: 0
+        The axis of the values; None flattens `x`.
     n_blocks : int, optional
         The default, ``ceil(log(1 / delta))``, is also the least number of values.
 
@@ -356,8 +374,12 @@ def minsker_ndaoud(
 
     Parameters
     ----------
-    x, delta, axis
-        As for `median_of_means`.
+    x : array_like
+        I.i.d. values, in the order drawn.
+    delta : float, default: 0.05
+        The probability of a large error that the estimator is tuned for.
+    axis : int or None, default: 0
+        The axis of the values; None flattens `x`.
     n_blocks : int, optional
         The default is ``ceil(log(3 / delta))``. Each block needs two values.
     p : float, default: 1

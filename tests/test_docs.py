@@ -1,5 +1,6 @@
 """Every snippet in the README and the manual runs, and prints what it shows."""
 
+import ast
 import doctest
 import re
 
@@ -34,3 +35,22 @@ def test_the_files_that_a_page_names_exist(page):
     links = [page.parent / link for link in re.findall(r"\]\((?!http)([^)#]+)", text)]
     scripts = [ROOT / name for name in re.findall(r"\b(?:examples|benchmarks|tools)/\w+\.py", text)]
     assert [path for path in links + scripts if not path.exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_figure_has_a_caption(page):
+    assert re.findall(r"^!\[.*\n(?!\n\*)", page.read_text(encoding="utf-8"), re.MULTILINE) == []
+
+
+def test_the_page_of_warnings_quotes_the_real_messages():
+    sources = [ast.parse(path.read_text(encoding="utf-8")) for path in ROOT.glob("qmc_ci/**/*.py")]
+    strings = [
+        node.value
+        for source in sources
+        for node in ast.walk(source)
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
+    page = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
+    quoted = set(re.findall(r"^\| (.+?) \|", page, re.MULTILINE)) - {"the warning says"}
+    assert len(quoted) > 20
+    assert [words for words in quoted if not any(words in string for string in strings)] == []

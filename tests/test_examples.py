@@ -72,6 +72,14 @@ def test_posterior_mean():
     assert_agrees(found["posterior_mean"], found["exact"])
 
 
+def test_evidence():
+    found = run("evidence")
+    for name, terms in [("line", 2), ("parabola", 3)]:
+        design = np.vander(found["times"], terms)
+        marginal = stats.multivariate_normal(cov=design @ design.T + 0.04 * np.eye(len(design)))
+        assert_agrees(found["evidences"][name], marginal.logpdf(found["observed"]))
+
+
 def test_value_at_risk():
     found = run("value_at_risk")
     cov = found["CORRELATIONS"] * found["VOLATILITIES"] * found["VOLATILITIES"][:, None]

@@ -4,6 +4,7 @@ import importlib
 import inspect
 import os
 import pkgutil
+import re
 
 import pytest
 
@@ -57,3 +58,10 @@ def public_objects():
 def test_a_public_name_has_an_example(value):
     assert "Examples\n--------\n" in inspect.getdoc(value)
     assert ">>> " in value.__doc__
+
+
+@pytest.mark.parametrize(
+    "value", dict.fromkeys(public_objects()), ids=lambda value: value.__qualname__
+)
+def test_no_parameter_is_described_by_pointing_elsewhere(value):
+    assert not re.search(r"\b[Aa]s\s+for\s+`", value.__doc__)

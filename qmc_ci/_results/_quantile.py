@@ -133,8 +133,10 @@ class QuantileResult(Estimates):
 
         Parameters
         ----------
-        confidence_level, alternative
-            As for `qmc_ci.confidence_interval`.
+        confidence_level : float, default: 0.95
+            Strictly between 0 and 1.
+        alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+            ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
         method : {"t"}, default: "t"
             The interval for the counts; no other is offered.
 

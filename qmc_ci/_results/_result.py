@@ -61,6 +61,10 @@ class Result(Estimates, Portable):
     notes : tuple of str
         What you should know about how the result was made.
 
+    See Also
+    --------
+    confidence_interval : The intervals, for replicates of your own.
+
     Examples
     --------
     >>> from qmc_ci import Result
@@ -305,7 +309,8 @@ class Result(Estimates, Portable):
         Parameters
         ----------
         atol, rtol : float or array_like, default: 0
-            The new tolerance, as for `ReplicatedEstimator.estimate_to_tolerance`.
+            The new tolerance: each output's error must be at most ``max(atol, rtol *
+            abs(estimate))``.
         **options
             Its `confidence_level`, `method` with options, `max_n`, `progress` or `checkpoint`.
             They default to those of the run that gave this result. A result of `integrate`,
@@ -357,7 +362,8 @@ class Result(Estimates, Portable):
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default, in a new figure.
         **options
-            As for `qmc_ci.plot.replicates`.
+            `ax`, the Axes to draw in; `output`, which one if there are several; and the arguments
+            of `confidence_interval`.
 
         Returns
         -------

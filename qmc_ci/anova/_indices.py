@@ -186,16 +186,24 @@ def sobol_indices(engine: qmc.QMCEngine, f: Function, n: int, **options: Any) ->
     engine : Sobol, Lattice, DigitalNet or Kronecker
         With one dimension for each input, at most 4,096. It is rebuilt with twice as many.
     f : callable
-        As for `qmc_ci.ReplicatedEstimator.estimate`.
+        Maps points of shape (n, d) to finite real values of shape (n,) or (n, ...), or to a dict or
+        DataFrame of named outputs. Each value must depend on its own row alone.
     n : int
         The points in each replicate. Each costs ``d + 2`` values of f.
     **options
-        `n_replicates`, `rng` and `workers`, as for `qmc_ci.ReplicatedEstimator`; and `transform`,
-        `vectorized`, `progress` and `checkpoint`, as for its ``estimate``.
+        `n_replicates` (16), `rng` (the engine's seed), `workers` (1), `transform` (applied to the
+        points before f), `vectorized` (True), `progress` and `checkpoint`.
+        `qmc_ci.ReplicatedEstimator` and its ``estimate`` describe them.
 
     Returns
     -------
     SobolIndices
+
+    See Also
+    --------
+    sensitivity : More accurate, for the inputs of a model.
+    truncation_dimension, variance_share
+    scipy.stats.sobol_indices
 
     Examples
     --------
@@ -241,18 +249,29 @@ def variance_share(
 
     Parameters
     ----------
-    engine, f, n
-        As for `sobol_indices`. Each point costs 3 values of f.
+    engine : Sobol, Lattice, DigitalNet or Kronecker
+        With one dimension for each input, at most 4,096. It is rebuilt with twice as many.
+    f : callable
+        Maps points of shape (n, d) to finite real values of shape (n,) or (n, ...), or to a dict or
+        DataFrame of named outputs. Each value must depend on its own row alone.
+    n : int
+        The points in each replicate. Each costs 3 values of f.
     inputs : iterable of int
         The subset, counted from 0.
     total : bool, default: False
         Whether to count its interactions with the other inputs too.
     **options
-        As for `sobol_indices`.
+        `n_replicates` (16), `rng` (the engine's seed), `workers` (1), `transform` (applied to the
+        points before f), `vectorized` (True), `progress` and `checkpoint`.
+        `qmc_ci.ReplicatedEstimator` and its ``estimate`` describe them.
 
     Returns
     -------
     Result
+
+    See Also
+    --------
+    sobol_indices : For each input alone.
 
     Examples
     --------

@@ -64,8 +64,10 @@ def sensitivity(
         Maps inputs of shape (n, d) to values of shape (n,) or (n, ...), or to a dict of outputs.
         With a dict of distributions it gets a dict of columns, and with a SALib problem a matrix.
     inputs : list or dict of distributions, transform, or SALib problem
-        As for `qmc_ci.expect`; or a dict with SALib's keys ``names``, ``bounds`` and perhaps
-        ``groups`` and ``dists``. Inputs that are correlated must be in one group.
+        SciPy distributions, with plain numbers for constants; or a transform from the unit cube
+        that has a dimension ``d``, such as `qmc_ci.transforms.Marginals`; or a dict with SALib's
+        keys ``names``, ``bounds`` and perhaps ``groups`` and ``dists``. Inputs that are correlated
+        must be in one group.
     budget : int, default: 2**16
         The most values of the model; at least ``64 (k + 2)`` for k inputs or groups, or
         ``64 (2 k + 2)`` with `second_order`.

@@ -87,16 +87,27 @@ def truncation_dimension(
 
     Parameters
     ----------
-    engine, f, n
-        As for `sobol_indices`, and at the same cost.
+    engine : Sobol, Lattice, DigitalNet or Kronecker
+        With one dimension for each input, at most 4,096. It is rebuilt with twice as many.
+    f : callable
+        Maps points of shape (n, d) to finite real values of shape (n,) or (n, ...), or to a dict or
+        DataFrame of named outputs. Each value must depend on its own row alone.
+    n : int
+        The points in each replicate. Each costs ``d + 2`` values of f.
     share : float, default: 0.99
         The share of the variance to explain.
     **options
-        As for `sobol_indices`.
+        `n_replicates` (16), `rng` (the engine's seed), `workers` (1), `transform` (applied to the
+        points before f), `vectorized` (True), `progress` and `checkpoint`.
+        `qmc_ci.ReplicatedEstimator` and its ``estimate`` describe them.
 
     Returns
     -------
     TruncationDimension
+
+    See Also
+    --------
+    sobol_indices : Also gives the mean dimension.
 
     Examples
     --------

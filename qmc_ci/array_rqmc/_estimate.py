@@ -61,16 +61,28 @@ def estimate(
     sort : {"batch", "hilbert"} or callable, default: "batch"
         How vector states are ordered: in batches, one component after the other; along a Hilbert
         curve; or by the key ``sort(x)``, best one close to the expected cost still to come.
-    n_replicates, rng, workers
-        As for `qmc_ci.ReplicatedEstimator`. A worker takes whole replicates.
-    progress, checkpoint
-        As for `qmc_ci.ReplicatedEstimator.estimate`.
+    n_replicates : int, default: 16
+        The number of randomizations, at least 2.
+    rng : int or Generator, optional
+        The seed of the replicates. By default they derive from the engine's seed.
+    workers : int, Executor or distributed.Client, default: 1
+        A number of threads (-1 for all cores), a `concurrent.futures.Executor`, or a Dask client. A
+        worker takes whole replicates.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after two seconds, in a terminal or a
+        notebook.
+    checkpoint : str or path-like, optional
+        A file in which to keep the work. The same call again goes on from there.
 
     Returns
     -------
     Result
         Unbiased for any sort. For its `variance_reduction`, n independent copies are run as well.
         Its watch for heavy tails is on the single costs, not on their total along a path.
+
+    See Also
+    --------
+    qmc_ci.expect : For a chain of few steps, as a function of all its uniforms.
 
     Examples
     --------

@@ -41,6 +41,10 @@ class DigitalNet(Engine):
     rng, seed : int, Generator, SeedSequence, BitGenerator or RandomState, optional
         Source of randomness; give at most one. Each means what it does in SciPy.
 
+    See Also
+    --------
+    Sobol : The net to start with.
+
     Notes
     -----
     Points come in Gray-code order, like those of `Sobol`. The first ``2**m`` are the same set as

@@ -156,6 +156,10 @@ class Faure(Engine):
     base : int
         Take n as a power of it, or a small multiple of one.
 
+    See Also
+    --------
+    Sobol, Halton
+
     References
     ----------
     .. [1] Faure, "Discrépance de suites associées à un système de numération (en dimension s)".

@@ -140,6 +140,11 @@ class Halton(qmc.Halton):
     rng, seed : int, Generator or RandomState, optional
         Source of randomness; give at most one. Each means what it does in SciPy.
 
+    See Also
+    --------
+    scipy.stats.qmc.Halton : The engine that this one stands in for.
+    Faure : One base for all coordinates.
+
     Notes
     -----
     Skipping points is instant, and the estimator draws them in blocks.

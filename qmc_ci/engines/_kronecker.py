@@ -95,8 +95,9 @@ class Kronecker(Engine):
     d : int
         Dimension, at most 100,000.
     scramble : bool or {"shift", "baker", "permute"}, default: True
-        ``"shift"`` (or True) and ``"baker"`` are as for `Lattice`. ``"permute"`` puts the
-        components of `alpha` in random order, and then shifts.
+        ``"shift"`` (or True) adds a uniform vector modulo 1. ``"baker"`` then folds each coordinate
+        to ``1 - |2u - 1|``. ``"permute"`` puts the components of `alpha` in random order, and then
+        shifts.
     alpha : {"roberts", "richtmyer"} or array_like, default: "roberts"
         ``"roberts"`` is ``phi**-j`` for j from 1 to d, where ``phi**(d + 1) = phi + 1`` [1]_.
         ``"richtmyer"`` is the square roots of the first d primes. An array holds floats, or
@@ -112,6 +113,10 @@ class Kronecker(Engine):
     ----------
     alpha : ndarray of shape (d,)
         The vector modulo 1, before any permutation.
+
+    See Also
+    --------
+    Lattice : More accurate, if n is known or a power of 2.
 
     Notes
     -----

@@ -175,6 +175,11 @@ class Lattice(Engine):
     n : int or None
         The size of a fixed rule.
 
+    See Also
+    --------
+    cbc_vector : Finds a vector for your own weights.
+    Kronecker : For any number of points.
+
     References
     ----------
     .. [1] L'Ecuyer, "A practical view of randomized quasi-Monte Carlo".

@@ -72,6 +72,11 @@ class Sobol(Engine):
     rng, seed : int, Generator, SeedSequence, BitGenerator or RandomState, optional
         Source of randomness; give at most one. Each means what it does in SciPy.
 
+    See Also
+    --------
+    DigitalNet : For matrices of your own.
+    scipy.stats.qmc.Sobol : The engine that this one stands in for.
+
     Notes
     -----
     Points come in Gray-code order, and are balanced when their number is a power of 2.

@@ -45,6 +45,11 @@ class ReplicatedEstimator(Portable):
     n_replicates : int
         The number of randomizations.
 
+    See Also
+    --------
+    integrate, expect, probability : Choose the points for you, and learn where the mass is.
+    qmc_quad : The same in SciPy's convention.
+
     Notes
     -----
     Replicate r depends on the seed and r alone. It has the same bits for any `n_replicates` or
@@ -142,6 +147,10 @@ class ReplicatedEstimator(Portable):
             made the spread collapse; if the replicates are all equal; or if rounding is as large
             as their spread.
 
+        See Also
+        --------
+        estimate_to_tolerance : Chooses n.
+
         Examples
         --------
         >>> from qmc_ci import Lattice, ReplicatedEstimator, transforms
@@ -176,7 +185,8 @@ class ReplicatedEstimator(Portable):
         Parameters
         ----------
         f : callable
-            As for `estimate`.
+            Maps points of shape (n, d) to finite real values of shape (n,) or (n, ...), or to a
+            dict or DataFrame of named outputs. Each value must depend on its own row alone.
         atol, rtol : float or array_like, default: 0
             Each output's error must be at most ``max(atol, rtol * abs(estimate))``. Give at least
             one of them.
@@ -189,8 +199,16 @@ class ReplicatedEstimator(Portable):
             `max_n`. Raise it if the integrand has a feature that so few points could miss.
         max_n : int, default: 2**22
             The most points in each replicate.
-        transform, vectorized, progress, checkpoint
-            As for `estimate`. A checkpoint also serves a later call with a tighter tolerance.
+        transform : callable, optional
+            Applied to the points before f; see `qmc_ci.transforms`.
+        vectorized : bool, default: True
+            If False, f takes one point of shape (d,).
+        progress : bool, optional
+            Whether to show a progress bar. By default one appears after two seconds, in a terminal
+            or a notebook.
+        checkpoint : str or path-like, optional
+            A file in which to keep the work. The same call again goes on from there, with a tighter
+            tolerance too.
         **options
             Those of the interval method.
 
@@ -198,6 +216,11 @@ class ReplicatedEstimator(Portable):
         -------
         Result
             If the tolerance was not met, it has ``converged=False``, and there is a warning.
+
+        See Also
+        --------
+        estimate : For a fixed n.
+        qmc_ci.Result.refine : Goes on to a tighter tolerance.
 
         Notes
         -----
@@ -246,15 +269,29 @@ class ReplicatedEstimator(Portable):
         Parameters
         ----------
         f : callable
-            As for `estimate`.
+            Maps points of shape (n, d) to finite real values of shape (n,) or (n, ...), or to a
+            dict or DataFrame of named outputs. Each value must depend on its own row alone.
         q : float or array_like
             Probabilities, strictly between 0 and 1.
-        n, transform, vectorized, progress, checkpoint
-            As for `estimate`.
+        n : int
+            The points in each replicate; a power of 2 for nets and extensible lattices.
+        transform : callable, optional
+            Applied to the points before f; see `qmc_ci.transforms`.
+        vectorized : bool, default: True
+            If False, f takes one point of shape (d,).
+        progress : bool, optional
+            Whether to show a progress bar. By default one appears after two seconds, in a terminal
+            or a notebook.
+        checkpoint : str or path-like, optional
+            A file in which to keep the work. The same call again goes on from there.
 
         Returns
         -------
         QuantileResult
+
+        See Also
+        --------
+        qmc_ci.probability : The converse: the chance of passing a limit.
 
         Examples
         --------

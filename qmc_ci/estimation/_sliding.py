@@ -60,8 +60,13 @@ def sliding_window(
 
     Parameters
     ----------
-    f, transform, vectorized
-        As for `ReplicatedEstimator.estimate`.
+    f : callable
+        Maps points of shape (n, d) to finite real values of shape (n,) or (n, ...), or to a dict or
+        DataFrame of named outputs. Each value must depend on its own row alone.
+    transform : callable, optional
+        Applied to the points before f; see `qmc_ci.transforms`.
+    vectorized : bool, default: True
+        If False, f takes one point of shape (d,).
     engine : QMCEngine
         An extensible sequence, best a `Kronecker` one. It is read from its current position, and
         left as it was.
@@ -73,6 +78,10 @@ def sliding_window(
     Returns
     -------
     SlidingWindowResult
+
+    See Also
+    --------
+    ReplicatedEstimator : Gives an interval that holds.
 
     References
     ----------

@@ -75,8 +75,11 @@ class IndSumNormal(Ridge):
 
     Parameters
     ----------
-    d, sparse
-        As for `PieceLinGauss`.
+    d : int
+        Dimension.
+    sparse : bool, default: False
+        Whether the weights of the coordinates in the standard normal z fall like ``2**-j``. By
+        default they are equal.
 
     Examples
     --------
@@ -94,8 +97,11 @@ class SmoothGauss(Ridge):
 
     Parameters
     ----------
-    d, sparse
-        As for `PieceLinGauss`.
+    d : int
+        Dimension.
+    sparse : bool, default: False
+        Whether the weights of the coordinates in the standard normal z fall like ``2**-j``. By
+        default they are equal.
 
     Examples
     --------
@@ -113,8 +119,11 @@ class RidgeJohnsonSU(Ridge):
 
     Parameters
     ----------
-    d, sparse
-        As for `PieceLinGauss`.
+    d : int
+        Dimension.
+    sparse : bool, default: False
+        Whether the weights of the coordinates in the standard normal z fall like ``2**-j``. By
+        default they are equal.
 
     Examples
     --------

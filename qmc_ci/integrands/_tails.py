@@ -20,8 +20,11 @@ class Lognormal(Ridge):
 
     Parameters
     ----------
-    d, sparse
-        As for `PieceLinGauss`.
+    d : int
+        Dimension.
+    sparse : bool, default: False
+        Whether the weights of the coordinates in the standard normal z fall like ``2**-j``. By
+        default they are equal.
     sigma : float
         From 0 to 30. Most of the mean comes from z near `sigma`.
 
@@ -54,8 +57,11 @@ class RareEvent(Ridge):
 
     Parameters
     ----------
-    d, sparse
-        As for `PieceLinGauss`.
+    d : int
+        Dimension.
+    sparse : bool, default: False
+        Whether the weights of the coordinates in the standard normal z fall like ``2**-j``. By
+        default they are equal.
     threshold : float
         The value that z must exceed.
 
@@ -87,8 +93,11 @@ class NormalCall(Ridge):
 
     Parameters
     ----------
-    d, sparse
-        As for `PieceLinGauss`.
+    d : int
+        Dimension.
+    sparse : bool, default: False
+        Whether the weights of the coordinates in the standard normal z fall like ``2**-j``. By
+        default they are equal.
     strike : float
         The value above which z pays.
 

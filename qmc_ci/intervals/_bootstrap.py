@@ -122,8 +122,14 @@ def percentile(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
     n_resamples : int, optional
         At most 10 million. The default is 1,000, or at levels above 99% as many as leave 5 in a
         tail.
@@ -133,6 +139,11 @@ def percentile(
     Returns
     -------
     ConfidenceInterval
+
+    See Also
+    --------
+    bootstrap_t : Covers better with few replicates.
+    scipy.stats.bootstrap
 
     Examples
     --------
@@ -168,10 +179,19 @@ def bootstrap_t(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
-    n_resamples, rng
-        As for `percentile`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
+    n_resamples : int, optional
+        At most 10 million. The default is 1,000, or at levels above 99% as many as leave 5 in a
+        tail.
+    rng : int or Generator, optional
+        Source of the resamples.
 
     Returns
     -------
@@ -214,10 +234,19 @@ def bca(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
-    n_resamples, rng
-        As for `percentile`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
+    n_resamples : int, optional
+        At most 10 million. The default is 1,000, or at levels above 99% as many as leave 5 in a
+        tail.
+    rng : int or Generator, optional
+        Source of the resamples.
 
     Returns
     -------

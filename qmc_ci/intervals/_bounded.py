@@ -113,8 +113,14 @@ def hoeffding(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
     bounds : (low, high)
         The least and the greatest value that the integrand can take: numbers, or arrays of the
         shape of the estimate. The interval is cut to them.
@@ -122,6 +128,10 @@ def hoeffding(
     Returns
     -------
     ConfidenceInterval
+
+    See Also
+    --------
+    betting : The same guarantee, and as a rule narrower.
 
     Examples
     --------
@@ -151,12 +161,20 @@ def bernstein(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
-    bounds
-        As for `hoeffding`.
-    sigma
-        As for `chebyshev`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
+    bounds : (low, high)
+        The least and the greatest value that the integrand can take: numbers, or arrays of the
+        shape of the estimate. The interval is cut to them.
+    sigma : float, array_like or "sample"
+        The standard deviation of one replicate, not of the integrand, or a bound on it.
+        ``"sample"`` estimates it, and gives up the guarantee.
 
     Returns
     -------
@@ -191,12 +209,20 @@ def bennett(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
-    bounds
-        As for `hoeffding`.
-    sigma
-        As for `chebyshev`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
+    bounds : (low, high)
+        The least and the greatest value that the integrand can take: numbers, or arrays of the
+        shape of the estimate. The interval is cut to them.
+    sigma : float, array_like or "sample"
+        The standard deviation of one replicate, not of the integrand, or a bound on it.
+        ``"sample"`` estimates it, and gives up the guarantee.
 
     Returns
     -------
@@ -241,10 +267,17 @@ def empirical_bernstein(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
-    bounds
-        As for `hoeffding`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
+    bounds : (low, high)
+        The least and the greatest value that the integrand can take: numbers, or arrays of the
+        shape of the estimate. The interval is cut to them.
 
     Returns
     -------
@@ -278,10 +311,17 @@ def betting(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
-    bounds
-        As for `hoeffding`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
+    bounds : (low, high)
+        The least and the greatest value that the integrand can take: numbers, or arrays of the
+        shape of the estimate. The interval is cut to them.
 
     Returns
     -------

@@ -31,12 +31,22 @@ def guarded_t(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
 
     Returns
     -------
     ConfidenceInterval
+
+    See Also
+    --------
+    tail_t : Also uses the extreme values of the integrand.
 
     Notes
     -----

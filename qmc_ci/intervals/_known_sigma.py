@@ -46,8 +46,14 @@ def chebyshev(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
     sigma : float, array_like or "sample"
         The standard deviation of one replicate, not of the integrand, or a bound on it.
         ``"sample"`` estimates it, and gives up the guarantee.
@@ -88,10 +94,17 @@ def median_of_means(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
-    sigma
-        As for `chebyshev`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
+    sigma : float, array_like or "sample"
+        The standard deviation of one replicate, not of the integrand, or a bound on it.
+        ``"sample"`` estimates it, and gives up the guarantee.
 
     Returns
     -------
@@ -131,10 +144,17 @@ def catoni(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
-    sigma
-        As for `chebyshev`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
+    sigma : float, array_like or "sample"
+        The standard deviation of one replicate, not of the integrand, or a bound on it.
+        ``"sample"`` estimates it, and gives up the guarantee.
 
     Returns
     -------
@@ -174,10 +194,17 @@ def huber(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
-    sigma
-        As for `chebyshev`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
+    sigma : float, array_like or "sample"
+        The standard deviation of one replicate, not of the integrand, or a bound on it.
+        ``"sample"`` estimates it, and gives up the guarantee.
 
     Returns
     -------
@@ -217,10 +244,17 @@ def lee_valiant(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
-    sigma
-        As for `chebyshev`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
+    sigma : float, array_like or "sample"
+        The standard deviation of one replicate, not of the integrand, or a bound on it.
+        ``"sample"`` estimates it, and gives up the guarantee.
 
     Returns
     -------
@@ -261,10 +295,17 @@ def trimmed_mean(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
-    sigma
-        As for `chebyshev`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
+    sigma : float, array_like or "sample"
+        The standard deviation of one replicate, not of the integrand, or a bound on it.
+        ``"sample"`` estimates it, and gives up the guarantee.
 
     Returns
     -------

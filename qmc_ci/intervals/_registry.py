@@ -167,6 +167,11 @@ def confidence_interval(
     ConfidenceInterval
         The ends ``low`` and ``high``, with `axis` removed.
 
+    See Also
+    --------
+    qmc_ci.Result.confidence_interval : For the result of a run.
+    qmc_ci.intervals.describe : What a method assumes.
+
     Examples
     --------
     >>> from qmc_ci import confidence_interval

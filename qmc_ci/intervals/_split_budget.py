@@ -49,6 +49,10 @@ def split_budget(
     n_replicates : int
         As many replicates as the budget then allows.
 
+    See Also
+    --------
+    qmc_ci.intervals.betting : The narrowest guarantee from the range alone, as a rule.
+
     Notes
     -----
     Most methods are best with few replicates of many points: 16, or the least that they need. The

@@ -27,12 +27,22 @@ def t(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
 
     Returns
     -------
     ConfidenceInterval
+
+    See Also
+    --------
+    guarded_t, tail_t : Wider on the side of a long tail.
 
     Examples
     --------
@@ -61,8 +71,14 @@ def tail_t(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
 
     Returns
     -------
@@ -99,8 +115,14 @@ def normal(
 
     Parameters
     ----------
-    replicates, confidence_level, alternative, axis
-        As for `confidence_interval`.
+    replicates : array_like
+        Independent estimates, not the values at the points of one QMC set.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    axis : int or None, default: 0
+        The axis of the replicates; None flattens them.
 
     Returns
     -------

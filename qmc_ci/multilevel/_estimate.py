@@ -119,6 +119,10 @@ def estimate(
         With ``converged=False``, if the corrections or their variances do not decay, or if
         `max_level` comes first. Also for a heavy tail or a jump in a level.
 
+    See Also
+    --------
+    qmc_ci.expect : For a model without a discretization error.
+
     Examples
     --------
     The mean of ``exp(u)``, with its power series cut off after ``l + 1`` terms:

@@ -164,6 +164,11 @@ def qmc_quad(
         If the values of `func` have a heavy tail, a handful of them carry the sum, or a jump has
         made the spread collapse; or if the points of `qrng` are not uniform.
 
+    See Also
+    --------
+    scipy.integrate.qmc_quad : The function that this one stands in for.
+    integrate : For peaks, singularities and infinite limits.
+
     Examples
     --------
     >>> from qmc_ci import Sobol, qmc_quad

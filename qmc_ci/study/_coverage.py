@@ -100,10 +100,17 @@ def coverage(
         The sizes of the samples.
     n_samples : int, default: 1000
         The samples of each size from each pool.
-    confidence_level, alternative
-        As for `qmc_ci.confidence_interval`.
-    rng, workers, progress
-        As for `pools`.
+    confidence_level : float, default: 0.95
+        Strictly between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
+    rng : int or Generator, optional
+        The seed of the study.
+    workers : int, Executor or distributed.Client, default: -1
+        A number of threads (-1 for all cores), a `concurrent.futures.Executor`, or a Dask client.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after two seconds, in a terminal or a
+        notebook.
 
     Returns
     -------
@@ -111,6 +118,11 @@ def coverage(
         A row for each pool, sample size and method. It has the keys of `Pool.summary`, and
         ``n_replicates``, ``method``, ``n_samples``, ``covered`` (a count), ``coverage`` (a share),
         ``width`` (the mean over the finite intervals) and ``infinite`` (the count of the others).
+
+    See Also
+    --------
+    pools : Draws the replicates.
+    qmc_ci.plot.coverage : Draws the rows.
 
     Examples
     --------

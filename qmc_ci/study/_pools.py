@@ -226,13 +226,20 @@ def pools(
     rng : int or Generator, optional
         The seed of the study. Give one in order to resume from a checkpoint.
     workers : int, Executor or distributed.Client, default: -1
-        As for `qmc_ci.ReplicatedEstimator`; the default uses all cores.
-    progress, checkpoint
-        As for `qmc_ci.ReplicatedEstimator.estimate`.
+        A number of threads (-1 for all cores), a `concurrent.futures.Executor`, or a Dask client.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after two seconds, in a terminal or a
+        notebook.
+    checkpoint : str or path-like, optional
+        A file in which to keep the work. The same call again goes on from there.
 
     Returns
     -------
     list of Pool
+
+    See Also
+    --------
+    coverage, rates : What to measure on them.
 
     Examples
     --------

@@ -21,6 +21,10 @@ class Box(Transform):
     d : int or None
         The dimension, if it is fixed.
 
+    See Also
+    --------
+    qmc_ci.integrate : Takes the limits, and includes the volume.
+
     Examples
     --------
     >>> from qmc_ci import transforms

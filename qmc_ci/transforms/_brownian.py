@@ -86,6 +86,10 @@ class BrownianMotion(Transform):
     d : int
         The number of times, multiplied by k.
 
+    See Also
+    --------
+    Normal : For any other Gaussian vector.
+
     Examples
     --------
     >>> from qmc_ci import transforms

@@ -75,6 +75,11 @@ class Marginals(Transform):
     names : tuple of str or None
         Those of all the inputs.
 
+    See Also
+    --------
+    Normal : For a Gaussian vector.
+    qmc_ci.expect : Takes this transform, or the distributions themselves.
+
     Notes
     -----
     Slow quantile functions get a table, wherever it agrees with them to 1e-12 of the value or of

@@ -108,6 +108,11 @@ class Normal(Transform):
     d : int or None
         The dimension, if it is fixed.
 
+    See Also
+    --------
+    BrownianMotion, Marginals
+    qmc_ci.qmc.MultivariateNormalQMC : SciPy's interface to Gaussian points.
+
     Notes
     -----
     The relative error of the normal quantiles is under 5e-15. Coordinates 0 and 1, which
