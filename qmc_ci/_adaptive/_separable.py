@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._base import Floats, Ints, inline, kernel
+from .._base import Floats, Ints, Words, inline, kernel, vector_log1p
 
 _STEP = 0.1
 _GRID = _STEP * np.arange(-63, 64)  # Its 128 pieces take seven halvings to search.
@@ -20,6 +20,7 @@ _GAPS = _GRID[:, None] - _STEP * np.arange(-63.5, 64)
 _SMOOTHER = np.exp(-((_GAPS / 0.25) ** 2) / 2) + 1e-4 * np.exp(-2 * np.abs(_GAPS))
 _PIECE_MASSES = np.diff(special.ndtr(_GRID), prepend=0, append=1)
 _LEAST_FACTOR = 0.02
+_CHUNK = 256
 _LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
 
 
@@ -34,25 +35,31 @@ class _Pieces(NamedTuple):
 
 
 @inline
-def _piece_of(knots: Floats, x: float) -> int:
-    piece = np.uint64(0)
+def _find_pieces(knots: Floats, x: Floats, pieces: Words) -> None:
+    """Halve the range of all values in step, so that no search waits for its own last answer."""
+    pieces[:] = 0
     for step in (64, 32, 16, 8, 4, 2, 1):
-        piece += np.uint64(step * (knots[piece + np.uint64(step - 1)] <= x))
-    return piece  # type: ignore[return-value]
+        for i in range(len(x)):
+            pieces[i] += np.uint64(step * (knots[pieces[i] + np.uint64(step - 1)] <= x[i]))
 
 
 @kernel
 def _log_ratio(z: Floats, anchors: Floats, logs: Floats, slopes: Floats, pieces: Ints) -> Floats:
     """Return the log ratios; also fill in `pieces`, if it has room."""
     out = np.zeros(len(z))
-    for j in range(len(anchors)):
-        knots = anchors[j, 1:]
-        for i in range(len(z)):
-            x = z[i, j]
-            k = _piece_of(knots, x)
-            out[i] += logs[j, k] + slopes[j, k] * (x - anchors[j, k]) + x * x / 2 + _LOG_ROOT_2_PI
-            if pieces.size:
-                pieces[j, i] = k
+    found = np.empty(_CHUNK, np.uint64)
+    for start in range(0, len(z), _CHUNK):
+        sums = out[start : start + _CHUNK]
+        for j in range(len(anchors)):
+            column = z[start : start + _CHUNK, j].copy()
+            _find_pieces(anchors[j, 1:], column, found)
+            for i in range(len(column)):
+                x = column[i]
+                k = found[i]
+                log_density = logs[j, k] + slopes[j, k] * (x - anchors[j, k])
+                sums[i] += log_density + x * x / 2 + _LOG_ROOT_2_PI
+                if pieces.size:
+                    pieces[j, start + i] = k
     return out
 
 
@@ -62,19 +69,28 @@ def _quantiles(
 ) -> Floats:
     out = np.empty(points.shape)
     last = anchors.shape[1] - 1
-    for j in range(len(anchors)):
-        knots = shares[j, 1:]
-        for i in range(len(points)):
-            u = points[i, j]
-            k = _piece_of(knots, u)
-            slope = slopes[j, k]
-            if k == 0 or k == last:
-                tail = u if k == 0 else 1 - u
-                distance = math.log(tail * abs(slope) / densities[j, k]) / slope
-            else:
-                flat = (u - shares[j, k]) / densities[j, k]
-                distance = math.log1p(max(slope * flat, 1e-15 - 1)) / slope if slope else flat
-            out[i, j] = anchors[j, k] + distance
+    found = np.empty(_CHUNK, np.uint64)
+    # Each is the distance from the anchor if the density were flat, and then with its slope.
+    distances = np.empty(_CHUNK)
+    own_slopes = np.empty(_CHUNK)
+    for start in range(0, len(points), _CHUNK):
+        for j in range(len(anchors)):
+            u = points[start : start + _CHUNK, j].copy()
+            _find_pieces(shares[j, 1:], u, found)
+            for i in range(len(u)):
+                distances[i] = (u[i] - shares[j, found[i]]) / densities[j, found[i]]
+                own_slopes[i] = slopes[j, found[i]]
+            for i in range(len(u)):
+                slope = own_slopes[i]
+                bent = vector_log1p(max(slope * distances[i], 1e-15 - 1)) / slope
+                distances[i] = bent if slope else distances[i]
+            for i in range(len(u)):
+                k = found[i]
+                if k == 0 or k == last:
+                    tail = u[i] if k == 0 else 1 - u[i]
+                    slope = own_slopes[i]
+                    distances[i] = math.log(tail * abs(slope) / densities[j, k]) / slope
+                out[start + i, j] = anchors[j, k] + distances[i]
     return out
 
 

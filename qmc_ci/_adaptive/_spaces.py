@@ -1,5 +1,6 @@
 """Where a function lives: from the unit cube, or from normal scores, to its inputs."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._base import Floats, Value, as_floats, as_int, show
+from .._base import Floats, Value, as_floats, as_int, kernel, show
 from ..transforms import FARTHEST_SCORE, LAST_SCORE, Marginals, Transform, of_multivariate
 from ._on_lines import onto_line
 
@@ -31,6 +32,10 @@ class Space(ABC):
     is_line: Value = False
     #: That of the finite sides.
     log_volume = 0.0
+    _is_scalar: bool
+
+    def _shaped(self, x: Any) -> Any:
+        return x[:, 0].copy() if self._is_scalar else x
 
     @abstractmethod
     def from_cube(self, u: Floats) -> Any:
@@ -64,6 +69,21 @@ def _as_limits(a: ArrayLike, b: ArrayLike) -> tuple[Floats, Floats]:
         )
     first, second = np.broadcast_arrays(a, b)
     return first, second
+
+
+@kernel
+def _into_box(z: Floats, low: Floats, high: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """Do for a finite box in one pass what `Region` does for any in a dozen."""
+    out = np.empty(z.shape)
+    first = np.nextafter(low, high)
+    last = np.nextafter(high, low)
+    for i in range(len(z)):
+        for j in range(len(low)):
+            score = min(max(z[i, j], lowest[j]), highest[j])
+            depth = (high[j] - low[j]) * (math.erfc(abs(score) / math.sqrt(2)) / 2)
+            x = low[j] + depth if score < 0 else high[j] - depth
+            out[i, j] = min(max(x, first[j]), last[j])
+    return out
 
 
 class Region(Space):
@@ -118,14 +138,19 @@ class Region(Space):
                     self._is_finite, x, np.where(self._has_low, self._low + below / above, line)
                 )
         # A function may be singular at a limit.
-        x = x.clip(np.nextafter(self._low, self._high), np.nextafter(self._high, self._low))
-        return x[:, 0].copy() if self._is_scalar else x
+        return self._shaped(
+            x.clip(np.nextafter(self._low, self._high), np.nextafter(self._high, self._low))
+        )
 
     def from_cube(self, u: Floats) -> Floats:
         return self._inputs(u, 1 - u)
 
     def from_scores(self, z: Floats) -> Floats:
-        return self._inputs(*self._shares(z))
+        if self.is_unbounded:
+            return self._inputs(*self._shares(z))
+        return self._shaped(
+            _into_box(np.ascontiguousarray(z), self._low, self._high, self.lowest, self.highest)
+        )
 
     def log_jacobian(self, points: Floats, *, are_scores: bool) -> Value:
         if not self.is_unbounded:
@@ -167,9 +192,6 @@ class Inputs(Space):
         self.names = getattr(inputs, "names", None)
         self.d = as_int(inputs.d, "inputs.d", 1)
         self.highest = inputs._highest_scores if isinstance(inputs, Transform) else LAST_SCORE
-
-    def _shaped(self, x: Any) -> Any:
-        return x[:, 0].copy() if self._is_scalar else x
 
     def from_cube(self, u: Floats) -> Any:
         return self._shaped(self.transform(u))

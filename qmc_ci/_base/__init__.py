@@ -28,4 +28,5 @@ from ._moments import EPS, Moments, magnitude, skewness_and_kurtosis, standardiz
 from ._pickling import Portable, portable_part, publish
 from ._points import as_points, check_in_cube
 from ._types import Floats, Function, Ints, PathLike, Seed, Value, Words
+from ._vector_log import vector_log, vector_log1p
 from ._warn import AccuracyWarning, suppressed, warn

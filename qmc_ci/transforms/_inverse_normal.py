@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from .._base import Floats, Ints, check_in_cube, fused_kernel, inline
+from .._base import Floats, Ints, check_in_cube, fused_kernel, inline, vector_log
 
 # One polynomial in w = -log(4 u (1 - u)) serves all but a thousandth of the unit interval, so the
 # loop has no branch. tools/fit_inverse_normal.py prints it, highest power first.
@@ -37,23 +37,7 @@ _QUOTIENT = (
     4.677241420053186,
 )
 _LEAST_PRODUCT = math.exp(-_WIDTH)
-_ATANH_SERIES = tuple(2 / (2 * k + 1) for k in reversed(range(10)))
-_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
-_ONE_BITS = 1023 << 52
-_TWO_52_BITS = (1023 + 52) << 52
 _CHUNK = 256
-
-
-@inline
-def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    """Evaluate the odd and the even powers apart, which halves the chain of dependent steps."""
-    square = x * x
-    odd = coefficients[0]
-    even = coefficients[1]
-    for k in range(2, len(coefficients), 2):
-        odd = odd * square + coefficients[k]
-        even = even * square + coefficients[k + 1]
-    return odd * x + even
 
 
 @inline
@@ -61,18 +45,6 @@ def _horner(total: float, coefficients: tuple[float, ...], x: float) -> float:
     for coefficient in coefficients:
         total = total * x + coefficient
     return total
-
-
-@inline
-def _log(y: float) -> float:
-    """Return the logarithm of a normal positive number; the C library's is not vectorized."""
-    bits = np.float64(y).view(np.int64)
-    moved = np.uint64(bits + (_ONE_BITS - _ROOT_HALF_BITS))
-    mantissa = np.int64((np.int64(moved) & (2**52 - 1)) + _ROOT_HALF_BITS).view(np.float64)
-    # Written into the digits of 2**52, the exponent needs no conversion to a float.
-    exponent = np.int64(np.int64(moved >> np.uint64(52)) | _TWO_52_BITS).view(np.float64)
-    s = (mantissa - 1) / (mantissa + 1)
-    return (exponent - (2.0**52 + 1023)) * math.log(2) + s * _polynomial(_ATANH_SERIES, s * s)
 
 
 @fused_kernel
@@ -87,7 +59,7 @@ def _central_quantiles(u: Floats, out: Floats, tails: Ints) -> int:
         for i in range(source.size):
             product = 4 * source[i] * (1 - source[i])
             missed += not product >= _LEAST_PRODUCT
-            w[i] = -_log(product) - _WIDTH / 2
+            w[i] = -vector_log(product) - _WIDTH / 2
         # In three loops, so that the coefficients of each fit in registers.
         for i in range(source.size):
             target[i] = _horner(_QUOTIENT[0], _QUOTIENT[1:9], w[i])

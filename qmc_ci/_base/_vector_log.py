@@ -1,0 +1,43 @@
+"""Logarithms for kernels, which compile to vector instructions as the C library's do not."""
+
+import math
+
+import numpy as np
+
+from ._jit import inline
+
+_ATANH_SERIES = tuple(2 / (2 * k + 1) for k in reversed(range(10)))
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ONE_BITS = 1023 << 52
+_TWO_52_BITS = (1023 + 52) << 52
+
+
+@inline
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """Evaluate the odd and the even powers apart, which halves the chain of dependent steps."""
+    square = x * x
+    odd = coefficients[0]
+    even = coefficients[1]
+    for k in range(2, len(coefficients), 2):
+        odd = odd * square + coefficients[k]
+        even = even * square + coefficients[k + 1]
+    return odd * x + even
+
+
+@inline
+def vector_log(y: float) -> float:
+    """Return the logarithm of a normal positive number."""
+    bits = np.float64(y).view(np.int64)
+    moved = np.uint64(bits + (_ONE_BITS - _ROOT_HALF_BITS))
+    mantissa = np.int64((np.int64(moved) & (2**52 - 1)) + _ROOT_HALF_BITS).view(np.float64)
+    # Written into the digits of 2**52, the exponent needs no conversion to a float.
+    exponent = np.int64(np.int64(moved >> np.uint64(52)) | _TWO_52_BITS).view(np.float64)
+    s = (mantissa - 1) / (mantissa + 1)
+    return (exponent - (2.0**52 + 1023)) * math.log(2) + s * _polynomial(_ATANH_SERIES, s * s)
+
+
+@inline
+def vector_log1p(x: float) -> float:
+    """Return the logarithm of 1 + x, for x above -1."""
+    y = 1 + x
+    return vector_log(y) + (x - (y - 1)) / y  # The second term restores what the sum rounded off.
