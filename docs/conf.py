@@ -35,3 +35,5 @@ html_show_sourcelink = False
 html_sidebars = {"**": ["manual-contents"]}
 html_theme_options = {"navbar_center": [], "show_prev_next": True}
 templates_path = ["_templates"]
+html_static_path = ["_static"]
+html_css_files = ["site.css"]

@@ -68,7 +68,7 @@ def link_code(app, tree, page):
         if link is not None:
             code.replace_self(link)
             link += code
-        elif is_broken(name):
+        elif is_broken(match[1]):
             logging.getLogger(__name__).warning("Nothing is called %s.", name, location=page)
 
 

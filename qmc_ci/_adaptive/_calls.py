@@ -67,7 +67,7 @@ def integrate(
         and `standard_error` and `rtol` are relative to the integral.
     atol, rtol : float or array_like, default: 0
         With either, the run stops once each output's interval is within
-        ``max(atol, rtol * abs(estimate))``, and `Result.converged` says whether it got there.
+        ``max(atol, rtol * abs(estimate))``, and ``result.converged`` says if it got there.
     budget : int, optional
         The most points given to the function, the pilot's too; at least 128. The default is
         ``2**17``, or ``2**26`` with a tolerance.
@@ -186,7 +186,7 @@ def expect(
         only on the seed, the replicate and the block of points, so any workers give the same bits.
     atol, rtol : float or array_like, default: 0
         With either, the run stops once each output's interval is within
-        ``max(atol, rtol * abs(estimate))``, and `Result.converged` says whether it got there.
+        ``max(atol, rtol * abs(estimate))``, and ``result.converged`` says if it got there.
     budget : int, optional
         The most points given to the function, the pilot's too; at least 128. The default is
         ``2**17``, or ``2**26`` with a tolerance.
@@ -319,7 +319,7 @@ def probability(
         Further arguments of the function, after the points.
     atol, rtol : float or array_like, default: 0
         With either, the run stops once each output's interval is within
-        ``max(atol, rtol * abs(estimate))``, and `Result.converged` says whether it got there.
+        ``max(atol, rtol * abs(estimate))``, and ``result.converged`` says if it got there.
     budget : int, optional
         The most points given to the function, the pilot's too; at least 128. The default is
         ``2**17``, or ``2**26`` with a tolerance.
