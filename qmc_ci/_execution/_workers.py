@@ -211,8 +211,9 @@ class WorkerPool:
                     if self._cluster and outcome.seconds > wanted / 4:
                         needed = self._cluster.pending_per_thread(outcome.seconds, outcome.n_bytes)
                         pending = max(needed, _RUNNING_PER_WORKER)
-        except futures.CancelledError:
-            self._size()  # A client that was closed cancels its tasks; this says so.
+        except Exception:
+            if self._cluster:  # A client that was closed fails in many ways; this names the cause.
+                _dask.check_client(self._workers)
             raise
         finally:
             for future in running:

@@ -70,6 +70,14 @@ def test_a_client_that_is_closed_during_a_run():
             estimate(lambda u: time.sleep(0.1) or u, 2**18, client)
 
 
+def test_a_client_that_is_closed_just_before_a_task_is_sent(monkeypatch):
+    with LocalCluster(n_workers=1, **LOCAL) as cluster, Client(cluster) as client:
+        submit = client.submit
+        monkeypatch.setattr(client, "submit", lambda *a, **k: (client.close(), submit(*a, **k))[1])
+        with pytest.raises(ValueError, match="Dask client in `workers` is clos"):
+            estimate(np.exp, 64, client)
+
+
 def test_an_asynchronous_client():
     async def run():
         async with (
