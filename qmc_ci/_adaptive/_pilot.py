@@ -14,17 +14,19 @@ from ._candidates import along_a_ridge, candidates
 from ._controls import fit_coefficients
 from ._evaluator import Evaluator
 from ._pool import Pool, Round, effective_size
-from ._samplers import Draw, Map, Mixture, Periodized, Plain, Sampler
+from ._samplers import PERIODIZED_VECTOR, Draw, Map, Mixture, Periodized, Plain, Sampler
 from ._scouts import Scout, advanced, first_scouts
 from ._separable import Separable
 
 _TRIAL_REPLICATES = 8
 _MOST_LEARNED = 512
-_MOST_PERIODIZED = 3
 _MOST_BLIND_ROUNDS = 4
 _MOST_RIDGE_ROUNDS = 4
 _GOOD_REDUCTION = 1000
 _GOOD_LATTICE_ERROR = 1e-9
+#: A lattice whose variance falls with this power of n may only be starting to resolve a smooth f.
+_PROMISING_POWER = 2.5
+_SECOND_LOOK_ROUNDS = 4
 #: Plain points are faster and need no weights, so a map must beat them by this factor.
 _PLAIN_BONUS = 2
 
@@ -41,18 +43,24 @@ class Trial:
     residuals: Floats
     coefficients: Floats
 
+    @property
+    def power(self) -> float:
+        """The power of 1 / n with which the variance falls."""
+        if not isinstance(self.sampler, Periodized):
+            return 1.5
+        # Its rate depends on how smooth f is.
+        coarse, fine = (
+            self.residuals[:, :n].mean(axis=1).var(axis=0, ddof=1).sum() + 1e-300
+            for n in (max(self.values.shape[1] // 8, 1), None)
+        )
+        return float(np.clip(np.log(coarse / fine) / np.log(8), 1, 6))
+
     def error(self, pool: Pool, n_points: int) -> float:
         """Predict the relative error of a run of so many points."""
         factors = np.exp((self.log_unit - _finite(pool.log_masses)).clip(max=100))
         values = self.values * factors
-        residuals = self.residuals * factors
-        n = values.shape[1]
-        variance = residuals.mean(axis=1).var(axis=0, ddof=1).sum()
-        power = 1.5
-        if isinstance(self.sampler, Periodized):  # Its rate depends on how smooth f is.
-            coarse = residuals[:, : max(n // 8, 1)].mean(axis=1).var(axis=0, ddof=1).sum()
-            power = np.clip(np.log((coarse + 1e-300) / (variance + 1e-300)) / np.log(8), 1, 6)
-        variance *= min(16 * n / n_points, 1) ** power / 16
+        variance = (self.residuals * factors).mean(axis=1).var(axis=0, ddof=1).sum()
+        variance *= min(16 * values.shape[1] / n_points, 1) ** self.power / 16
         # Values beyond those of the trial, where the pilot knows of any, are too rare for RQMC.
         log_weight = (
             self.sampler.log_mean_weight(pool.z) if isinstance(self.sampler, Mixture) else 0
@@ -122,10 +130,10 @@ class Pilot:
             self._pool = Pool(added, self._pool)
         return draw, values
 
-    def _try(self, sampler: Sampler) -> Trial:
+    def _try(self, sampler: Sampler, rounds: int = 1) -> Trial:
         is_first = self._pool is None
         # The coefficients of controls carry over better from larger nets.
-        size = self._size * (2 if is_first and self._integrand.controls else 1)
+        size = self._size * (2 if is_first and self._integrand.controls else rounds)
         periods = size / _TRIAL_REPLICATES / sampler.period
         n = sampler.period << max(round(math.log2(periods) - 0.25), 0)
         draw, values = self._sample(sampler, _TRIAL_REPLICATES, n)
@@ -227,7 +235,7 @@ class Pilot:
                 "They meet the tolerance for less than a map costs to learn.",
                 self.pool,
             )
-        if self._d <= _MOST_PERIODIZED and not self._integrand.event and self._has_a_lead():
+        if self._d <= len(PERIODIZED_VECTOR) and not self._integrand.event and self._has_a_lead():
             trials.append(self._try(Periodized()))
         one_value = plain.values.var(axis=(0, 1)).sum()
         one_replicate = plain.residuals.mean(axis=1).var(axis=0, ddof=1).sum()
@@ -245,6 +253,12 @@ class Pilot:
 
     def _best(self, trials: list[Trial], remark: str) -> Choice:
         errors = [trial.error(self.pool, self._n_points) for trial in trials]
+        least = min([errors[0] / _PLAIN_BONUS, *errors[1:]])
+        for k, trial in enumerate(trials):
+            may_catch_up = trial.power >= _PROMISING_POWER and errors[k] > least
+            if may_catch_up and self._rounds_left() >= _SECOND_LOOK_ROUNDS:
+                trials[k] = self._try(trial.sampler, _SECOND_LOOK_ROUNDS)
+                errors[k] = trials[k].error(self.pool, self._n_points)
         best = trials[int(np.argmin([errors[0] / _PLAIN_BONUS, *errors[1:]]))]
         listed = [
             f"{e:.1g} for {t.sampler.describe()}" for t, e in zip(trials, errors, strict=True)

@@ -24,6 +24,9 @@ _NAMES = {
 }
 #: Plain points take over where the learned density is below this multiple of theirs.
 _CROSSOVER = 1 / 64
+#: From ``cbc_vector(3, 2**24, weights=[1, 1, 1], min_n=2**6)``. The default vector favours pairs,
+#: but a periodized function always depends on all its coordinates together.
+PERIODIZED_VECTOR = (1, 6895399, 6270737)
 
 
 class Draw(NamedTuple):
@@ -67,7 +70,7 @@ class Periodized(Sampler):
     """A lattice after Korobov's substitution, which flattens f at the faces of the cube."""
 
     def replicator(self, d: int, seed: int, scramble: str = "lms") -> Replicator:
-        return Replicator(Lattice(d, rng=0), seed)
+        return Replicator(Lattice(d, generating_vector=PERIODIZED_VECTOR[:d], rng=0), seed)
 
     def draw(self, points: Floats) -> Draw:
         t = np.minimum(points, 1 - points)

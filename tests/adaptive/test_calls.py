@@ -48,6 +48,10 @@ class Counted:
         (lambda x: x**-1.2, 1, INF, 5, 1e-4, "map"),
         (lambda x: x**-0.9, 0, 1, 10, 1e-4, "map"),
         (lambda x: NORMAL.pdf(x - 100), -INF, INF, 1, 1e-4, "map"),
+        (lambda u: np.exp(u.sum(axis=1)), [0] * 3, 1, np.expm1(1) ** 3, 1e-7, "lattice"),
+        (lambda u: (1 + u.sum(axis=1)) ** -4, [0] * 3, 1, 1 / 24, 1e-7, "lattice"),
+        # The first trial of the lattice is too short to resolve this one.
+        (lambda x: (1 + x**2).prod(1) ** -1, [-2] * 3, 3, (0.75 * np.pi) ** 3, 1e-5, "lattice"),
         (BELL.pdf, [-INF] * 3, INF, 1, 1e-3, "of the inputs"),
         (two_peaks, [0] * 4, [1] * 4, 1, 1e-3, "mixture"),
         (lambda u: np.exp(u.mean(axis=1)), [0] * 8, 1, (8 * np.expm1(1 / 8)) ** 8, 1e-6, "plain"),
