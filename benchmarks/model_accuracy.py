@@ -3,6 +3,8 @@
 python benchmarks/model_accuracy.py
 """
 
+import itertools
+
 import numpy as np
 from common import print_header, print_row
 
@@ -37,12 +39,22 @@ def results():
         yield f"queue at load {load}, two uniforms", queue(load, 2)
 
 
-def interlacing_gains(d, n):
+SMOOTH = {
+    "`exp(sum(u))`": lambda u: np.exp(u.sum(axis=1)),
+    "`exp(-9 sum((u - 0.3)**2))`": lambda u: np.exp(-9 * ((u - 0.3) ** 2).sum(axis=1)),
+}
+
+
+def two_digits(x):
+    return f"{float(f'{x:.2g}'):,g}"
+
+
+def interlacing_gains(f, d, n):
     """Return the error of plain Sobol' points over that of interlaced ones, of orders 2 and 3."""
 
     def error(order):
         estimator = ReplicatedEstimator(Sobol(d, interlacing=order), **SETTINGS)
-        return estimator.estimate(lambda u: np.exp(u.sum(axis=1)), n).standard_error
+        return estimator.estimate(f, n).standard_error
 
     return error(1) / error(2), error(1) / error(3)
 
@@ -63,19 +75,16 @@ def main():
     for name, result in results():
         estimate = f"{result.estimate:.5f}"
         print_row(
-            name,
-            f"2^{result.n.bit_length() - 1}",
-            estimate,
-            f"{float(f'{result.variance_reduction:.2g}'):,.0f}",
+            name, f"2^{result.n.bit_length() - 1}", estimate, two_digits(result.variance_reduction)
         )
     print_header("reported over true", "5% of runs are below", "median", "5% are above")
     for scramble in "nus", "lms":
         print_row(scramble.upper(), *(f"{ratio:.2g}" for ratio in reported_over_true(scramble)))
     dimensions = 1, 2, 3, 4, 8
-    print_header("n", *(f"d = {d}" for d in dimensions))
-    for m in 10, 13, 16:
-        gains = [interlacing_gains(d, 2**m) for d in dimensions]
-        print_row(f"2^{m}", *("{:.2g}; {:.2g}".format(*pair) for pair in gains))
+    print_header("f", "n", *(f"d = {d}" for d in dimensions))
+    for (name, f), m in itertools.product(SMOOTH.items(), (10, 13)):
+        gains = [interlacing_gains(f, d, 2**m) for d in dimensions]
+        print_row(name, f"2^{m}", *("; ".join(map(two_digits, pair)) for pair in gains))
 
 
 if __name__ == "__main__":
