@@ -1,7 +1,7 @@
 """Integrands of the kinds that users bring, by name. Each has `d` and `mean`, and is callable."""
 
 import numpy as np
-from scipy import special
+from scipy import integrate, special
 
 from qmc_ci import integrands, transforms
 from qmc_ci.study import Problem
@@ -147,6 +147,25 @@ def _parabola(u):
     return np.exp(-((z[:, 1] - z[:, 0] ** 2 / 2 + 1) ** 2) / (2 * 0.1**2) + z[:, 1] ** 2 / 2)
 
 
+def _arc(d):
+    """Return a ridge that bends through the square of the first two coordinates."""
+
+    def along(x):
+        return np.exp(-(((x - 0.5) / 0.15) ** 2) / 2)
+
+    def crest(x):
+        return 0.2 + 3 * (x - 0.5) ** 2
+
+    def f(u):
+        return along(u[:, 0]) * np.exp(-(((u[:, 1] - crest(u[:, 0])) / 0.02) ** 2) / 2)
+
+    def section(x):
+        inside = special.ndtr((1 - crest(x)) / 0.02) - special.ndtr(-crest(x) / 0.02)
+        return along(x) * 0.02 * (2 * np.pi) ** 0.5 * inside
+
+    return _problem(d, f, integrate.quad(section, 0, 1, epsabs=1e-14)[0])
+
+
 #: Shapes that one map cannot follow. Only the parabola had a part in the tuning of the pilot.
 SHAPES = {
     "two-peaks-3": _peaks([[0.2, 0.7, 0.4], [0.75, 0.3, 0.6]], [0.02, 0.03], [0.85, 0.15]),
@@ -155,6 +174,7 @@ SHAPES = {
         [[0.25] * 4, [0.5, 0.75, 0.25, 0.5], [0.75] * 4], [0.04] * 3, [0.6, 0.3, 0.1]
     ),
     "ring-3": _problem(3, _ring, 2 * np.pi * 0.3 * 0.015 * (2 * np.pi) ** 0.5),
+    "arc-5": _arc(5),
     "parabola-3": _problem(3, _parabola, 0.1),
     "signed-4": _peaks([[0.4] * 4, [0.55] * 4], [0.04, 0.08], [1, -0.7]),
 }
