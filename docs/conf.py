@@ -33,7 +33,12 @@ html_theme = "pydata_sphinx_theme"
 html_title = "qmc_ci"
 html_show_sourcelink = False
 html_sidebars = {"**": ["manual-contents"]}
-html_theme_options = {"navbar_center": [], "show_prev_next": True}
+html_theme_options = {
+    "navbar_center": [],
+    "show_prev_next": True,
+    # The guides need the width for their tables, so only the API pages list their sections.
+    "secondary_sidebar_items": {"api/*": ["page-toc"], "*": []},
+}
 templates_path = ["_templates"]
 html_static_path = ["_static"]
 html_css_files = ["site.css"]
