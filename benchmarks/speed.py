@@ -231,11 +231,11 @@ def scipy_rows():
     )
 
     def paths(first):
-        times = np.r_[first, 2:2049] / 2048
-        return lambda: transforms.BrownianMotion(times)(Sobol(2048, rng=1).random(1024))
+        times = np.r_[first, 2:4097] / 4096
+        return lambda: transforms.BrownianMotion(times)(Sobol(4096, rng=1).random(1024))
 
     compare(
-        "`BrownianMotion`, PCA, 2,048 even steps, 1,024 paths",
+        "`BrownianMotion`, PCA, 4,096 even steps, 1,024 paths",
         "uneven steps",
         10,
         paths(1),
