@@ -149,6 +149,7 @@ def _parabola(u):
 
 def _arc(d):
     """Return a ridge that bends through the square of the first two coordinates."""
+    width = 0.02
 
     def along(x):
         return np.exp(-(((x - 0.5) / 0.15) ** 2) / 2)
@@ -157,11 +158,11 @@ def _arc(d):
         return 0.2 + 3 * (x - 0.5) ** 2
 
     def f(u):
-        return along(u[:, 0]) * np.exp(-(((u[:, 1] - crest(u[:, 0])) / 0.02) ** 2) / 2)
+        return along(u[:, 0]) * np.exp(-(((u[:, 1] - crest(u[:, 0])) / width) ** 2) / 2)
 
     def section(x):
-        inside = special.ndtr((1 - crest(x)) / 0.02) - special.ndtr(-crest(x) / 0.02)
-        return along(x) * 0.02 * (2 * np.pi) ** 0.5 * inside
+        inside = special.ndtr((1 - crest(x)) / width) - special.ndtr(-crest(x) / width)
+        return along(x) * width * (2 * np.pi) ** 0.5 * inside
 
     return _problem(d, f, integrate.quad(section, 0, 1, epsabs=1e-14)[0])
 

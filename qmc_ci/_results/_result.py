@@ -362,8 +362,7 @@ class Result(Estimates, Portable):
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default, in a new figure.
         **options
-            `ax`, the Axes to draw in; `output`, which one if there are several; and the arguments
-            of `confidence_interval`.
+            `output`, which one if there are several, and the arguments of `confidence_interval`.
 
         Returns
         -------
