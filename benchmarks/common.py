@@ -3,9 +3,10 @@
 import functools
 import statistics
 import time
+import warnings
 from pathlib import Path
 
-from qmc_ci import Lattice, Sobol, cbc_vector, integrands, study
+from qmc_ci import AccuracyWarning, Lattice, Sobol, cbc_vector, integrands, study
 
 INTEGRANDS = ("SumUeU", "MC2", "PieceLinGauss", "IndSumNormal", "SmoothGauss", "RidgeJohnsonSU")
 DIMENSIONS = (4, 8, 16, 32)
@@ -28,6 +29,14 @@ def race(*contenders, budget=2.0, least_rounds=5, summary=statistics.median):
         rounds.append([seconds(work) for work in contenders])
         spent += sum(rounds[-1])
     return [summary(times) for times in zip(*rounds, strict=True)]
+
+
+def with_warning(call, *arguments, **options):
+    """Return the result of a call, and whether it warned of its accuracy."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        result = call(*arguments, **options)
+    return result, any(each.category is AccuracyWarning for each in caught)
 
 
 def duration(time):

@@ -57,10 +57,15 @@ def _half_space(d, probability):
     return _problem(d, lambda u: _z(u) < special.ndtri(probability), probability)
 
 
-def _cut(d, rng):
-    edge = rng.uniform(0.01, 0.99)
+def _cut(d, rng, edge=None):
+    edge = edge or rng.uniform(0.01, 0.99)
     mean = np.expm1(edge) * np.expm1(1) ** (d - 1)
     return _problem(d, lambda u: np.exp(u.sum(axis=1)) * (u[:, 0] < edge), mean)
+
+
+def _sliver(d, rng):
+    """Return a smooth function that is cut off 2e-5 from a multiple of 1/8."""
+    return _cut(d, rng, rng.integers(1, 8) / 8 + rng.choice([-2e-5, 2e-5]))
 
 
 def _step(d, rng):
@@ -88,7 +93,7 @@ def _kinks(d, rng):
 #: From a name to a function of a Generator, which places the jump.
 JUMPS = {
     f"{make.__name__[1:]}-{d}": lambda rng, make=make, d=d: make(d, rng)
-    for make in (_cut, _step, _box)
+    for make in (_cut, _step, _box, _sliver)
     for d in (1, 2, 3)
 }
 

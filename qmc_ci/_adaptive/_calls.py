@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Function, PathLike, Seed, as_flag, as_real, check_callable, suppressed
+from .._base import EPS, Function, PathLike, Seed, as_flag, as_real, check_callable
 from .._execution import Workers
 from .._results import Frame, Measurement, Result, report
 from ._controls import Controls
@@ -20,13 +20,12 @@ def _integrand(f: Any, args: Any, space: Space, vectorized: Any, **meaning: Any)
     return Integrand(f, args, space, as_flag(vectorized, "vectorized"), **meaning)
 
 
-def _nothing(log: bool) -> Result:
+def _nothing(log: bool, doubts: list[str]) -> Result:
     """Return the integral over an empty range."""
-    frame = Frame(log_unit=0.0 if log else None, plan="The range is empty, so the integral is 0.")
-    with suppressed():
-        return report(
-            Measurement(np.zeros(2), n_evaluations=0, jackknifed=True, frame=frame), converged=True
-        )
+    plan = "The range is empty, so the integral is 0."
+    frame = Frame(log_unit=0.0 if log else None, plan=plan, slack=float(EPS))
+    measured = Measurement(np.zeros(2), n_evaluations=0, jackknifed=True, frame=frame)
+    return report(measured, problems=doubts, converged=True)
 
 
 def integrate(
@@ -120,7 +119,7 @@ def integrate(
             "With `log=True` the integral must not be negative, so give `a` below `b`."
         )
     if region.is_empty:
-        return _nothing(log)
+        return _nothing(log, region.doubts())
     integrand = _integrand(f, args, region, vectorized, log=log)
     return run(
         integrand,

@@ -1,60 +1,97 @@
 """The calls of the user's function that come before the replicates, and their count."""
 
-import functools
 import hashlib
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._base import Floats
-from .._execution import Job, SavableJob, Scheduler, State
+from .._base import EPS, Floats
+from .._execution import Job, SavableJob, Scheduler, Stage, State
 from .._replication import child_seed
-from ..estimation import Labels, Model, Outputs, block_rows, check_same_shape, joined
+from ..estimation import (
+    AtPoints,
+    Labels,
+    Model,
+    Outputs,
+    block_rows,
+    check_rows,
+    check_same_shape,
+    joined,
+)
+from ..transforms import inverse_normal
+from ._failures import FailureRule, Failures, Loss, Seen
+from ._failures import joined as joined_failures
 from ._integrand import Integrand
 from ._samplers import Draw
 
-_ROW_CHECK = 7
+#: Small enough for a round to keep several workers busy.
+_MOST_ROWS = 512
+_RECHECKED_ROWS = 4
+_SLACK = 1e-6  # A value may depend a little on the block that its point is in.
+_STOCHASTIC = "Use `expect` with `stochastic=True`, and draw from the `rng` that it passes."
 
 
 @dataclass(frozen=True)
-class _AtPoints(SavableJob):
-    """The values at given points; a unit is a block."""
+class _Round(SavableJob):
+    """The values of f, or of the controls, at given points; a unit is a block.
+
+    A checkpoint finds it by its points, so a pilot that takes another way uses what it can.
+    """
 
     kind = "pilot"
+    found_by = ("kind of run", "budget", "integrand or machine")
+    state_keys = Outputs._fields
 
-    #: Gives the model for a block.
-    model_for: Callable[..., Model]
+    integrand: Integrand
+    draw: Draw
     seed: int
-    points: Floats
+    like: Outputs | None = None
+    of_controls: bool = False
+    #: The number of the first block.
+    first_block: int = 0
+
+    def _model(self, block: int = 0) -> Model:
+        if self.of_controls:
+            return self.integrand.control_model(of_scores=self.draw.are_scores)
+        noise = self.seed, self.first_block + block
+        return self.integrand.model(of_scores=self.draw.are_scores, block=noise, like=self.like)
 
     @property
     def _rows(self) -> int:
-        # Small enough for a round to keep several workers busy.
-        return min(block_rows(self.points.shape[1], self.model_for()), 512)
+        return min(block_rows(self.integrand.space.d, self._model()), _MOST_ROWS)
 
     @property
     def n_units(self) -> int:
-        return -(-len(self.points) // self._rows)
+        return -(-self.n_points // self._rows)
 
     @property
     def n_points(self) -> int:
-        return len(self.points)
+        return len(self.draw.points)
 
     def identity(self) -> dict[str, Any]:
-        digest = hashlib.sha256(self.points.astype("<f4").tobytes()).hexdigest()[:16]
-        return {"budget": len(self.points), "integrand or machine": digest}
+        digest = hashlib.sha256(self.draw.points.astype("<f4").tobytes()).hexdigest()[:16]
+        # The keys are those of version 2 of the checkpoint.
+        return {"budget": self.n_points, "integrand or machine": digest + "h" * self.of_controls}
+
+    def sample_inputs(self) -> Floats:
+        return self.integrand.sample_inputs()
+
+    def at_rows(self, rows: Any, first_block: int = 0) -> "_Round":
+        """Return the job for some of the points."""
+        draw = Draw(self.draw.points[rows], self.draw.are_scores, 0.0)
+        return replace(self, draw=draw, first_block=first_block)
 
     def probe(self) -> Job:
-        return _AtPoints(self.model_for, self.seed, self.points[:2])
+        return self.at_rows(slice(_RECHECKED_ROWS))
 
     def compute(self, first: int, count: int) -> State:
         parts = []
         for block in range(first, first + count):
-            outputs = self.model_for(block=(self.seed, block))(
-                self.points[block * self._rows :][: self._rows].copy()
-            )
+            points = self.draw.points[block * self._rows :][: self._rows]
+            outputs = self._model(block)(points.copy())
             parts.append(outputs._replace(values=outputs.values.copy()))
         return joined(parts)._asdict()
 
@@ -66,83 +103,157 @@ class _AtPoints(SavableJob):
         state["values"][first * self._rows :][: len(values)] = values
         return state
 
+    def reproduces(self, saved: Stage, evaluate: Callable[[Job], Floats]) -> bool:
+        if saved.done:
+            block = 0
+            known = Outputs(**saved.state)
+            values = known.values[: saved.done * self._rows]
+        elif saved.ahead:
+            block = min(saved.ahead)
+            known = Outputs(**saved.ahead[block].outcome)
+            values = known.values
+        else:
+            return True
+        if self.integrand.is_stochastic:  # Its noise belongs to the whole block.
+            rows = np.arange(min(self._rows, len(values)))
+        else:
+            rows = _telling_rows(values)
+        if not len(rows):
+            return True
+        found = evaluate(self.at_rows(block * self._rows + rows, block))
+        if found.shape[1:] != values.shape[1:]:
+            return False
+        before = values[rows]
+        is_compared = ~self.integrand.is_failed(before)
+        slack = max(_SLACK, 16 * known.eps)
+        sizes = np.abs(np.where(np.isfinite(before), before, 0))
+        floor = slack * np.sort(sizes, axis=0)[len(sizes) // 2]
+        return bool(np.isclose(found, before, slack, floor)[is_compared].all())
+
+
+def _telling_rows(values: Floats) -> Any:
+    """Return the rows with the least and the largest values, and some others, of those with any."""
+    flat = values.reshape(len(values), -1)
+    rows = np.flatnonzero(np.isfinite(flat).any(axis=1))
+    rows = rows[np.argsort(np.nan_to_num(flat[rows, 0]), kind="stable")]
+    return rows[np.linspace(0, len(rows) - 1, _RECHECKED_ROWS if len(rows) else 0).astype(int)]
+
 
 class Evaluator:
-    """Evaluates an integrand on the workers, and counts the points."""
+    """Evaluates an integrand on the workers, counts the points, and judges those that fail."""
 
-    def __init__(self, integrand: Integrand, scheduler: Scheduler, seed: int) -> None:
+    def __init__(
+        self, integrand: Integrand, scheduler: Scheduler, seed: int, most_searches: int
+    ) -> None:
         self.integrand = integrand
         self._scheduler = scheduler
         self._seed = seed
+        self._rule = FailureRule(integrand, most_searches)
         self.spent = 0
         self.control_labels: Labels = None
         self.labels: Labels = None
         self.is_noisy = False
-        self._first: Outputs | None = None
+        #: That of the outputs at one point.
+        self.shape: tuple[int, ...] = ()
+        self._eps = float(EPS)
+        self._n_weighted = 0
+        self._log_sums = np.array(-np.inf)
+        self._last: tuple[Draw, Floats] | None = None
+        self._failures: list[Failures] = []
+        self.loss: Loss | None = None
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        """That of the outputs at one point."""
-        assert self._first is not None
-        return self._first.values.shape[1:]
+    def _like(self) -> Outputs | None:
+        return Outputs(np.empty((0, *self.shape)), labels=self.labels) if self.spent else None
 
     def __call__(self, draw: Draw) -> Floats:
-        """Return the checked values at the points."""
-        outputs = self._run(self.integrand.model, draw).in_order(self.labels)
-        self.spent += len(draw.points)
-        self._first = self._first or outputs
+        """Return the usable values at the points of a sampler."""
+        values = self.values(draw)
+        usable = self.integrand.usable(values)
+        self._add_to_sums(draw, usable)
+        is_failed = self.integrand.is_failed(values)
+        if is_failed.any():
+            self._failures.append(Failures.at(draw, values, is_failed))
+        failures = joined_failures(self._failures)
+        if failures:
+            seen = self.seen()
+            self.loss = self._rule.loss(failures, self._n_weighted, seen, self._at_scores)
+            self._rule.refuse_if_ordinary(self.loss, seen, self._eps)
+        return usable
+
+    def values(self, draw: Draw) -> Floats:
+        """Return the values as they are; a checkpoint keeps them."""
+        job = _Round(self.integrand, draw, child_seed(self._seed, "noise", self.spent), self._like)
+        state = self._scheduler.run(job, probed=True)
+        if self._scheduler.was_resumed:
+            self._try_failed_again(job, state)
+        outputs = Outputs(**state).in_order(self.labels)
+        if self.spent:
+            check_same_shape(outputs.values.shape[1:], self.shape)
+        self.shape = outputs.values.shape[1:]
         self.labels = outputs.labels
-        check_same_shape(outputs.values.shape[1:], self._first.values.shape[1:])
-        return self.integrand.checked(outputs, draw)
+        self._eps = max(self._eps, outputs.eps)
+        self.spent += job.n_points
+        return outputs.values
+
+    def _try_failed_again(self, job: _Round, state: State) -> None:
+        """Evaluate the points that failed in an earlier run, as f may have been mended since."""
+        values = state["values"]
+        is_failed = self.integrand.is_failed(values).reshape(len(values), -1).any(axis=1)
+        if is_failed.any():
+            # Some functions take no lone point.
+            rows = np.resize(np.flatnonzero(is_failed), max(is_failed.sum(), _RECHECKED_ROWS))
+            again = Outputs(**self._scheduler.run_unsaved(job.at_rows(rows)))
+            values[rows] = again.in_order(state["labels"]).values
+
+    def _unsaved(self, points: Floats, *, are_scores: bool) -> Floats:
+        model = self.integrand.model(of_scores=are_scores, block=(self._seed,), like=self._like)
+        self.spent += len(points)
+        return self._scheduler.values(AtPoints(model, points, self.labels))
+
+    def _at_scores(self, z: Floats) -> Floats:
+        return self._unsaved(z, are_scores=True)
+
+    def _add_to_sums(self, draw: Draw, values: Floats) -> None:
+        """Add the weighted sizes to each output's sum, a few rows at a time to save memory."""
+        flat = values.reshape(len(values), -1)
+        log_weights = np.broadcast_to(self.integrand.log_weights(draw, 2), (len(flat), 1))
+        step = max(2**18 // flat.shape[1], 1)
+        largest = []
+        for start in range(0, len(flat), step):
+            rows = slice(start, start + step)
+            logs = self.integrand.log_sizes(flat[rows]) + log_weights[rows]
+            top = logs.max(axis=0, initial=-1e300)
+            sizes = np.exp(logs - top)
+            with np.errstate(divide="ignore"):
+                self._log_sums = np.logaddexp(self._log_sums, top + np.log(sizes.sum(axis=0)))
+            largest.append((sizes * np.exp(top - self._log_sums.clip(-1e300))).max(axis=1))
+        self._n_weighted += len(flat)
+        self._last = draw, np.concatenate(largest)
+
+    def seen(self) -> Seen:
+        """Return what the finite values have shown so far."""
+        assert self._last is not None
+        draw, weights = self._last
+        z = draw.points if draw.are_scores else inverse_normal(draw.points)
+        centre = weights @ z / (weights.sum() or 1)
+        return Seen(self._log_sums - math.log(self._n_weighted), centre, self.shape, self.labels)
 
     def controls(self, draw: Draw) -> Floats:
         """Return the values of the controls at the points."""
         assert self.integrand.controls is not None
-        outputs = self._run(self.integrand.control_model, draw)
+        job = _Round(self.integrand, draw, self._seed, of_controls=True)
+        outputs = Outputs(**self._scheduler.run(job, probed=True))
         self.control_labels = self.control_labels or outputs.labels
         return self.integrand.controls.columns(outputs, self.control_labels)
 
-    def _run(self, model_for: Callable[..., Model], draw: Draw) -> Outputs:
-        seed = child_seed(self._seed, "noise", self.spent)
-        job = _AtPoints(functools.partial(model_for, of_scores=draw.are_scores), seed, draw.points)
-        return Outputs(**self._scheduler.run(job, probed=True))
-
     def check_rows(self, draw: Draw, values: Floats) -> None:
-        """Refuse a function whose value at a point depends on the other rows, or on its own place.
+        """Refuse a function whose value at a point depends on other rows; note one with noise."""
 
-        The points with the largest values are evaluated again, in a block of their own.
-        """
-        assert self._first is not None
-        if self.integrand.is_stochastic:
-            return
-        flat = np.where(np.isfinite(values), values, 0).reshape(len(values), -1)
-        spread = np.ptp(flat, axis=0) / 4
-        count = min(_ROW_CHECK + (_ROW_CHECK in values.shape[1:]), len(values) - 1)
-        rows = np.argsort(-np.abs(flat).sum(axis=1), kind="stable")[:count][::-1]
-        slack = 1e-5 * spread + 1e3 * self._first.eps * np.abs(flat[rows]).max(axis=0)
-
-        def at(chosen: Any) -> Floats:
-            found = self(Draw(draw.points[chosen], draw.are_scores, 0.0)).reshape(len(chosen), -1)
-            return np.where(np.isfinite(found), found, 0)
-
-        def agree(one: Floats, other: Floats) -> bool:
-            return bool((np.abs(one - other) <= slack).all())
-
-        alone = at(rows)
-        if agree(alone, flat[rows]):
-            return
-        self.is_noisy = not agree(at(rows), alone)
-        if self.is_noisy:
-            return
-        if agree(at(rows[::-1])[::-1], alone):
-            raise ValueError(
-                "The value of the function at a point depends on the other points in its block. "
-                "Most likely a reduction lacks its axis, as `np.linalg.norm(x)` or `x.sum()` does: "
-                "give `axis=1`. For a function of one point, pass `vectorized=False`."
+        def again(rows: Any) -> Floats:
+            return self.integrand.usable(
+                self._unsaved(draw.points[rows], are_scores=draw.are_scores)
             )
-        raise ValueError(
-            "The value of the function at a point depends on the position of its row, as when it "
-            "seeds a generator at every call, so its noise would not average out. Use `expect` "
-            "with `stochastic=True`, and draw from the `rng` that it passes. Or does a sum or a "
-            "sort run along the wrong axis?"
-        )
+
+        if not self.integrand.is_stochastic:
+            self.is_noisy = check_rows(values, self._eps, again, _STOCHASTIC) > 0

@@ -4,17 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .._base import Floats, Function, Value, check_callable
-from .._results import for_outputs
-from ..estimation import Model, Outputs, describe_inputs, names_of
+from ..estimation import Model, Outputs, sample_inputs
 from ._controls import Controls
 from ._samplers import Draw
 from ._spaces import Space
 
-#: Plain points go beyond a radius with this chance. Only there may a function overflow.
-_OUT_OF_REACH = 1e-7
+#: Programs for nested sampling write -1e300, -1e100 or -1e30 for the logarithm of 0.
+_IMPOSSIBLE = -1e25
 _SAFE_LOG = 600
 
 
@@ -28,6 +26,26 @@ class _WithArguments:
 
     def __call__(self, x: Any) -> Any:
         return self.f(x, *self.args) if self.rng is None else self.f(x, *self.args, rng=self.rng)
+
+
+@dataclass(frozen=True)
+class _FarModel(Model):
+    """A function that a map may lead to overflow. `FailureRule` judges that, so it is no error."""
+
+    #: The outputs of some earlier points, which give NaN its shape.
+    like: Outputs | None = None
+    _failures = (OverflowError,)
+
+    def __call__(self, points: Floats) -> Outputs:
+        quiet: Any = {kind: "ignore" for kind, how in np.geterr().items() if how == "warn"}
+        with np.errstate(**quiet):
+            try:
+                return super().__call__(points)
+            except self._failures:  # It failed at every point.
+                if self.like is None or self.vectorized:
+                    raise
+        shape = len(points), *self.like.values.shape[1:]
+        return self.like._replace(values=np.full(shape, np.nan))
 
 
 def _as_arguments(args: Any) -> tuple[Any, ...]:
@@ -55,69 +73,54 @@ class Integrand:
     controls: Controls | None = None
     is_stochastic: bool = False
 
-    def _model(self, f: Function, of_scores: bool) -> Model:
-        return Model(
-            f, self.space.from_scores if of_scores else self.space.from_cube, self.vectorized
-        )
+    def _transform(self, *, of_scores: bool) -> Function:
+        return self.space.from_scores if of_scores else self.space.from_cube
 
-    def model(self, *, of_scores: bool, block: tuple[int, ...] = ()) -> Model:
+    def model(
+        self, *, of_scores: bool, block: tuple[int, ...] = (), like: Outputs | None = None
+    ) -> Model:
         """Return the function of points of the cube or of their scores; `block` seeds noise."""
         rng = np.random.default_rng(block) if self.is_stochastic else None
-        return self._model(with_arguments(self.f, self.args, rng), of_scores)
+        f = with_arguments(self.f, self.args, rng)
+        return _FarModel(f, self._transform(of_scores=of_scores), self.vectorized, like)
 
-    def control_model(self, *, of_scores: bool, block: tuple[int, ...] = ()) -> Model:
+    def control_model(self, *, of_scores: bool) -> Model:
         """Return the same for the controls, which have no noise."""
         assert self.controls is not None
-        return self._model(self.controls.h, of_scores)
+        return Model(self.controls.h, self._transform(of_scores=of_scores), self.vectorized)
+
+    def sample_inputs(self) -> Floats:
+        """Return the inputs at a few fixed points."""
+        return sample_inputs(self.space.from_cube, self.space.d)
 
     def inputs(self, draw: Draw, row: int) -> Any:
         """Return the inputs of one point."""
-        inputs = self.space.from_scores if draw.are_scores else self.space.from_cube
-        return inputs(draw.points[row : row + 1].copy())
+        return self._transform(of_scores=draw.are_scores)(draw.points[row : row + 1].copy())
 
-    def checked(self, outputs: Outputs, draw: Draw) -> Floats:
-        """Refuse values that are not finite, but count as nothing those that are out of reach."""
-        values = outputs.values
-        is_bad = ~(values < np.inf) if self.log else ~np.isfinite(values)
+    def is_failed(self, values: Floats) -> Value:
+        """Tell for each value whether it has no meaning."""
         if self.event:
-            is_bad = np.isnan(values)
-        if not is_bad.any():
+            return np.isnan(values)
+        return ~(values < np.inf) if self.log else ~np.isfinite(values)
+
+    def usable(self, values: Floats) -> Floats:
+        """Return the values with those that failed counted as nothing; for an event, as NaN."""
+        if self.event:
             return values
-        rows = np.flatnonzero(is_bad.reshape(len(values), -1).any(axis=1))
-        if draw.are_scores and not self.space.is_unbounded:
-            chances = special.chdtrc(self.space.d, (draw.points[rows] ** 2).sum(axis=1))
-            rows = rows[chances > _OUT_OF_REACH]
-        if len(rows):
-            row = rows[0]
-            where = for_outputs(is_bad[row], names_of(outputs.labels))
-            raise ValueError(
-                self._complaint(
-                    f"{values[row][is_bad[row]].flat[0]}{where}", self.inputs(draw, row)
-                )
-            )
-        if self.event:
-            return np.where(is_bad, np.nan, values)
-        return np.where(is_bad, -np.inf if self.log else 0, values)
-
-    def _complaint(self, returned: str, inputs: Any) -> str:
-        name = "g" if self.event else "f"
-        opening = f"`{name}` returned {returned} at {describe_inputs(inputs, exactly=True)}."
-        if self.space.is_unbounded and np.abs(inputs).max() > 20:
-            return (
-                f"{opening} That is far out in an infinite range, where a factor may overflow, as "
-                "in `inf * 0` or `inf / inf`. Combine the exponents, return logarithms with "
-                "`log=True`, or give finite limits."
-            )
         if self.log:
-            return f"{opening} With `log=True` it must be the logarithm of a value of at least 0."
-        return f"{opening} It must be finite, with no NaN or inf, wherever the inputs can lie."
+            return np.where((values > _IMPOSSIBLE) & (values < np.inf), values, -np.inf)
+        is_finite = np.isfinite(values)
+        return values if is_finite.all() else np.where(is_finite, values, 0)
 
     def margins(self, values: Floats) -> Floats:
-        """Return how far the values are inside the event; positive where it occurs."""
+        """Return how far the values are inside the event; positive where it occurs.
+
+        A failed value is inside, so that a map covers such points and their chance is measured.
+        """
         assert self.event is not None
         below, above = self.event
         values = values.clip(-1e300, 1e300)
-        return np.nan_to_num(np.maximum(values - above, below - values), nan=-np.inf)
+        return np.nan_to_num(np.maximum(values - above, below - values), nan=1e300)
 
     def log_sizes(self, values: Floats) -> Floats:
         """Return the logarithms of the absolute values of what is integrated."""
@@ -134,10 +137,13 @@ class Integrand:
     def weighted(self, values: Floats, draw: Draw, log_unit: Value) -> Floats:
         """Return the terms whose mean is the integral, in units of ``exp(log_unit)``."""
         logs = self.log_weights(draw, values.ndim) - log_unit
-        with np.errstate(over="ignore", under="ignore"):
+        with np.errstate(over="ignore", under="ignore", divide="ignore"):
             if self.log:
                 return np.exp(values + logs)
-            linear = self.margins(values) > 0 if self.event else self.space.sign * values
+            if self.event:
+                linear: Value = (values < self.event[0]) | (values > self.event[1])
+            else:
+                linear = self.space.sign * values
             if np.abs(logs).max() < _SAFE_LOG:
                 return linear * np.exp(logs)
-            return np.sign(linear * 1.0) * np.exp(self.log_sizes(values) + logs)
+            return np.sign(linear * 1.0) * np.exp(np.log(np.abs(linear * 1.0)) + logs)

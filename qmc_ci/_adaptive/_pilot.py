@@ -6,20 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import EPS, Floats, Value
+from .._base import EPS, Floats, Ints, Value
 from .._replication import child_seed
 from ..transforms import inverse_normal
 from ._affine import Affine
 from ._candidates import along_a_ridge, candidates
 from ._controls import fit_coefficients
 from ._evaluator import Evaluator
+from ._integrand import Integrand
 from ._pool import Pool, Round, effective_size
+from ._rare import RareValues, Shortfall
 from ._samplers import PERIODIZED_VECTOR, Draw, Map, Mixture, Periodized, Plain, Sampler
 from ._scouts import Scout, advanced, first_scouts
 from ._separable import Separable
 
 _TRIAL_REPLICATES = 8
-_MOST_LEARNED = 512
+MOST_LEARNED = 512
 _MOST_BLIND_ROUNDS = 4
 _MOST_RIDGE_ROUNDS = 4
 _GOOD_REDUCTION = 1000
@@ -29,11 +31,18 @@ _PROMISING_POWER = 2.5
 _SECOND_LOOK_ROUNDS = 4
 #: Plain points are faster and need no weights, so a map must beat them by this factor.
 _PLAIN_BONUS = 2
+#: To bound its memory, a pilot learns from so many outputs, and a round has at most so many values.
+_MOST_FOLLOWED = 64
+_MOST_VALUES = 2**23
+LEAST_ROUND = 128
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A few replicates of a sampler, relative to the integral of each output's absolute value."""
+    """A few replicates of a sampler, relative to the integral of each output's absolute value.
+
+    Only the coefficients cover all the outputs, and the rest those that the pilot follows.
+    """
 
     sampler: Sampler
     #: Of shape (replicate, point, output).
@@ -83,7 +92,39 @@ class Choice:
 
     trial: Trial
     reason: str
-    pool: Pool
+
+
+class RareRound:
+    """The change that the rare values of the inputs make to f, at some points."""
+
+    def __init__(self, rare: RareValues, evaluate: Evaluator, draw: Draw, values: Floats) -> None:
+        integrand = evaluate.integrand
+        self.rare = rare
+        self._z = draw.points
+        common = draw._replace(points=rare.nearest_seen(draw.points))
+        self._log_unit = _finite(evaluate.seen().log_sizes)
+        at_rare, at_common = (
+            integrand.weighted(each.reshape(len(values), -1), draw, self._log_unit)
+            for each in (values, integrand.usable(evaluate.values(common)))
+        )
+        self._changes = at_rare - at_common.clip(-1e100, 1e100)
+
+    def shortfall(self, sampler: Sampler, log_unit: Value) -> Shortfall:
+        """Return what a run of this sampler may miss, in units of ``exp(log_unit)``."""
+        log_ratios = sampler.log_ratio(self._z) if isinstance(sampler, Mixture) else 0
+        chances, terms = self.rare.shortfall(self._z, self._changes, log_ratios)
+        return Shortfall(chances, terms * np.exp((self._log_unit - log_unit).clip(max=700)))
+
+
+def _followed(integrand: Integrand, draw: Draw, values: Floats) -> Ints:
+    """Return outputs that are evenly spaced, and those whose mass has the fewest points."""
+    count = values.shape[1]
+    if count <= _MOST_FOLLOWED:
+        return np.arange(count)
+    log_weights = integrand.log_weights(draw, 1)
+    sizes = np.array([effective_size(integrand.log_sizes(each) + log_weights) for each in values.T])
+    hardest = np.argsort(np.where(sizes > 0, sizes, np.inf))[: _MOST_FOLLOWED // 2]
+    return np.union1d(np.linspace(0, count - 1, _MOST_FOLLOWED // 2).astype(np.int64), hardest)
 
 
 class Pilot:
@@ -97,10 +138,27 @@ class Pilot:
         self._most = most
         self._n_points = n_points
         self._d = self._integrand.space.d
-        self._width = min(self._d, _MOST_LEARNED)
-        #: How many points' worth a fit should rest on.
-        self._support = min(max(30 + 4 * self._width, size / 24), size / 4)
+        self._width = min(self._d, MOST_LEARNED)
         self._pool: Pool | None = None
+        self.followed = np.empty(0, np.int64)
+        self.rare_round: RareRound | None = None
+
+    @property
+    def _support(self) -> float:
+        """How many points' worth a fit should rest on."""
+        return min(max(30 + 4 * self._width, self._size / 24), self._size / 4)
+
+    @property
+    def _longest_round(self) -> int:
+        """The most points, a power of 2, whose values are held at once."""
+        fitting = _MOST_VALUES >> (math.prod(self._evaluate.shape) - 1).bit_length()
+        return max(fitting, LEAST_ROUND)
+
+    def log_masses(self) -> Floats:
+        """Return the logarithm of the integral of each output's absolute value, flat."""
+        logs = self._evaluate.seen().log_sizes
+        logs[self.followed] = self.pool.log_masses
+        return logs
 
     @property
     def pool(self) -> Pool:
@@ -117,9 +175,12 @@ class Pilot:
         points = sampler.replicator(self._d, seed, "nus").streams(0, count, (0, n)).points(0, n)
         draw = sampler.draw(points)
         values = self._evaluate(draw)
+        if self._pool is None:
+            self.followed = _followed(self._integrand, draw, values.reshape(len(values), -1))
+            self._size = min(self._size, self._longest_round)
         if not isinstance(sampler, Periodized):
             z = draw.points if draw.are_scores else inverse_normal(draw.points)
-            flat = values.reshape(len(z), -1)
+            flat = values.reshape(len(z), -1)[:, self.followed]
             jacobian = self._integrand.log_weights(draw._replace(log_weights=0.0), 2)
             added = Round(
                 np.ascontiguousarray(z[:, : self._width]),
@@ -139,16 +200,46 @@ class Pilot:
         draw, values = self._sample(sampler, _TRIAL_REPLICATES, n)
         if is_first:
             self._evaluate.check_rows(draw, values)
-        log_unit = _finite(self.pool.log_masses)
-        weighted = self._integrand.weighted(values.reshape(len(values), -1), draw, log_unit)
-        weighted = weighted.reshape(_TRIAL_REPLICATES, n, -1).clip(-1e100, 1e100)
+        flat = values.reshape(len(values), -1)
+        log_units = _finite(self.log_masses())
+
+        def weighted_at(outputs: Value) -> Floats:
+            weighted = self._integrand.weighted(flat[:, outputs], draw, log_units[outputs])
+            return weighted.reshape(_TRIAL_REPLICATES, n, -1).clip(-1e100, 1e100)
+
+        weighted = weighted_at(self.followed)
+        log_unit = log_units[self.followed]
         if not self._integrand.controls:
             return Trial(sampler, weighted, log_unit, weighted, np.empty(0))
         controls = self._integrand.weighted(self._evaluate.controls(draw), draw, 0)
         controls = controls.reshape(_TRIAL_REPLICATES, n, -1)
-        coefficients = fit_coefficients(weighted, controls, sampler.period)
-        residuals = weighted - (controls - self._integrand.controls.means) @ coefficients
-        return Trial(sampler, weighted, log_unit, residuals, coefficients * np.exp(log_unit))
+        coefficients = np.hstack(
+            [
+                fit_coefficients(
+                    weighted_at(slice(k, k + _MOST_FOLLOWED)), controls, sampler.period
+                )
+                for k in range(0, flat.shape[1], _MOST_FOLLOWED)
+            ]
+        )
+        explained = (controls - self._integrand.controls.means) @ coefficients[:, self.followed]
+        return Trial(
+            sampler, weighted, log_unit, weighted - explained, coefficients * np.exp(log_units)
+        )
+
+    def _visit(self, rare: RareValues | None) -> None:
+        if rare:
+            sample = self._sample(rare.sampler, 1, self._size // 2)
+            self.rare_round = RareRound(rare, self._evaluate, *sample)
+
+    def _missed(self, trial: Trial) -> float:
+        """Return the relative error from the rare values that a run may miss."""
+        if self.rare_round is None:
+            return 0.0
+        shortfall = self.rare_round.shortfall(trial.sampler, _finite(self.log_masses()))
+        return float(np.linalg.norm(shortfall.missed(self._n_points)))
+
+    def _error(self, trial: Trial) -> float:
+        return math.hypot(trial.error(self.pool, self._n_points), self._missed(trial))
 
     def _has_a_lead(self) -> bool:
         """Tell whether any point shows the way to the mass."""
@@ -216,11 +307,13 @@ class Pilot:
         wide = separable.widened(0.3 / self._width**0.5)
         return Mixture((wide, *maps), (4, *[share] * len(maps)), self._width, plain_share=2)
 
-    def fit_controls(self) -> Choice:
+    def fit_controls(self, rare: RareValues | None) -> Choice:
         """Return plain points, with coefficients for the controls."""
-        return Choice(self._try(Plain()), "It only fitted the controls.", self.pool)
+        plain = self._try(Plain())
+        self._visit(rare)
+        return Choice(plain, "It only fitted the controls.")
 
-    def choose(self, is_cheap_enough: Callable[[Trial, Value], bool]) -> Choice:
+    def choose(self, rare: RareValues | None, is_cheap_enough: Callable[[Trial], bool]) -> Choice:
         """Return the sampler for the run; `is_cheap_enough` may settle for plain points."""
         plain = self._try(Plain())
         trials = [plain]
@@ -229,12 +322,13 @@ class Pilot:
             for column in self.pool.log_sizes.T
             if len(self.pool.log_masses) == 1 or self._integrand.event or column.max() > -np.inf
         )
-        if is_resolved and is_cheap_enough(plain, self.pool.log_masses):
-            return Choice(
-                plain,
-                "They meet the tolerance for less than a map costs to learn.",
-                self.pool,
-            )
+        plain_error = plain.error(self.pool, self._n_points) if rare else 0
+        self._visit(rare)
+        if rare and self._error(plain) > _PLAIN_BONUS * plain_error:
+            is_resolved = False
+            trials.append(self._try(rare.fitted(self.pool)))
+        if is_resolved and is_cheap_enough(plain):
+            return Choice(plain, "They meet the tolerance for less than a map costs to learn.")
         if self._d <= len(PERIODIZED_VECTOR) and not self._integrand.event and self._has_a_lead():
             trials.append(self._try(Periodized()))
         one_value = plain.values.var(axis=(0, 1)).sum()
@@ -245,22 +339,23 @@ class Pilot:
             return self._best(trials, " No map was learned, as there was little to gain.")
         self._search()
         if not self._has_a_lead():
-            return Choice(plain, "No point of the pilot showed the way to any mass.", self.pool)
+            return Choice(plain, "No point of the pilot showed the way to any mass.")
         for candidate in self._explore():
             if self._rounds_left() > 1.3:
                 trials.append(self._try(candidate))
         return self._best(trials, "")
 
     def _best(self, trials: list[Trial], remark: str) -> Choice:
-        errors = [trial.error(self.pool, self._n_points) for trial in trials]
+        errors = list(map(self._error, trials))
         least = min([errors[0] / _PLAIN_BONUS, *errors[1:]])
         for k, trial in enumerate(trials):
             may_catch_up = trial.power >= _PROMISING_POWER and errors[k] > least
-            if may_catch_up and self._rounds_left() >= _SECOND_LOOK_ROUNDS:
+            room = min(self._rounds_left(), self._longest_round / self._size)
+            if may_catch_up and room >= _SECOND_LOOK_ROUNDS:
                 trials[k] = self._try(trial.sampler, _SECOND_LOOK_ROUNDS)
-                errors[k] = trials[k].error(self.pool, self._n_points)
+                errors[k] = self._error(trials[k])
         best = trials[int(np.argmin([errors[0] / _PLAIN_BONUS, *errors[1:]]))]
         listed = [
             f"{e:.1g} for {t.sampler.describe()}" for t, e in zip(trials, errors, strict=True)
         ]
-        return Choice(best, f"Predicted relative error: {', '.join(listed)}.{remark}", self.pool)
+        return Choice(best, f"Predicted relative error: {', '.join(listed)}.{remark}")

@@ -1,30 +1,30 @@
 """A run of the three calls: the plan, and then the estimator's replicates under it."""
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import EPS, PathLike, Seed, Value, as_flag, as_floats, as_int, as_probability
-from .._execution import Scheduler, Workers, as_workers
+from .._base import EPS, Floats, PathLike, Seed, as_flag, as_floats, as_int, as_probability
+from .._execution import Scheduler, State, Workers, as_workers
 from .._replication import as_seed
-from .._results import NOTABLE, Frame, Measurement, Result, Watch, examined, for_outputs, report
-from ..estimation import DoublingRun, StoppingRule, Sums, block_rows, names_of
-from ._controls import Controls, wrong_means
+from .._results import NOTABLE, Frame, Measurement, Result, Watch, examined, report
+from ..estimation import AtPoints, DoublingRun, StoppingRule, Sums, block_rows, names_of
+from . import _doubts
+from ._controls import wrong_means
 from ._evaluator import Evaluator
+from ._failures import FailureRule, Failures, Loss
 from ._integrand import Integrand
 from ._plan import DEFAULT_BUDGET, LEAST_BUDGET, Plan, Request, make_plan
 from ._samplers import Plain
-from ._weighted import WeightedModel
+from ._weighted import WeightedModel, WeightedSums
 
 _DEFAULT_BUDGET_FOR_A_TOLERANCE = 2**26
 _MOST_BUDGET = 2**50
-_DIVERGENT_SHARE = 0.001
-_BEYOND_THE_LIMIT = 4  # The mass that may lie beyond a limit, over that just before it.
-# The default interval allows for a mild tail, which weights and controls often leave behind.
-_NOTABLE_UNDER_TAIL_T = 2.5
+_ROUND_SIZE = "size of the pilot's rounds"
 _REMEDY = "Keep to the 'tail-t' interval, and try a larger `budget` or a change of variables."
 _NOISY = (
     "The function gives other values when it is called again at the same points. The interval "
@@ -33,12 +33,11 @@ _NOISY = (
 
 
 def _request(atol: ArrayLike, rtol: ArrayLike, budget: Any, adapt: Any) -> Request:
-    atol = as_floats(atol, "atol")
-    rtol = as_floats(rtol, "rtol")
-    if (atol < 0).any() or (rtol < 0).any():
+    tolerances = np.append(as_floats(atol, "atol"), as_floats(rtol, "rtol"))
+    if (tolerances < 0).any():
         raise ValueError("Neither `atol` nor `rtol` may be negative.")
     if budget is None:
-        budget = _DEFAULT_BUDGET_FOR_A_TOLERANCE if atol.any() or rtol.any() else DEFAULT_BUDGET
+        budget = _DEFAULT_BUDGET_FOR_A_TOLERANCE if tolerances.any() else DEFAULT_BUDGET
     budget = as_int(budget, "budget", 1, _MOST_BUDGET)
     if budget < LEAST_BUDGET:
         raise ValueError(
@@ -55,9 +54,9 @@ class _PlannedRun(DoublingRun):
     plan: Plan
     identity: dict[str, Any]
     frame: Frame
-    controls: Controls | None
-    #: The relative rounding of a weighted value.
-    rounding: Value
+    integrand: Integrand
+    request: Request
+    rule: FailureRule
     #: The one that the user gave, if any.
     budget: int | None
     _size_option: ClassVar[str] = "budget"
@@ -67,69 +66,76 @@ class _PlannedRun(DoublingRun):
         scheduler.memo(self.identity, self.plan.state())
         return scheduler
 
+    @property
+    def _most_edge_tests(self) -> int:
+        return self.request.most_edge_tests
+
     def _examined(self, measured: Measurement, watch: Watch) -> Measurement:
-        if not self.controls:
-            return self._framed(examined(measured, watch))
+        controls = self.integrand.controls
+        if not controls:
+            return self._with_notes(examined(measured, watch))
         count = self.plan.log_unit.size
         own = measured.subset(
             np.arange(count).reshape(self.plan.log_unit.shape), names_of(self.plan.labels)
         )
-        own = examined(
-            own,
-            replace(watch, extremes=watch.extremes[:count], early_sums=watch.early_sums[:count]),
-        )
-        of_controls = measured.subset(count + np.arange(len(self.controls.means)), ())
+        watch = replace(watch, extremes=watch.extremes[:count], early_sums=watch.early_sums[:count])
+        own = self._with_notes(examined(own, watch))
+        of_controls = measured.subset(count + np.arange(len(controls.means)), ())
         finding, biases = wrong_means(
-            self.controls, of_controls, self.plan.coefficients, np.ravel(own.standard_error)
+            controls, of_controls, self.plan.coefficients, np.ravel(own.standard_error)
         )
-        if finding and own.evidence:
-            biases = biases.reshape(np.shape(own.estimate))
-            evidence = replace(
-                own.evidence,
-                reach=own.evidence.reach + biases,
-                findings=own.evidence.findings | {"control": finding},
-            )
-            own = own.changed(evidence=evidence)
-        return self._framed(own)
+        if not finding:
+            return own
+        return _doubts.with_doubt(own, biases.reshape(np.shape(own.estimate)), {"control": finding})
 
-    def _framed(self, measured: Measurement) -> Measurement:
-        evidence = measured.evidence
-        assert evidence is not None
-        assert measured.n_evaluations is not None
-        at_limit = self.plan.mass_at_limit
-        covers_rounding = measured.eps <= EPS
-        rounding = covers_rounding * self.rounding * np.hypot(measured.estimate, measured.deviation)
-        if self.plan.sampler.period > 1:
-            # The weights change within the last cells of a map, which all replicates may miss.
-            one_value = np.hypot(measured.estimate, measured.deviation) / measured.n_evaluations
-            evidence = replace(evidence, reach=evidence.reach + one_value)
-        findings = dict(evidence.findings)
-        is_cut = at_limit > NOTABLE * measured.standard_error + rounding
-        if np.any(is_cut):
-            findings["limit"] = (
-                f"Part of the mass{for_outputs(is_cut, measured.names)} lies as far out, or as "
-                "near to a limit, as floats can reach, and what lies beyond is missing. The "
-                "integral may diverge. If it does not, move the singularity to 0, or use a "
-                "distribution with `isf`."
-            )
-        may_diverge = at_limit > _DIVERGENT_SHARE * np.abs(measured.estimate)
-        evidence = replace(
-            evidence,
-            reach=evidence.reach + rounding + _BEYOND_THE_LIMIT * at_limit,
-            unresolved=np.maximum(evidence.unresolved, may_diverge),
-            findings=findings,
-        )
-        return measured.changed(
-            evidence=evidence,
-            frame=replace(self.frame, covers_rounding=bool(covers_rounding)),
-            n_evaluations=measured.n_evaluations + self.plan.spent,
+    def _with_notes(self, measured: Measurement) -> Measurement:
+        return _doubts.with_notes_for_warnings(measured, self.integrand, self.plan)
+
+    def _loss(self, scheduler: Scheduler, failures: Failures, n: int) -> Loss:
+        """Return what may lie where f failed, among replicates of n points."""
+        model = self.integrand.model(
+            of_scores=True, block=(self.identity["seed"],), like=self.plan.like
         )
 
-    def within(self, request: Request) -> Result:
+        def evaluate(z: Floats) -> Floats:
+            return scheduler.values(AtPoints(model, z, self.plan.labels))
+
+        return self.rule.loss(failures, n * self.plan.n_replicates, self.plan.seen, evaluate)
+
+    def _run_stage(
+        self, scheduler: Scheduler, job: Sums, earlier: list[State], known: State | None
+    ) -> State:
+        def check(state: State, outcome: State) -> None:
+            failures = Failures.in_states(outcome) and Failures.in_states(*earlier, state, outcome)
+            if failures:
+                loss = self._loss(scheduler, failures, job.cuts[-1])
+                self.rule.refuse_if_ordinary(loss, self.plan.seen, outcome["eps"])
+
+        return scheduler.run(job, probed=bool(earlier), known=known, check=check)
+
+    def stages(self, scheduler: Scheduler) -> Iterator[tuple[Measurement, DoublingRun]]:
+        for measured, run in super().stages(scheduler):
+            failures = Failures.in_states(*run.done)
+            losses = [self.plan.loss] if self.plan.loss else []
+            if failures:
+                losses.append(self._loss(scheduler, failures, measured.n or 0))
+            measured = _doubts.with_rounding(measured, self.integrand, self.plan)
+            measured = _doubts.with_rare_values(measured, self.plan)
+            measured = _doubts.with_losses(measured, losses, self.rule, self.plan)
+            if self.integrand.event:
+                measured = _doubts.with_unseen_event(measured, self.plan)
+            frame = replace(self.frame, covers_rounding=bool(measured.eps <= EPS))
+            further = self.plan.spent + self.rule.n_evaluations(failures)
+            yield measured.changed(frame=frame).with_more_evaluations(further), run
+
+    def finish(self) -> Result:
         """Double the points until the tolerance is met, or without one as the budget allows."""
-        max_n = (request.budget - self.plan.spent) // self.plan.n_replicates
-        if max_n < self.plan.n:
-            least = self.plan.spent + self.plan.n * self.plan.n_replicates
+        request = self.request
+        max_n = max(
+            (request.usable_budget - self.plan.spent) // self.plan.n_replicates, self.plan.n
+        )
+        least = self.plan.spent + self.plan.n * self.plan.n_replicates
+        if request.budget < least:
             raise ValueError(
                 f"This run has begun with a `budget` of {least:,}; give at least that."
             )
@@ -167,9 +173,11 @@ class _PlannedRun(DoublingRun):
         )
         how = {key: changes[key] for key in changes.keys() & {"progress", "checkpoint"}}
         kept = budget if request.has_tolerance else None
-        return replace(self, frame=replace(self.frame, level=level), budget=kept, **how).within(
-            request
-        )
+        frame = replace(self.frame, level=level)
+        rule_of_failures = replace(self.rule, most_searches=request.most_searches)
+        return replace(
+            self, frame=frame, budget=kept, request=request, rule=rule_of_failures, **how
+        ).finish()
 
 
 def run(
@@ -191,7 +199,8 @@ def run(
     workers = as_workers(workers)
     d = integrand.space.d
     with Scheduler(workers, progress, checkpoint) as scheduler:
-        seed = as_seed(scheduler.saved_identity().get("seed") if rng is None else rng)
+        earlier = scheduler.saved_identity()
+        seed = as_seed(earlier.get("seed") if rng is None else rng)
         identity = {
             "kind of run": call,
             "d": d,
@@ -201,21 +210,23 @@ def run(
             "number of controls": len(integrand.controls.means) if integrand.controls else 0,
             "event": repr(integrand.event),
         }
-        saved = scheduler.memo(identity, {})
-        plan = (
-            Plan.restored(saved)
-            if saved
-            else make_plan(Evaluator(integrand, scheduler, seed), request, seed)
-        )
+        # A pilot that was stopped keeps to its rounds, so that a larger budget finds their values.
+        size = min(earlier.get(_ROUND_SIZE, request.round_size), request.round_size)
+        saved = scheduler.memo(identity if earlier else identity | {_ROUND_SIZE: size}, {})
+        if saved:
+            plan = scheduler.restored(functools.partial(Plan.restored, d=d), saved)
+        else:
+            evaluate = Evaluator(integrand, scheduler, seed, request.most_searches)
+            plan = make_plan(evaluate, request, seed, size)
     model = WeightedModel(
         integrand.f, vectorized=integrand.vectorized, integrand=integrand, plan=plan, block=(seed,)
     )
-    job = Sums(
+    job = WeightedSums(
         plan.sampler.replicator(d, seed),
         model,
         plan.n_replicates,
         (0, plan.n),
-        block_rows(d, model),
+        min(block_rows(d, model), plan.most_rows),
     )
     is_weighted = not isinstance(plan.sampler, Plain)
     frame = Frame(
@@ -234,7 +245,7 @@ def run(
         checkpoint,
         (_NOISY,) if plan.is_noisy else (),
         watching={
-            "notable": _NOTABLE_UNDER_TAIL_T if frame.is_weighted else NOTABLE,
+            "notable": _doubts.NOTABLE_UNDER_TAIL_T if frame.is_weighted else NOTABLE,
             "keeps_sign": is_weighted and not integrand.controls,
             "subject": name + (" (as weighted)" if is_weighted else ""),
             "remedy": _REMEDY,
@@ -242,8 +253,8 @@ def run(
         plan=plan,
         identity=identity,
         frame=frame,
-        controls=integrand.controls,
-        # A weight is the exponential of a rounded logarithm.
-        rounding=EPS * (32 + 2 * (abs(integrand.space.log_volume) + abs(plan.log_unit))),
+        integrand=integrand,
+        request=request,
+        rule=FailureRule(integrand, request.most_searches),
         budget=budget if request.has_tolerance else None,
-    ).within(request)
+    ).finish()

@@ -15,12 +15,14 @@ from ..transforms import inverse_normal
 from ._affine import Affine
 from ._on_lines import OnLines, Straightening
 from ._separable import Separable
+from ._stepwise import Stepwise
 
-Map = Affine | Separable | OnLines
+Map = Affine | Separable | OnLines | Stepwise
 _NAMES = {
     Affine: "an affine map",
     Separable: "a separable map",
     OnLines: "an affine map of the inputs",
+    Stepwise: "a map that visits rare values",
 }
 #: Plain points take over where the learned density is below this multiple of theirs.
 _CROSSOVER = 1 / 64
@@ -181,8 +183,8 @@ def restored(state: State) -> Sampler:
     for k in range(len(state["shares"])):
         parts: list[Any] = [
             kind(*(state[f"{field.name} {k}"] for field in fields(kind)))
-            for kind in (Separable, Straightening, Affine)
-            if f"{fields(kind)[0].name} {k}" in state
+            for kind in (Separable, Straightening, Affine, Stepwise)
+            if f"{fields(kind)[1].name} {k}" in state
         ]
         maps.append(OnLines(*parts) if len(parts) == 2 else parts[0])
     return Mixture(tuple(maps), tuple(state["shares"]), state["width"])

@@ -1,5 +1,6 @@
 """Where a function lives: from the unit cube, or from normal scores, to its inputs."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._base import Floats, Value, as_floats, as_int, kernel, show
+from .._base import Floats, Value, as_floats, as_int, by_label, kernel, labels_of, show
 from ..transforms import FARTHEST_SCORE, LAST_SCORE, Marginals, Transform, of_multivariate
 from ._on_lines import onto_line
 
@@ -28,6 +29,7 @@ class Space(ABC):
     sign = 1
     names: tuple[str, ...] | None = None
     is_unbounded = False
+    is_random = False
     #: Whether each input is an integration variable without any limit.
     is_line: Value = False
     #: That of the finite sides.
@@ -49,15 +51,25 @@ class Space(ABC):
         """Return the logarithm of the volume that a unit of the cube stands for."""
         return 0.0
 
+    @functools.cached_property
+    def breaks(self) -> tuple[list[Floats], Floats | None]:
+        """The scores at which each input jumps, as `Transform._breaks` gives them."""
+        return [], None
+
     def is_at_limit(self, z: Floats) -> Value:
         """Tell for each row of leading scores whether it is about as far out as they can go."""
         lowest, highest = (
             np.broadcast_to(end, self.d)[: z.shape[1]] for end in (self.lowest, self.highest)
         )
-        return ((z < lowest + _MARGIN) | (z > highest - _MARGIN)).any(axis=1)
+        is_high = z > highest - _MARGIN
+        for j, breaks in enumerate(self.breaks[0][: z.shape[1]]):
+            # The last value of a discrete law is the same however far out its score is.
+            is_high[:, j] &= not (len(breaks) and breaks[-1] < highest[j] - _MARGIN <= LAST_SCORE)
+        return ((z < lowest + _MARGIN) | is_high).any(axis=1)
 
 
 def _as_limits(a: ArrayLike, b: ArrayLike) -> tuple[Floats, Floats]:
+    b = by_label(b, "b", labels_of(a), "`a`")
     a = as_floats(a, "a", finite=False)
     b = as_floats(b, "b", finite=False)
     if np.isnan(a).any() or np.isnan(b).any():
@@ -98,6 +110,7 @@ class Region(Space):
         self.sign = -1 if np.count_nonzero(b < a) % 2 else 1
         self.is_reversed = bool((b < a).any())
         self.is_empty = bool((a == b).any())
+        self._limits = a, b
         self._has_low = np.isfinite(self._low)
         self._has_high = np.isfinite(self._high)
         self._is_finite = self._has_low & self._has_high
@@ -112,6 +125,23 @@ class Region(Space):
         self.log_volume = np.log(np.where(self._widths > 0, self._widths, 1)).sum()
         self.lowest = -self._farthest(self._low)
         self.highest = self._farthest(self._high)
+
+    def doubts(self) -> list[str]:
+        """Return a warning for vectors of limits between which there is nothing."""
+        a, b = self._limits
+        if self._is_scalar or not self.is_empty:
+            return []
+        j = int((a == b).argmax())
+        doubt = (
+            f"Coordinate {j} has no width, as it runs from {a[j]:g} to {b[j]:g}, so the integral "
+            "is 0. `a` holds all the lower limits, and `b` all the upper ones."
+        )
+        if self.d == 2:
+            doubt += (
+                f" For the ranges ({a[0]:g}, {a[1]:g}) and ({b[0]:g}, {b[1]:g}), call "
+                f"`integrate(f, [{a[0]:g}, {b[0]:g}], [{a[1]:g}, {b[1]:g}])`."
+            )
+        return [doubt]
 
     def _farthest(self, ends: Floats) -> Floats:
         """Return the score at which an input can no longer be told from its limit."""
@@ -170,6 +200,7 @@ class Inputs(Space):
     """Random inputs: one distribution, several, or a transform that has a dimension."""
 
     lowest = -FARTHEST_SCORE
+    is_random = True
 
     def __init__(self, inputs: Any) -> None:
         self._is_scalar = _is_distribution(inputs)
@@ -192,6 +223,10 @@ class Inputs(Space):
         self.names = getattr(inputs, "names", None)
         self.d = as_int(inputs.d, "inputs.d", 1)
         self.highest = inputs._highest_scores if isinstance(inputs, Transform) else LAST_SCORE
+
+    @functools.cached_property
+    def breaks(self) -> tuple[list[Floats], Floats | None]:
+        return self.transform._breaks() if isinstance(self.transform, Transform) else ([], None)
 
     def from_cube(self, u: Floats) -> Any:
         return self._shaped(self.transform(u))

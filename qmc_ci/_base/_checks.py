@@ -208,3 +208,30 @@ def check_storage(n_values: int, what: str, remedy: str) -> None:
             f"{what} would hold {show_count(n_values)} values in memory, and the limit is "
             f"{show_count(MAX_STORED_VALUES)}. {remedy}"
         )
+
+
+def labels_of(values: Any) -> list[Any] | None:
+    """Return the index of a pandas Series or DataFrame; None for anything else."""
+    return list(values.index) if hasattr(values, "iloc") else None
+
+
+def by_label(values: Any, name: str, labels: Any, owner: str) -> Any:
+    """Put a Series, or both axes of a DataFrame, in the order of the labels of `owner`.
+
+    Where one of the two has no labels but its positions, those count.
+    """
+    own = labels_of(values)
+    if own is None or labels is None:
+        return values
+    axes = [list(axis) for axis in values.axes]
+    labels = list(labels)
+    is_positional = set(own) != set(labels) and list(range(len(own))) in (own, labels)
+    if is_positional or all(axis == labels for axis in axes):
+        return values
+    for axis in axes:
+        if set(axis) != set(labels) or not len(set(axis)) == len(axis) == len(labels):
+            raise ValueError(
+                f"`{name}` is matched to {owner} by label, but it has the labels {show(axis)} in "
+                f"place of {show(labels)}. Give both the same labels, once each, or pass arrays."
+            )
+    return values.loc[labels] if len(axes) == 1 else values.loc[labels, labels]

@@ -1,110 +1,27 @@
-"""Checkpoints: a line of JSON, the states' arrays as float64, and a SHA-256 digest of both."""
+"""A run's checkpoint: which saved stage belongs to a job, and when to write."""
 
-import contextlib
-import hashlib
-import json
-import math
-import operator
 import time
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .._base import (
-    MALFORMED,
-    Floats,
-    PathLike,
-    as_int,
-    as_path,
-    check_header,
-    remove_partial_writes,
-    warn,
-    write_atomically,
-)
+from .._base import MALFORMED, Floats, PathLike, as_path, remove_partial_writes, warn
+from ._checkpoint_file import ONLY_ARRAY, damaged, read_stages, write_stages
 from ._job import Job, SavableJob, Stage, State
 
-_FORMAT = "qmc_ci checkpoint"
-_VERSION = 2
-_MAX_HEADER_BYTES = 2**26
-_DIGEST_BYTES = 32
 _LEAST_SECONDS = 1.0
 _WORK_PER_WRITE = 20  # At most a twentieth of the time goes to writing.
-#: In version 1 the state of each kind of run was a single array, which now has this name.
-_ONLY_ARRAY = {"sums": "totals", "values": "values", "Array-RQMC": "values"}
 _REMEDY = "It was left untouched: repeat the call that made it, or choose another path."
-
-
-def _from_version_1(entry: dict[str, Any]) -> dict[str, Any]:
-    name = _ONLY_ARRAY[entry["identity"]["kind of run"]]
-    return entry | {"shapes": {name: entry["shape"]} if entry["shape"] else {}, "others": {}}
-
-
-def _stages(header: dict[str, Any], values: Floats) -> list[Stage]:
-    stages = []
-    for entry in header["stages"]:
-        if header["version"] == 1:
-            entry = _from_version_1(entry)
-        state = dict(entry["others"])
-        for name, shape in entry["shapes"].items():
-            array, values = np.split(values, [math.prod(map(operator.index, shape))])
-            state[name] = array.astype(np.float64).reshape(shape)
-        probe = entry["probe"] and [float(value) for value in entry["probe"]]
-        stages.append(Stage(dict(entry["identity"]), probe, as_int(entry["done"], "done"), state))
-    return stages
-
-
-def _read(path: Path) -> list[Stage]:
-    with path.open("rb") as file:
-        line = file.readline(_MAX_HEADER_BYTES)
-        try:
-            header = json.loads(line)
-        except (ValueError, RecursionError):
-            header = None
-        check_header(header, path, _FORMAT, _VERSION)
-        rest = memoryview(file.read())
-    body = rest[:-_DIGEST_BYTES]
-    digest = hashlib.sha256(line)
-    digest.update(body)
-    if digest.digest() == rest[-_DIGEST_BYTES:]:
-        with contextlib.suppress(*MALFORMED):
-            return _stages(header, np.frombuffer(body, "<f8"))
-    raise ValueError(
-        f"The checkpoint {path} is damaged or cut short. It was left untouched: restore a "
-        "copy, or choose another path to start again."
-    )
-
-
-def _write(path: Path, stages: list[Stage]) -> None:
-    entries = []
-    body = []
-    for stage in stages:
-        state = stage.state
-        arrays = {name: value for name, value in state.items() if isinstance(value, np.ndarray)}
-        body += [np.ascontiguousarray(array, "<f8").data for array in arrays.values() if array.size]
-        entries.append(
-            {
-                "identity": stage.identity,
-                "probe": stage.probe,
-                "done": stage.done,
-                "shapes": {name: array.shape for name, array in arrays.items()},
-                "others": {name: value for name, value in state.items() if name not in arrays},
-            }
-        )
-    header = json.dumps({"format": _FORMAT, "version": _VERSION, "stages": entries})
-    chunks: list[bytes | memoryview] = [f"{header}\n".encode(), *body]
-    digest = hashlib.sha256()
-    for chunk in chunks:
-        digest.update(chunk)
-    write_atomically(path, [*chunks, digest.digest()])
+_Restored = TypeVar("_Restored")
 
 
 def _agree(a: Any, b: Any) -> bool:
     """Compare values, allowing for the rounding of another machine or release."""
     a = np.ravel(a)
     b = np.ravel(b)
-    return a.shape == b.shape and np.allclose(a, b, rtol=1e-10, atol=1e-10 * np.abs(a).max())
+    size = np.abs(a[np.isfinite(a)]).max(initial=0)
+    return a.shape == b.shape and np.allclose(a, b, rtol=1e-10, atol=1e-10 * size, equal_nan=True)
 
 
 class Checkpoint:
@@ -112,7 +29,7 @@ class Checkpoint:
 
     def __init__(self, path: PathLike) -> None:
         self._path = as_path(path, "checkpoint")
-        self._stages = _read(self._path) if self._path.exists() else []
+        self._stages = read_stages(self._path) if self._path.exists() else []
         self._position = 0
         self._is_random = False
         self._unsaved = self._failed = False
@@ -134,8 +51,10 @@ class Checkpoint:
             self._stages.append(Stage(identity, probe))
         else:
             self._check_identity(self._stages[self._position].identity, identity)
+            self._check_complete(self._stages[self._position], job, probed=probed)
             self._check_functions(self._stages[self._position], job, evaluate, probed=probed)
         stage = self._stages[self._position]
+        stage.ahead = {k: part for k, part in stage.ahead.items() if job.may_reuse(part.outcome)}
         self._position += 1
         if self._due is None and stage.done < job.n_units:
             self._save()  # A path that cannot be written fails now, before there is work to lose.
@@ -160,11 +79,29 @@ class Checkpoint:
         self._position = 1
         return self._stages[0].state
 
+    def restored(self, read: Callable[[State], _Restored], state: State) -> _Restored:
+        """Return what `read` makes of a saved state, which is damaged if that fails."""
+        try:
+            return read(state)
+        except MALFORMED as error:
+            raise damaged(self._path) from error
+
+    def _check_complete(self, saved: Stage, job: SavableJob, *, probed: bool) -> None:
+        is_of_version_1 = list(saved.state) == [ONLY_ARRAY.get(job.kind)]
+        states = [part.outcome for part in saved.ahead.values()]
+        if saved.done and not is_of_version_1:
+            states.append(saved.state)
+        lacks_key = any(key not in state for state in states for key in job.state_keys)
+        if lacks_key or saved.done > job.n_units or not (probed or saved.probe):
+            raise damaged(self._path)
+
     def _check_identity(self, saved: dict[str, Any], identity: dict[str, Any]) -> None:
         for name, value in identity.items():
-            if saved.get(name) != value:
+            if name not in saved:
+                raise damaged(self._path)
+            if saved[name] != value:
                 seed = f" Its seed is `rng={saved[name]}`." if name == "seed" else ""
-                values = "" if name == "engine" else f" ({saved.get(name)}, not {value})"
+                values = "" if name == "engine" else f" ({saved[name]}, not {value})"
                 raise ValueError(
                     f"The checkpoint {self._path} was made with another {name}{values}. "
                     f"{_REMEDY}{seed}"
@@ -183,12 +120,12 @@ class Checkpoint:
         if self._is_random:
             return
         same = probed or _agree(saved.probe, attempt(job.probe()))
-        if same and (not saved.done or job.reproduces(saved, attempt)):
+        if same and job.reproduces(saved, attempt):
             return
         if all(_agree(values, evaluate(probe)) for probe, values in tried):
             raise ValueError(
                 f"The checkpoint {self._path} was made with another integrand: the function "
-                f"or its transform has changed, and gives other values. {_REMEDY}"
+                f"or its inputs or arguments have changed, and it gives other values. {_REMEDY}"
             )
         self._is_random = True
         warn("The function is random, so the checkpoint cannot tell whether it has changed.")
@@ -213,7 +150,7 @@ class Checkpoint:
     def _save(self) -> None:
         started = time.monotonic()
         try:
-            _write(self._path, self._stages)
+            write_stages(self._path, self._stages)
             self._unsaved = False
         finally:
             now = time.monotonic()

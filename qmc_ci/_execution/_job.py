@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,14 @@ from .._base import Floats
 
 #: Named float arrays, and small values that JSON can hold.
 State: TypeAlias = dict[str, Any]
+
+
+class Part(NamedTuple):
+    """The outcome of consecutive units."""
+
+    first: int
+    n_units: int
+    outcome: State
 
 
 @dataclass
@@ -21,6 +29,8 @@ class Stage:
     probe: list[float] | None = None
     done: int = 0
     state: State = field(default_factory=dict)
+    #: Parts that are finished but wait for earlier ones, by their first unit.
+    ahead: dict[int, Part] = field(default_factory=dict)
 
 
 class Job(ABC):
@@ -45,6 +55,10 @@ class Job(ABC):
     def compute(self, first: int, count: int) -> State:
         """Return the outcome of consecutive units."""
 
+    def sample_inputs(self) -> Floats:
+        """Return the user's inputs at a few fixed points, on which all workers must agree."""
+        return np.empty(0)
+
     def fold(self, state: State, first: int, part: State) -> State:
         """Add an outcome to a state that starts empty; by default, as rows for its units.
 
@@ -64,6 +78,8 @@ class SavableJob(Job):
     kind: ClassVar[str]
     #: If not empty, the keys of the identity by which its stage is found, in place of its turn.
     found_by: ClassVar[tuple[str, ...]] = ()
+    #: The keys without which a saved state is damaged.
+    state_keys: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def identity(self) -> dict[str, Any]:
@@ -79,4 +95,8 @@ class SavableJob(Job):
         The probe is blind to rare events, so this looks where the run found them. `evaluate`
         returns the ``"values"`` of a job of one unit.
         """
+        return True
+
+    def may_reuse(self, outcome: State) -> bool:
+        """Tell whether a part that a stopped run had finished need not be computed again."""
         return True

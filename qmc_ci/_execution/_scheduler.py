@@ -1,13 +1,15 @@
 """Jobs one after the other, with their workers, progress bar and checkpoint."""
 
-import contextlib
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
 
 from .._base import Floats, PathLike
 from ._checkpoint import Checkpoint
-from ._job import Job, SavableJob, Stage, State
+from ._job import Job, Part, SavableJob, Stage, State
 from ._progress import Progress
 from ._workers import WorkerPool, Workers
+
+_Restored = TypeVar("_Restored")
 
 
 class Scheduler:
@@ -25,6 +27,8 @@ class Scheduler:
         self._pool = WorkerPool(workers)
         self._done = 0
         self._total = n_points
+        #: Whether the checkpoint had some of the last job.
+        self.was_resumed = False
 
     def __enter__(self) -> Self:
         return self
@@ -46,36 +50,79 @@ class Scheduler:
         """
         return self._checkpoint.memo(identity, state) if self._checkpoint else state
 
-    def run(self, job: Job, *, probed: bool = False, known: State | None = None) -> State:
+    def restored(self, read: Callable[[State], _Restored], state: State) -> _Restored:
+        """Return what `read` makes of a state from `memo`, or refuse a damaged checkpoint."""
+        assert self._checkpoint
+        return self._checkpoint.restored(read, state)
+
+    def run(
+        self,
+        job: Job,
+        *,
+        probed: bool = False,
+        known: State | None = None,
+        check: Callable[[State, State], None] | None = None,
+    ) -> State:
         """Return the final state of a job, going on from what the checkpoint has of it.
 
         `probed` says that an earlier job had the same functions, and `known` is the final state
-        where the caller has it already.
+        where the caller has it already. `check` gets the state and the outcome that is to be
+        folded in next, and may raise to keep that out.
         """
         stage = Stage()
         if self._checkpoint:
             assert isinstance(job, SavableJob)
-            stage = self._checkpoint.next_stage(job, self._values, probed=probed)
+            stage = self._checkpoint.next_stage(job, self.values, probed=probed)
+        self.was_resumed = bool(stage.done or stage.ahead)
         if known is not None and stage.done < job.n_units:
             stage.state = known
             stage.done = job.n_units
-            if self._checkpoint:
-                self._checkpoint.note_progress()
+            stage.ahead = {}
+            self._note_progress()
+
+        def keep(part: Part) -> None:
+            stage.ahead[part.first] = part
+            self._note_progress()
+
+        def fold_in_order() -> None:
+            while stage.done in stage.ahead:
+                first, n_units, outcome = stage.ahead.pop(stage.done)
+                if check:
+                    check(stage.state, outcome)
+                stage.state = job.fold(stage.state, first, outcome)
+                stage.done = first + n_units
+            self._show(job, stage)
+
+        def deliver(part: Part) -> None:
+            stage.ahead[part.first] = part
+            fold_in_order()
+            self._note_progress()
+
         self._total = max(self._total, self._done + job.n_points)
-        self._show(job, stage)
-        with contextlib.closing(self._pool.outcomes(job, stage.done)) as outcomes:
-            for first, count, part in outcomes:
-                stage.state = job.fold(stage.state, first, part)
-                stage.done = first + count
-                self._show(job, stage)
-                if self._checkpoint:
-                    self._checkpoint.note_progress()
+        fold_in_order()
+        self._pool.run(job, stage, deliver, keep if self._checkpoint else None)
         self._done += job.n_points
         return stage.state
 
-    def _show(self, job: Job, stage: Stage) -> None:
-        self._progress.show(self._done + job.n_points * stage.done // job.n_units, self._total)
+    def run_unsaved(self, job: Job) -> State:
+        """Return the final state of a small job, which is neither shown nor saved."""
+        parts: list[Part] = []
+        self._pool.run(job, Stage(), parts.append)
+        if len(parts) == 1:
+            return parts[0].outcome
+        state: State = {}
+        for first, _, outcome in sorted(parts, key=lambda part: part.first):
+            state = job.fold(state, first, outcome)
+        return state
 
-    def _values(self, probe: Job) -> Floats:
-        ((_, _, part),) = self._pool.outcomes(probe, 0)
-        return part["values"]
+    def values(self, job: Job) -> Floats:
+        """Return the ``"values"`` of such a job."""
+        return self.run_unsaved(job)["values"]
+
+    def _note_progress(self) -> None:
+        if self._checkpoint:
+            self._checkpoint.note_progress()
+
+    def _show(self, job: Job, stage: Stage) -> None:
+        finished = stage.done + sum(part.n_units for part in stage.ahead.values())
+        self._progress.show(self._done + job.n_points * finished // job.n_units, self._total)

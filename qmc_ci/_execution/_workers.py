@@ -5,8 +5,7 @@ import functools
 import os
 import pickle
 import time
-from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from concurrent import futures
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,7 +13,8 @@ import numpy as np
 
 from .._base import NotAnInteger, show, warn
 from . import _dask, _workqueue
-from ._job import Job, State
+from ._job import Job, Part, Stage, State
+from ._sending import InputsOf, check_same_inputs
 
 #: A number of threads, a `concurrent.futures.Executor` or a `distributed.Client`.
 Workers: TypeAlias = Any
@@ -42,6 +42,10 @@ class _Outcome(NamedTuple):
         return sum(getattr(value, "nbytes", 1) for value in self.part.values())
 
 
+_Submit: TypeAlias = Callable[[int, int], "futures.Future[_Outcome]"]
+_Running: TypeAlias = dict["futures.Future[_Outcome]", tuple[int, int]]
+
+
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -53,6 +57,8 @@ def as_workers(workers: Workers) -> Workers:
         return workers
     if isinstance(workers, futures.Executor):
         return workers
+    if isinstance(workers, float | np.floating) and workers.is_integer():
+        workers = int(workers)
     is_count = isinstance(workers, int | np.integer) and not isinstance(workers, bool)
     if is_count and (workers == -1 or 1 <= workers <= _MAX_THREADS):
         return _cores() if workers == -1 else int(workers)
@@ -91,9 +97,10 @@ def _timed_from_bytes(errors: dict[str, Any], pickled: bytes, first: int, count:
 class _TaskCutter:
     """Cuts a job into tasks that last about as long as wanted."""
 
-    def __init__(self, job: Job, first: int) -> None:
+    def __init__(self, job: Job, stage: Stage) -> None:
         self._job = job
-        self._next = first
+        self._next = stage.done
+        self._finished = {part.first: part.n_units for part in stage.ahead.values()}
         self._size = 1
 
     def __bool__(self) -> bool:
@@ -106,13 +113,26 @@ class _TaskCutter:
         # Tasks shrink towards the end, so that the workers finish together.
         share = left if n_workers == 1 else left // (_RUNNING_PER_WORKER * n_workers)
         count = max(min(self._size, share) // grain, 1) * grain - first % grain
+        count = min([count, *(start - first for start in self._finished if start > first)])
         self._next += count
+        while self._next in self._finished:
+            self._next += self._finished.pop(self._next)
         return first, count
 
     def learn(self, count: int, outcome: _Outcome, wanted_seconds: float) -> None:
         by_time = wanted_seconds / max(outcome.seconds, 1e-9)
         growth = min(by_time, _MAX_PART_BYTES / outcome.n_bytes, 32)
         self._size = int(count * growth)
+
+
+def _stop(running: _Running, keep: Callable[[Part], None] | None, *, may_wait: bool) -> None:
+    """Cancel the tasks that have not begun, and keep the outcomes of the others."""
+    begun = [future for future in running if not future.cancel()]
+    if keep is None:
+        return
+    for future in futures.as_completed([each for each in begun if may_wait or each.done()]):
+        if not future.exception():
+            keep(Part(*running[future], future.result().part))
 
 
 class WorkerPool:
@@ -124,24 +144,53 @@ class WorkerPool:
         self._cluster = _dask.Cluster(workers) if _dask.is_client(workers) else None
         self._shares_memory = isinstance(workers, int | futures.ThreadPoolExecutor)
         self._has_computed = False
+        self._has_checked_inputs = self._shares_memory
 
     def close(self) -> None:
         """Stop our own threads; an executor or a client stays open for its owner."""
         if self._threads:
             self._threads.shutdown(wait=False, cancel_futures=True)
 
-    def outcomes(self, job: Job, first: int) -> Generator[tuple[int, int, State], None, None]:
-        """Yield (first unit, number of units, outcome) in order, from unit `first` to the end."""
-        cutter = _TaskCutter(job, first)
-        while cutter:
-            if self._may_spread():
-                yield from self._spread(cutter, self._submitter(job))
-                return
+    def run(
+        self,
+        job: Job,
+        stage: Stage,
+        deliver: Callable[[Part], None],
+        keep: Callable[[Part], None] | None = None,
+    ) -> None:
+        """Compute the units that a stage lacks, and deliver each part once it is finished.
+
+        After an error, `keep` gets the parts that other workers had begun.
+        """
+        cutter = _TaskCutter(job, stage)
+        while cutter and not self._may_spread():
             first, count = cutter.take(1)
             outcome = _timed(job, first, count)
             self._has_computed = True
             cutter.learn(count, outcome, _LOCAL_TASK_SECONDS)
-            yield first, count, outcome.part
+            deliver(Part(first, count, outcome.part))
+        if not cutter:
+            return
+        running: _Running = {}
+        try:
+            self._check_inputs(job)
+            self._spread(cutter, self._submitter(job), stage, running, deliver)
+        except BaseException as error:
+            is_interrupt = not isinstance(error, Exception)
+            _stop(running, keep, may_wait=not is_interrupt)
+            if self._cluster and not is_interrupt:
+                # A client that was closed fails in many ways; this names the cause.
+                _dask.check_client(self._workers)
+            raise
+
+    def _check_inputs(self, job: Job) -> None:
+        if self._has_checked_inputs:
+            return
+        here = job.sample_inputs()
+        if here.size:
+            there = self._submitter(InputsOf(job))(0, 1).result().part["values"]
+            check_same_inputs(job, here, there)
+            self._has_checked_inputs = True
 
     def _may_spread(self) -> bool:
         if self._workers != 1 and self._shares_memory:
@@ -159,7 +208,7 @@ class WorkerPool:
             return self._workers
         return getattr(self._workers, "_max_workers", None) or _cores()
 
-    def _submitter(self, job: Job) -> Callable[[int, int], "futures.Future[_Outcome]"]:
+    def _submitter(self, job: Job) -> _Submit:
         if isinstance(self._workers, int):
             self._threads = self._threads or futures.ThreadPoolExecutor(self._workers)
         if self._shares_memory:
@@ -181,40 +230,29 @@ class WorkerPool:
         return functools.partial(submit, _timed_under, errors, job)
 
     def _spread(
-        self, cutter: _TaskCutter, submit: Callable[[int, int], "futures.Future[_Outcome]"]
-    ) -> Generator[tuple[int, int, State], None, None]:
-        held: deque[tuple[int, int, futures.Future[_Outcome]]] = deque()
-        running: dict[futures.Future[_Outcome], int] = {}
+        self,
+        cutter: _TaskCutter,
+        submit: _Submit,
+        stage: Stage,
+        running: _Running,
+        deliver: Callable[[Part], None],
+    ) -> None:
         least = _LOCAL_TASK_SECONDS if isinstance(self._workers, int) else _REMOTE_TASK_SECONDS
         pending = _RUNNING_PER_WORKER
-        try:
-            while cutter or held:
-                size = self._size()
-                room = min(
-                    pending * size - len(running), (pending + _HELD_PER_WORKER) * size - len(held)
-                )
-                while cutter and room > 0:
-                    room -= 1
-                    first, count = cutter.take(size)
-                    future = submit(first, count)
-                    held.append((first, count, future))
-                    running[future] = count
-                # Without a timeout, Ctrl-C cannot end the wait on Windows.
-                done = futures.wait(running, 0.5, futures.FIRST_COMPLETED).done
-                while held and held[0][2].done():
-                    first, count, future = held.popleft()
-                    yield first, count, future.result().part
-                for future in done:
-                    outcome = future.result()
-                    wanted = max(least, size * _SECONDS_PER_WORKER)
-                    cutter.learn(running.pop(future), outcome, wanted)
-                    if self._cluster and outcome.seconds > wanted / 4:
-                        needed = self._cluster.pending_per_thread(outcome.seconds, outcome.n_bytes)
-                        pending = max(needed, _RUNNING_PER_WORKER)
-        except Exception:
-            if self._cluster:  # A client that was closed fails in many ways; this names the cause.
-                _dask.check_client(self._workers)
-            raise
-        finally:
-            for future in running:
-                future.cancel()
+        while cutter or running:
+            size = self._size()
+            n_waiting = max(len(stage.ahead) - _HELD_PER_WORKER * size, 0) if running else 0
+            while cutter and len(running) + n_waiting < pending * size:
+                first, count = cutter.take(size)
+                running[submit(first, count)] = first, count
+            # Without a timeout, Ctrl-C cannot end the wait on Windows.
+            done = futures.wait(running, 0.5, futures.FIRST_COMPLETED).done
+            for future in sorted(done, key=running.__getitem__):
+                first, count = running.pop(future)
+                outcome = future.result()
+                deliver(Part(first, count, outcome.part))
+                wanted = max(least, size * _SECONDS_PER_WORKER)
+                cutter.learn(count, outcome, wanted)
+                if self._cluster and outcome.seconds > wanted / 4:
+                    needed = self._cluster.pending_per_thread(outcome.seconds, outcome.n_bytes)
+                    pending = max(needed, _RUNNING_PER_WORKER)

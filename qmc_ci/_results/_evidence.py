@@ -11,6 +11,7 @@ from .._base import Floats, Ints, Value, portable_part
 LOW, HIGH = range(2)
 #: A doubt is worth a warning once it reaches this many standard errors.
 NOTABLE = 0.5
+OUT_OF_REACH = 2
 
 
 def _nothing() -> Floats:
@@ -24,7 +25,8 @@ class Evidence:
 
     #: How much further than t's the 95% interval should reach, of shape (side, ...).
     reach: Floats
-    #: 1 for each output whose points have not reached its mass, so that no reach can be trusted.
+    #: 1 for each output whose points have not reached its mass, so that no reach can be trusted;
+    #: `OUT_OF_REACH` if more points would not reach it either.
     unresolved: Value = 0
     #: The warnings, by kind.
     findings: dict[str, str] = field(default_factory=dict)

@@ -60,6 +60,10 @@ class Measurement:
         vars(other)["_moments"] = self._moments
         return other
 
+    def with_more_evaluations(self, count: int) -> "Measurement":
+        """Return the measurement with further points counted, such as those of a pilot."""
+        return self.changed(n_evaluations=(self.n_evaluations or 0) + count)
+
     def label(self, output: int) -> str:
         """Write the name or the index of an output, given its flat position."""
         return label_of(np.unravel_index(output, np.shape(self.estimate)), self.names)
@@ -107,6 +111,9 @@ class Measurement:
         replicates = self.replicates
         is_undefined = np.isnan(self.estimate)
         is_exact = (self.standard_error == 0) & bool(self.frame.slack)
+        if is_widened and self.evidence and self.frame.covers_rounding:
+            # The call has judged its equal replicates, and allowed for what they may have missed.
+            is_exact = is_exact | (self.standard_error == 0) & self.evidence.reach.any(axis=0)
         if np.any(is_undefined | is_exact):
             stand_ins = np.random.default_rng(0).random(replicates.shape)
             replicates = np.where(is_undefined | is_exact, stand_ins, replicates)

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._base import Floats, Ints, Value, unknown_name
+from .._base import Floats, Ints, Value, by_label, per_sample, unknown_name
 
 #: For each axis of the outputs its names, or None. It is empty if no axis has any.
 Names: TypeAlias = tuple[tuple[str, ...] | None, ...]
@@ -31,6 +31,12 @@ def for_outputs(found: Value, names: Names = ()) -> str:
     listed = [label_of(index, names) for index in np.argwhere(found)[: _MOST_LISTED + 1]]
     more = " and others" if len(listed) > _MOST_LISTED else ""
     return f" for output {'; '.join(listed[:_MOST_LISTED])}{more}"
+
+
+def for_each_output(values: Any, name: str, shape: tuple[int, ...], names: Names) -> Floats:
+    """Return an option, such as a tolerance, in the shape of the outputs; a Series by name."""
+    values = by_label(values, name, names[-1] if names else None, "the outputs")
+    return per_sample(values, name, shape).reshape(shape)
 
 
 def _position(key: Any, axis: tuple[str, ...] | None) -> Any:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import Floats
+from ._edges import EdgeSearch
 from ._evidence import HIGH, LOW, NOTABLE, Evidence
 from ._jumps import jump_size
 from ._measurement import Measurement
@@ -47,6 +48,7 @@ class Watch:
     notable: float = NOTABLE
     #: The values that a point pays on average.
     values_per_point: float = 1
+    edges: EdgeSearch | None = None
 
 
 def _tail_finding(
@@ -142,9 +144,13 @@ class _Examination:
         most = float(extremes[HIGH, 0])
         error = self._errors[output]
         size = jump_size(self._watch.early_sums[output], self._watch.sizes, least, most)
+        least_hidden = error / _NEARLY_COLLAPSED
+        if self._watch.edges and size <= least_hidden < most - least:
+            size = max(size, self._watch.edges.largest_jump(output, least_hidden))
         if error < _COLLAPSED * size and self._is_first("jump", output):
             self._findings["jump"] = _jump_finding(self._subject(output), size)
-        if not error and (extremes[:, 0] == extremes[:, 1]).any():
+        is_stepwise = np.isnan(self._shapes[output]).all()
+        if not error and is_stepwise and (extremes[:, 0] == extremes[:, 1]).any():
             size = max(size, most - least)  # Equal replicates of a step function show no jump.
         if error < _NEARLY_COLLAPSED * size:
             self._reach[:, output] += _JUMP_REACH * size

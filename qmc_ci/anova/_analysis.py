@@ -33,7 +33,9 @@ def _doubts(values: Floats) -> tuple[str, ...]:
     return tuple(evidence.findings.values()) if evidence else ()
 
 
-def analyze(scheme: Scheme, outputs: Outputs) -> SobolIndices:
+def analyze(
+    scheme: Scheme, outputs: Outputs, problems: tuple[str, ...] = (), n_checks: int = 0
+) -> SobolIndices:
     """Return the indices, from finite values with a row for each of the scheme's."""
     shape = outputs.values.shape[1:]
     values = outputs.values.reshape(scheme.n_replicates, scheme.n, scheme.rows_per_pair, -1)
@@ -47,7 +49,10 @@ def analyze(scheme: Scheme, outputs: Outputs) -> SobolIndices:
         [controlled_terms(scheme, pairs, each) for each in np.moveaxis(centred, -1, 0)], axis=-1
     )
     measured = Measurement(
-        terms.reshape(*terms.shape[:2], *shape), scheme.n, n_evaluations=scheme.n_rows, frame=_FRAME
+        terms.reshape(*terms.shape[:2], *shape),
+        scheme.n,
+        n_evaluations=scheme.n_rows + n_checks,
+        frame=_FRAME,
     )
     is_idle = np.zeros(scheme.n_factors, bool)
     is_idle[scheme.varied] = ~terms[:, 2 + scheme.n_factors + scheme.varied].any(axis=(0, 2))
@@ -67,7 +72,7 @@ def analyze(scheme: Scheme, outputs: Outputs) -> SobolIndices:
         scheme.n_factors,
         noise,
         notes,
-        problems=_doubts(centred.reshape(*values.shape[:3], *shape)),
+        problems=problems + _doubts(centred.reshape(*values.shape[:3], *shape)),
         subset_names=scheme.names,
         output_names=names_of(outputs.labels),
     )

@@ -12,8 +12,9 @@ from .._replication import as_seed
 from ._analysis import analyze
 from ._factors import read_factors
 from ._indices import SobolIndices
-from ._returned import INDEX, read_outputs
+from ._returned import read_outputs
 from ._scheme import Scheme
+from ._table import index_name
 
 _FORMAT = "qmc_ci design"
 _VERSION = 1
@@ -55,6 +56,8 @@ class Design:
     def to_frame(self) -> Any:
         """Return the points as a pandas table, whose index ``row`` numbers the runs.
 
+        If an input is named ``row``, the index is named ``row_number``.
+
         Returns
         -------
         pandas.DataFrame
@@ -69,7 +72,9 @@ class Design:
         import pandas as pd
 
         return pd.DataFrame(
-            self.points.copy(), pd.RangeIndex(len(self.points), name=INDEX), self._columns
+            self.points.copy(),
+            pd.RangeIndex(len(self.points), name=index_name(self._columns)),
+            self._columns,
         )
 
     def analyze(self, y: Any) -> SobolIndices:
@@ -88,7 +93,7 @@ class Design:
         Raises
         ------
         ValueError
-            If rows are missing, repeated or not finite, or seem shuffled.
+            If rows are missing, repeated or not numbers, or seem to be in another order.
 
         Examples
         --------

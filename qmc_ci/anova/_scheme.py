@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import Floats, as_flag, as_int, check_storage
+from .._base import Floats, Ints, as_flag, as_int, check_storage
 from .._replication import Replicator
 from ..engines import Sobol
 from ._factors import Factors
@@ -86,6 +86,12 @@ class Scheme:
         """Return them all, in shape (replicate, pair, coordinate)."""
         points = self.replicator().streams(0, self.n_replicates, (0, self.n)).points(0, self.n)
         return points.reshape(self.n_replicates, self.n, -1)
+
+    def rows_at(self, numbers: Ints) -> Floats:
+        """Return the points of the unit cube for the rows with these numbers."""
+        pairs, rows = np.divmod(numbers, self.rows_per_pair)
+        a, b = np.hsplit(self.pairs().reshape(-1, 2 * len(self.owners))[pairs], 2)
+        return np.where(self.from_b[rows], b, a)
 
     def rows(self, pairs: Floats) -> Floats:
         """Return the points of the unit cube for some pairs, one pair after the other."""

@@ -1,6 +1,6 @@
 """Sobol' indices of a model that runs here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,21 @@ from .._adaptive import with_arguments
 from .._base import Floats, PathLike, Seed
 from .._execution import Scheduler, Workers, as_workers
 from .._replication import as_seed
-from ..estimation import Model, Outputs, Values, block_rows, describe_inputs
+from ..estimation import (
+    ROWS_CHECKED,
+    Model,
+    Outputs,
+    Values,
+    block_rows,
+    check_model,
+    describe_inputs,
+    sample_inputs,
+)
 from ._analysis import analyze
 from ._factors import Factors, read_factors
 from ._indices import SobolIndices
 from ._scheme import Scheme
+from ._terms import noise_problems
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +32,9 @@ class _OfPairs(Model):
 
     scheme: Scheme
     factors: Factors
+
+    def sample_inputs(self, d: int) -> Floats:
+        return sample_inputs(self.factors, d // 2)
 
     def __call__(self, points: Floats) -> Outputs:
         rows = self.scheme.rows(points)
@@ -94,6 +107,11 @@ def sensitivity(
     SobolIndices
         Their default interval is ``"guarded-t"``, cut to [0, 1].
 
+    Warns
+    -----
+    AccuracyWarning
+        If f has noise of its own or a heavy tail.
+
     See Also
     --------
     design : The same for a model that runs elsewhere.
@@ -112,12 +130,16 @@ def sensitivity(
     with Scheduler(as_workers(workers), progress, checkpoint) as scheduler:
         seed = as_seed(scheduler.saved_identity().get("seed") if rng is None else rng)
         scheme = Scheme.within(budget, factors, second_order, seed)
+        # A checkpoint of 0.2.0 may have filled the budget to the last row.
+        is_full = scheme.n_rows + ROWS_CHECKED > budget
+        if is_full and scheduler.saved_identity().get("n_replicates") != scheme.n_replicates:
+            scheme = replace(scheme, n_replicates=scheme.n_replicates - 1)
         model = _OfPairs(f, vectorized=vectorized, scheme=scheme, factors=factors)
         pairs_in_a_block = max(block_rows(len(scheme.owners), model) // scheme.rows_per_pair, 1)
         job = Values(
             scheme.replicator(), model, scheme.n_replicates, (0, scheme.n), pairs_in_a_block
         )
         outputs = Outputs(**scheduler.run(job))
-    return analyze(
-        scheme, outputs._replace(values=outputs.values.reshape(-1, *outputs.values.shape[2:]))
-    )
+        outputs = outputs._replace(values=outputs.values.reshape(-1, *outputs.values.shape[2:]))
+        check = check_model(scheduler, Model(f, factors, vectorized), scheme.rows_at, outputs)
+    return analyze(scheme, outputs, noise_problems(check.noise), check.n_evaluations)

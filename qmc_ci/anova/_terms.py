@@ -10,11 +10,19 @@ from numpy.typing import NDArray
 from scipy.stats import qmc
 
 from .._base import Floats, Function, PathLike, Seed, Value, magnitude, suppressed, warn
-from .._execution import Workers, as_workers
+from .._execution import Scheduler, Workers, as_workers
 from .._replication import Replicator, as_replicate_count, widened
 from .._results import NOTABLE, Measurement, Names, Result, for_outputs, jackknife, report
 from ..engines import Sobol
-from ..estimation import DoublingRun, Labels, Model, Sums, block_rows, check_same_shape
+from ..estimation import (
+    DoublingRun,
+    Labels,
+    Model,
+    Sums,
+    block_rows,
+    check_model_at,
+    check_same_shape,
+)
 from ..transforms import BrownianMotion
 
 _PILOT_POINTS = 16
@@ -34,6 +42,18 @@ def closed_terms(at_b: Floats, changes: Floats) -> Floats:
 def total_terms(changes: Floats) -> Floats:
     """Return the same for its total variance."""
     return changes**2 / 2
+
+
+def noise_problems(noise: float) -> tuple[str, ...]:
+    """Return the warning for a model with this share of noise in its variance, if it has any."""
+    if not noise:
+        return ()
+    return (
+        "`f` has noise of its own: it gives other values when it is called again at the same "
+        f"points. The noise makes roughly {noise:.1g} of the variance, and is counted in the total "
+        "index of every input. Make its randomness an input, such as a seed drawn from "
+        "`stats.randint`, or average it out.",
+    )
 
 
 @dataclass(frozen=True)
@@ -194,6 +214,8 @@ def measure_terms(
     # Any centre is unbiased. One near the mean keeps a large constant out of the variance.
     first_points = Sums(Replicator(Sobol(engine.d), 0), model, 2, (0, _PILOT_POINTS), rows)
     pilot, run = DoublingRun(first_points, workers, progress=False, checkpoint=None).measure()
+    with Scheduler(workers, progress=False, checkpoint=None) as scheduler:
+        check = check_model_at(scheduler, model, first_points.first_points(_PILOT_POINTS))
     unit = magnitude(np.stack([pilot.deviation, pilot.estimate * 1e-16], axis=-1))
     terms = Model(_Terms(model, subsets, pilot.estimate, unit, run.done[0]["labels"]))
     notes = replicator.notes_for(n)
@@ -203,7 +225,7 @@ def measure_terms(
     with np.errstate(divide="ignore", invalid="ignore"):
         deviation = unit * np.sqrt(means.estimate[1] - means.estimate[0] ** 2)
         noise = pilot.eps * np.abs(pilot.estimate) / deviation
-    n_evaluations = 2 * _PILOT_POINTS + n_replicates * n * (len(subsets) + 2)
+    n_evaluations = 2 * _PILOT_POINTS + check.n_evaluations + n_replicates * n * (len(subsets) + 2)
     return MeasuredTerms(
         means.changed(n_evaluations=n_evaluations),
         len(subsets),
@@ -211,5 +233,6 @@ def measure_terms(
         notes,
         getattr(transform, "_mixing", None),
         isinstance(transform, BrownianMotion),
+        noise_problems(check.noise),
         output_names=pilot.names,
     )

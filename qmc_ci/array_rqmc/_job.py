@@ -40,6 +40,7 @@ class ChainReplicates(SavableJob):
     """A unit is a replicate. One more, of independent copies, gives the Monte Carlo deviation."""
 
     kind = "Array-RQMC"
+    state_keys = ("values", "payments", "cut short", "heaps")
 
     chain: Chain
     sort: str | Callback
@@ -156,7 +157,7 @@ class ChainReplicates(SavableJob):
         return super().fold(state, first, rows)
 
     def reproduces(self, saved: Stage, evaluate: Callable[[Job], Floats]) -> bool:
-        if np.all(saved.probe):
+        if not saved.done or np.all(saved.probe):
             return True
         means = saved.state["values"][: min(saved.done, self.n_replicates)]
         # A cost that the probe never pays is compared on the replicate that paid the most.

@@ -15,6 +15,8 @@ _CHUNK = 2**16  # So many coordinates stay in the cache until they are copied.
 
 def draw(stream: Streams, start: int, n: int, d: int, workers: Any) -> Floats:
     """Return the points of a stream, the same for any number of threads; -1 is all cores."""
+    if isinstance(workers, float | np.floating) and workers.is_integer():
+        workers = int(workers)
     if not isinstance(workers, int | np.integer):
         workers = 1  # SciPy's Sobol' ignores the argument, whatever it is.
     wanted = (os.cpu_count() or 1) if workers == -1 else int(workers)

@@ -6,10 +6,12 @@ from ._blocks import Sums, Values, block_rows
 from ._doubling import DoublingRun
 from ._estimator import ReplicatedEstimator
 from ._extremes import merged, no_extremes, ranked
-from ._model import Model, describe_inputs
+from ._model import Model, describe_inputs, sample_inputs
 from ._outputs import Labels, Outputs, check_same_shape, joined, names_of, of_block
+from ._recheck import AtPoints
+from ._rows import ROWS_CHECKED, check_model, check_model_at, check_rows
 from ._sliding import SlidingWindowResult, sliding_window
-from ._stopping import StoppingRule
+from ._stopping import PATIENCE, StoppingRule
 from ._tally import Tally, early_sizes
 from ._totals import means_and_deviation
 

@@ -5,6 +5,7 @@ That is why the results have the same bits however the work is spread.
 """
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ import numpy as np
 from .._base import Floats, Ints, check_storage, suppressed
 from .._execution import Job, SavableJob, Stage, State
 from .._replication import Replicator
+from .._results import N_FIRST_VALUES
 from ..engines import Kronecker, Streams
 from ._model import Model, show_point
 from ._outputs import Labels, Outputs, check_same_shape, joined
@@ -112,6 +114,9 @@ class _Blocks(SavableJob):
             replicator = Replicator(Kronecker(self.replicator.d), 0)
         return Values(replicator, self.model, 1, (0, n), n)
 
+    def sample_inputs(self) -> Floats:
+        return self.model.sample_inputs(self.replicator.d)
+
     def first_place(self, unit: int) -> int:
         """Return how many points of this job come before a block."""
         replicate, block = divmod(unit, self.blocks)
@@ -184,6 +189,7 @@ class Sums(_Blocks):
     """The `Tally` of each replicate."""
 
     kind = "sums"
+    state_keys = ("totals", "early", "heaps", "offered", "unwatched", "eps", "labels")
 
     @functools.cached_property
     def _sizes(self) -> Ints:
@@ -201,6 +207,10 @@ class Sums(_Blocks):
                 tally = Tally.empty(count, len(self._sizes), batch.outputs.values.shape[2:])
                 tally.offered = self.first_place(first)
                 tally.labels = batch.outputs.labels
+            wanted = N_FIRST_VALUES - tally.offered
+            if wanted > 0 and self.cuts[-2] == 0:
+                values = batch.outputs.values.reshape(-1, math.prod(tally.shape))
+                tally = tally.with_first_values(values[:wanted, : len(tally.heaps)])
             starts = np.array([start for _, start in batch.origins], np.int64)
             if not tally.record(batch.outputs, row, starts, self._sizes):
                 batch.check_finite()
@@ -208,21 +218,29 @@ class Sums(_Blocks):
         return vars(tally)
 
     def fold(self, state: State, first: int, part: State) -> State:
-        added = Tally(**part)
+        added = self.tally(part)
         if not state:
             tally = Tally.for_replicates(self.n_replicates, len(self._sizes), added)
         else:
             tally = self.tally(state)
-        return vars(tally.plus_blocks(added, first, self.blocks, self.rows))
+        return vars(
+            tally.plus_blocks(added, first, self.first_place(first), self.blocks, self.rows)
+        )
 
     def reproduces(self, saved: Stage, evaluate: Callable[[Job], Floats]) -> bool:
-        return reproduces(self, self.tally(saved.state), evaluate)
+        return not saved.done or reproduces(self, self.tally(saved.state), evaluate)
+
+    def first_points(self, count: int) -> Floats:
+        """Return the points at the first places."""
+        streams = self.replicator.streams(0, -(-count // self.n), self.cuts)
+        return streams.points(0, min(count, self.n))[:count]
 
 
 class Values(_Blocks):
     """Every value, in shape (replicates * points, ...)."""
 
     kind = "values"
+    state_keys = Outputs._fields
 
     def check_size(self, outputs: int = 1) -> None:
         """Refuse to keep more values than fit."""
@@ -248,6 +266,8 @@ class Values(_Blocks):
         return state
 
     def reproduces(self, saved: Stage, evaluate: Callable[[Job], Floats]) -> bool:
+        if not saved.done:
+            return True
         known = Outputs(**saved.state)
         tally = Tally.empty(1, 0, known.values.shape[1:])
         tally.labels = known.labels

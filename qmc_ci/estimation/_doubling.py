@@ -8,9 +8,10 @@ from typing import Any, ClassVar
 
 from .._base import PathLike
 from .._execution import Scheduler, State, Workers
-from .._results import Measurement, Result, Watch, examined, report
+from .._results import MOST_EDGE_TESTS, EdgeSearch, Measurement, Result, Watch, examined, report
 from ._blocks import Sums
 from ._outputs import names_of
+from ._recheck import AtPoints
 from ._stopping import StoppingRule
 from ._tally import Tally, early_sizes
 from ._totals import means_and_deviation
@@ -44,7 +45,26 @@ class DoublingRun:
     def _scheduler(self) -> Scheduler:
         return Scheduler(self.workers, self.progress, self.checkpoint)
 
-    def _measurement(self, last: Sums, tally: Tally) -> Measurement:
+    @property
+    def _most_edge_tests(self) -> int:
+        return MOST_EDGE_TESTS
+
+    def _edge_search(self, tally: Tally, scheduler: Scheduler) -> EdgeSearch | None:
+        """Return the search for jumps among the first values, where they can show any."""
+        job = self.first_stage
+        if not tally.first_values.size or job.model.is_stochastic or job.replicator.period > 1:
+            return None
+        return EdgeSearch(
+            tally.first_values,
+            functools.partial(job.first_points, len(tally.first_values)),
+            lambda points: scheduler.values(AtPoints(job.model, points, tally.labels)),
+            n=job.n,
+            d=job.replicator.d,
+            eps=tally.eps,
+            most_tests=self._most_edge_tests,
+        )
+
+    def _measurement(self, last: Sums, tally: Tally, edges: EdgeSearch | None) -> Measurement:
         """Return what the tally of all stages up to `last` has measured."""
         n = last.cuts[-1]
         replicator = last.replicator
@@ -61,27 +81,35 @@ class DoublingRun:
         )
         extensible = replicator.family is None or replicator.family.extensible
         sizes = early_sizes(0, n - 1 if extensible else 0, replicator.period)
-        watch = tally.watch(sizes, functools.partial(_describe_place, last), **self.watching)
-        return self._examined(measured, watch)
+        point_at = functools.partial(_describe_place, last)
+        measured = self._examined(
+            measured, tally.watch(sizes, point_at, edges=edges, **self.watching)
+        )
+        return measured.with_more_evaluations(edges.n_evaluations if edges else 0)
 
     def _examined(self, measured: Measurement, watch: Watch) -> Measurement:
         """Add the evidence of the watch; a subclass may know more."""
         return examined(measured, watch)
 
+    def _run_stage(
+        self, scheduler: Scheduler, job: Sums, earlier: list[State], known: State | None
+    ) -> State:
+        return scheduler.run(job, probed=bool(earlier), known=known)
+
     def stages(self, scheduler: Scheduler) -> Iterator[tuple[Measurement, "DoublingRun"]]:
         """Yield without end the measurement after each stage, and the run that has come so far."""
         job = self.first_stage
-        tally = None
+        tally = edges = None
         done: list[State] = []
         while True:
             known = self.done[len(done)] if len(done) < len(self.done) else None
-            done.append(scheduler.run(job, probed=bool(done), known=known))
-            added = job.tally(done[-1])
-            tally = added if tally is None else tally.then(added)
-            yield (
-                self._measurement(job, tally),
-                replace(self, done=tuple(done)),
-            )
+            done.append(self._run_stage(scheduler, job, done, known))
+            if tally is None:
+                tally = job.tally(done[-1])
+                edges = self._edge_search(tally, scheduler)
+            else:
+                tally = tally.then(job.tally(done[-1]))
+            yield self._measurement(job, tally, edges), replace(self, done=tuple(done))
             job = replace(job, cuts=(*job.cuts, 2 * job.cuts[-1]))
 
     def measure(self) -> tuple[Measurement, "DoublingRun"]:

@@ -4,8 +4,9 @@ import contextlib
 import copy
 import functools
 import re
+import traceback
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
 import numpy as np
@@ -24,6 +25,22 @@ _OTHER_CONVENTION = re.compile(
     r"converted to Python scalar|truth value of an array|values to unpack|bounds for axis 0"
 )
 _MAYBE_OTHER_CONVENTION = re.compile(r"shape|dimension|nopython")
+_MORE_ARGUMENTS = re.compile(r"required positional argument|takes from [2-9]|not enough arguments")
+_ONE_ARGUMENT = (
+    "It gets all the coordinates in one array, with a point in each row, as in `lambda x: "
+    "x[:, 0] * x[:, 1]`. For a function `f(x, y)`, pass `lambda x: f(*x.T)`; the order is that of "
+    "the limits or the inputs, whereas `dblquad` puts the inner variable first. Give any "
+    "parameters as `args`."
+)
+_FLOAT_AS_INDEX = re.compile(
+    r"arrays used as indices|are valid indices|indices must be integers|interpreted as an integer"
+    r"|converted to a scalar index|float64'\) to dtype\('int|Invalid array index|getitem\(.*float"
+)
+_WHOLE_NUMBERS = (
+    "The inputs arrive as floats, those of a discrete distribution too. To use them as indices or "
+    "counts, write `k.astype(int)`, or `int(k)` for a single one; a table must be a NumPy array."
+)
+_SAMPLE_POINTS = 5
 
 
 def show_point(point: Any) -> str:
@@ -49,6 +66,26 @@ def describe_inputs(inputs: Any, *, exactly: bool = False) -> str:
         for name, value in zip(inputs, x.tolist(), strict=True)
     ]
     return ", ".join(pairs if exactly or len(pairs) <= 12 else [*pairs[:12], "..."])
+
+
+def sample_inputs(transform: Function, d: int) -> Floats:
+    """Return what a transform makes of a few fixed points; nothing if that is not numbers."""
+    points = np.random.default_rng(0).uniform(0.01, 0.99, (_SAMPLE_POINTS, d))
+    inputs = transform(points)
+    try:
+        return np.asarray(inputs, np.float64).reshape(_SAMPLE_POINTS, -1)
+    except (TypeError, ValueError):
+        return np.empty(0)
+
+
+def _explain(error: Exception) -> None:
+    """Say what to write, where an error of f comes from the form in which it gets its inputs."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    never_began = all(frame.f_globals.get("__name__", "").startswith("qmc_ci.") for frame in frames)
+    if never_began and _MORE_ARGUMENTS.search(str(error)):
+        raise TypeError(f"`f` cannot be called: {error}. {_ONE_ARGUMENT}") from error
+    if _FLOAT_AS_INDEX.search(str(error)):
+        error.add_note(_WHOLE_NUMBERS)
 
 
 @functools.lru_cache(maxsize=8)
@@ -77,6 +114,8 @@ class Model:
     f: Function
     transform: Function | None = None
     vectorized: bool = True
+    #: The errors of a function of one point that count as NaN, unless all its points raise them.
+    _failures: ClassVar[tuple[type[Exception], ...]] = ()
 
     def __post_init__(self) -> None:
         check_callable(self.f, "f")
@@ -97,6 +136,10 @@ class Model:
         """Return the model for the block that begins at a point of a replicate."""
         return self
 
+    def sample_inputs(self, d: int) -> Floats:
+        """Return the inputs at a few fixed points, a row for each; nothing without a transform."""
+        return sample_inputs(self.transform, d) if self.transform else np.empty(0)
+
     def describe(self, point: Floats) -> str:
         """Write a point of the engine for a warning."""
         if self.transform is None or not getattr(self.transform, "names", None):
@@ -110,7 +153,9 @@ class Model:
             # On a square block, a function written for (d, n) would go unnoticed.
             return joined([copy.deepcopy(self(points[: n // 2])), self(points[n // 2 :])])
         inputs = points if self.transform is None else self.transform(points)
-        outputs = of_block(self._on_block(inputs), n) if self.vectorized else self._on_each(inputs)
+        outputs = (
+            of_block(self._on_block(inputs), n) if self.vectorized else self._on_each(inputs, n)
+        )
         shape = outputs.values.shape
         if shape == (n,):
             return outputs
@@ -136,6 +181,7 @@ class Model:
         except (TypeError, ValueError, IndexError, numba.TypingError) as error:
             if "vectorized=False" in str(error):  # From a model within this one.
                 raise
+            _explain(error)
             convention = _CONVENTION.format(shape=getattr(inputs, "shape", "transformed"))
             if _OTHER_CONVENTION.search(str(error)):
                 raise ValueError(f"`f` raised {error!r}. {convention}") from error
@@ -143,7 +189,7 @@ class Model:
                 error.add_note(convention)
             raise
 
-    def _on_each(self, inputs: Any) -> Outputs:
+    def _on_each(self, inputs: Any, n: int) -> Outputs:
         is_matrix = isinstance(inputs, np.ndarray) and inputs.ndim == 2 and inputs.dtype == float
         loop = _compiled_loop(self.f) if is_matrix and not self.is_slow else None
         if loop:
@@ -152,13 +198,24 @@ class Model:
                 return of_block(loop(np.array(inputs, order="C")), len(inputs))
         untouched = copy.copy(inputs)
         values = []
+        is_failed = np.zeros(n, bool)
         for row, point in enumerate(inputs.rows() if isinstance(inputs, Columns) else inputs):
             try:
                 value = self.f(point)
             except Exception as error:
+                if isinstance(error, self._failures):
+                    is_failed[row] = True
+                    if not is_failed.all():
+                        continue
+                _explain(error)
                 shown = show_point(untouched[row]) if is_matrix else repr(point)
                 error.add_note(f"`f` raised this at the point {shown}.")
                 raise
             # f may return the same buffer each time.
             values.append(value if isinstance(value, float) else copy.copy(value))
-        return of_points(values)
+        outputs = of_points(values)
+        if not is_failed.any():
+            return outputs
+        filled = np.full((n, *outputs.values.shape[1:]), np.nan)
+        filled[~is_failed] = outputs.values
+        return outputs._replace(values=filled)

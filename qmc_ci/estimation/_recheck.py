@@ -34,7 +34,9 @@ class _Stage(Protocol):
 
 
 @dataclass(frozen=True)
-class _AtPoints(Job):
+class AtPoints(Job):
+    """The values of a model at given points."""
+
     model: Model
     points: Floats
     labels: Labels
@@ -48,7 +50,8 @@ class _AtPoints(Job):
         return len(self.points)
 
     def compute(self, first: int, count: int) -> State:
-        return {"values": self.model(self.points.copy()).in_order(self.labels).values.copy()}
+        outputs = self.model(self.points.copy()).in_order(self.labels)
+        return outputs._replace(values=outputs.values.copy())._asdict()
 
 
 def _far_places(stage: _Stage, tally: Tally) -> list[int]:
@@ -79,7 +82,7 @@ def reproduces(stage: _Stage, tally: Tally, evaluate: Callable[[Job], Floats]) -
     chosen = [int(place) for place in by_rank[by_rank >= 0][:count]]
     tried = np.unique(chosen + (_far_places(stage, tally) if thorough else []))
     points = np.vstack([stage.points_at(int(place)) for place in tried])
-    values = evaluate(_AtPoints(stage.model, points, tally.labels))
+    values = evaluate(AtPoints(stage.model, points, tally.labels))
     if values.shape[1:] != tally.shape:
         return False
     values = values.reshape(len(tried), -1)[:, : len(places)]

@@ -7,9 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Value, as_floats, as_int, per_sample, suppressed
+from .._base import Value, as_floats, as_int, suppressed
 from .._replication import Replicator
-from .._results import Measurement, for_outputs, rounding_dominates, unseen_error
+from .._results import (
+    OUT_OF_REACH,
+    Measurement,
+    for_each_output,
+    for_outputs,
+    rounding_dominates,
+    unseen_error,
+)
 from ..intervals import as_level, find_method
 
 DEFAULT_MAX_N = 2**22
@@ -17,7 +24,8 @@ DEFAULT_MAX_N = 2**22
 # tolerance from further out may be narrow by luck, so the next must confirm it.
 _CREDIBLE_GAIN = math.sqrt(2)
 # After so many values, a run stops looking for a change in an output that has shown none.
-_PATIENCE = 2**18
+PATIENCE = 2**18
+_NEAR_ZERO = 5  # Errors; an estimate of 0 is seldom further off.
 _LEAST_VALUES = 1024  # Among fewer, replicates may be equal by luck.
 
 
@@ -31,6 +39,8 @@ class Verdict:
     met: Value
     #: Whether more points would not help.
     hopeless: Value
+    #: Whether each may be 0, which a relative tolerance alone can never show.
+    needs_atol: Value
 
     @property
     def is_met(self) -> bool:
@@ -44,6 +54,15 @@ class Verdict:
 
     def explanation(self, measured: Measurement, option: str, is_engine_spent: bool) -> str:
         """Say why a run has not converged; `option` is the one that bounds its points."""
+        reason = self._reason(measured, option, is_engine_spent)
+        if not np.any(self.needs_atol):
+            return reason
+        return (
+            f"{reason} The answer{for_outputs(self.needs_atol, measured.names)} may be 0, and then "
+            "no run can meet `rtol` alone: give `atol` as well."
+        )
+
+    def _reason(self, measured: Measurement, option: str, is_engine_spent: bool) -> str:
         opening = f"The run has not converged to its tolerance at n = {measured.n:,}"
         if self.is_final:
             where = for_outputs(~self.met, measured.names)
@@ -79,9 +98,10 @@ def _is_hopeless(measured: Measurement, tolerance: Value) -> Value:
     is_silent = _is_silent(measured)
     # An event of ordinary size that no point has hit could still matter, unless this holds.
     is_searched = 3 * np.where(measured.estimate, abs(measured.estimate), 1) / count <= tolerance
-    is_given_up = is_silent & (count >= _PATIENCE) & (is_searched | ~np.all(is_silent))
+    is_given_up = is_silent & (count >= PATIENCE) & (is_searched | ~np.all(is_silent))
     is_exact = rounding_dominates(measured) | ((measured.standard_error == 0) & ~is_silent)
-    return is_given_up | (is_exact & (unseen_error(measured) > tolerance))
+    is_out_of_reach = measured.evidence is not None and measured.evidence.unresolved == OUT_OF_REACH
+    return is_given_up | is_out_of_reach | (is_exact & (unseen_error(measured) > tolerance))
 
 
 @dataclass(frozen=True)
@@ -141,8 +161,8 @@ class StoppingRule:
     def judge(self, measured: Measurement, looks: int, before: Verdict | None) -> Verdict:
         """Judge one of at most `looks` measurements, given the verdict at half its points."""
         shape = np.shape(measured.estimate)
-        atol = per_sample(self.atol, "atol", shape).reshape(shape)
-        rtol = per_sample(self.rtol, "rtol", shape).reshape(shape)
+        atol = for_each_output(self.atol, "atol", shape, measured.names)
+        rtol = for_each_output(self.rtol, "rtol", shape, measured.names)
         if measured.frame.log_unit is not None:  # There `atol` is for the logarithm.
             rtol = np.maximum(rtol, -np.expm1(-atol))
             atol = np.zeros(shape)
@@ -151,4 +171,9 @@ class StoppingRule:
             excess = self._reach(measured, looks) / tolerance
         # With a single look there is no luck in choosing when to stop.
         is_credible = before.excess <= _CREDIBLE_GAIN if before else looks == 1
-        return Verdict(excess, (excess <= 1) & is_credible, _is_hopeless(measured, tolerance))
+        met = (excess <= 1) & is_credible
+        noise = _NEAR_ZERO * (measured.standard_error + unseen_error(measured))
+        needs_atol = ~met & (atol == 0) & (np.abs(measured.estimate) <= noise)
+        if measured.frame.log_unit is not None or measured.frame.limits:
+            needs_atol = False  # There an estimate near 0 means that the mass was not found.
+        return Verdict(excess, met, _is_hopeless(measured, tolerance), needs_atol)

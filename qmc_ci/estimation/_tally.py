@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,8 @@ class Tally:
     unwatched: int = 0
     eps: float = EPS
     labels: Labels = None
+    #: The first values (place, watched output) of the run, as far as these blocks hold them.
+    first_values: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     @classmethod
     def empty(cls, rows: int, n_sizes: int, shape: tuple[int, ...]) -> "Tally":
@@ -72,7 +74,9 @@ class Tally:
     def restored(cls, state: State, n_sizes: int) -> "Tally":
         """Return the tally in a state. Version 1 of the checkpoint kept only the totals."""
         if "heaps" in state:
-            return cls(**state)
+            return cls(
+                **{each.name: state[each.name] for each in fields(cls) if each.name in state}
+            )
         totals = state["totals"]
         counts = _in_three_axes(totals)[:, COUNT, 0]
         tally = cls.empty(min(len(totals), _MOST_EARLY_REPLICATES), n_sizes, totals.shape[2:])
@@ -111,15 +115,30 @@ class Tally:
         if len(order) > MOST_WATCHED:
             raise ValueError(f"`f` must keep more than {MOST_WATCHED} named outputs in one order.")
         early = np.ascontiguousarray(self.early[..., order])
-        return replace(self, totals=self.totals[..., order], early=early, heaps=self.heaps[order])
+        return replace(
+            self,
+            totals=self.totals[..., order],
+            early=early,
+            heaps=self.heaps[order],
+            first_values=self.first_values[:, order if self.first_values.size else []],
+        )
 
-    def plus_blocks(self, part: "Tally", first: int, blocks: int, rows: int) -> "Tally":
-        """Return the tally after the blocks from number `first`. Its sums change in place."""
+    def with_first_values(self, values: Floats) -> "Tally":
+        """Return the tally with more of the first values (place, watched output)."""
+        earlier = self.first_values.reshape(-1, len(self.heaps))
+        return replace(self, first_values=np.concatenate([earlier, values]))
+
+    def plus_blocks(self, part: "Tally", first: int, place: int, blocks: int, rows: int) -> "Tally":
+        """Return the tally after the blocks from number `first`, whose values begin at `place`.
+
+        Its sums change in place.
+        """
         part = part._in_order_of(self)
         totals = self.totals.reshape(len(self.totals), 4, -1)
         absorb(totals, _in_three_axes(part.totals), self.early, part.early, first, blocks, rows)
+        goes_on = part.first_values.size and len(self.first_values) == place
         return replace(
-            self,
+            self.with_first_values(part.first_values) if goes_on else self,
             heaps=merged(self.heaps, part.heaps, first_place=self.offered),
             offered=max(self.offered, part.offered),
             eps=max(self.eps, part.eps),
@@ -140,6 +159,7 @@ class Tally:
             self.unwatched + stage.unwatched,
             max(self.eps, stage.eps),
             self.labels or stage.labels,
+            self.first_values,
         )
 
     def scaled(self, factors: Floats) -> "Tally":

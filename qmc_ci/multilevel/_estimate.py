@@ -14,17 +14,32 @@ from .._base import (
     as_int,
     as_probability,
     check_callable,
-    per_sample,
 )
 from .._execution import Scheduler, Workers, as_workers
 from .._replication import as_replicate_count, as_seed
-from .._results import Result, report
+from .._results import Result, for_each_output, report
+from ..estimation import PATIENCE
 from ._hierarchy import Hierarchy
 from ._level import MAX_DIMENSION, Level, Problem
 
 _FIRST_LEVELS = 4
 _BIAS_SHARE = 1 / 3
 _MAX_N = 2**26
+
+
+def _resolve(now: Hierarchy) -> str | None:
+    """Trust an interval that is within the tolerance only once each level shows its error."""
+    level = now.unresolved()
+    if level is None:
+        return ""
+    if level.cost >= PATIENCE * now.levels[0].unit_cost:
+        return (
+            f"The values of level {level.number} do not show its error: they are all equal, or a "
+            "few of them make its sum. Its mean may be infinite, or lie in a rare event. Move the "
+            "points there by a change of variables in `level`."
+        )
+    level.double()
+    return None
 
 
 def _step(now: Hierarchy, atol: Floats, add_level: Callable[[], None] | None) -> str | None:
@@ -37,7 +52,7 @@ def _step(now: Hierarchy, atol: Floats, add_level: Callable[[], None] | None) ->
     if fault:
         return fault
     if np.all(now.sampling_error + now.bias + now.rounding <= atol):
-        return ""
+        return _resolve(now)
     if np.any(now.rounding > atol / 4):
         return "The tolerance is below the rounding of the values."
     has_its_points = now.sampling_error + now.rounding <= (1 - _BIAS_SHARE) * atol
@@ -116,8 +131,9 @@ def estimate(
     Warns
     -----
     AccuracyWarning
-        With ``converged=False``, if the corrections or their variances do not decay, or if
-        `max_level` comes first. Also for a heavy tail or a jump in a level.
+        With ``converged=False``, if the corrections or their variances do not decay, if
+        `max_level` comes first, or if the points of a level do not reach its mass. Also for a
+        heavy tail or a jump in a level.
 
     See Also
     --------
@@ -161,8 +177,7 @@ def estimate(
         while outcome is None:
             now = Hierarchy(levels, confidence_level)
             has_room = len(levels) <= max_level and 2 * levels[-1].dimension <= MAX_DIMENSION
-            outcome = _step(
-                now, per_sample(atol, "atol", now.shape), add_level if has_room else None
-            )
+            tolerances = for_each_output(atol, "atol", now.shape, now.names).ravel()
+            outcome = _step(now, tolerances, add_level if has_room else None)
     problems = [f"The run has not converged to its tolerance. {outcome}"] if outcome else []
     return report(now.measurement(), problems=problems, converged=not outcome)

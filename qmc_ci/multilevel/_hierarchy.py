@@ -27,6 +27,7 @@ class Hierarchy:
         self._confidence_level = confidence_level
         first = levels[0].measured
         self.shape = np.shape(first.estimate)
+        self.names = first.names
         self._parts = [self._like(first, level.measured) for level in levels]
         self._means = np.array([np.ravel(part.estimate) for part in self._parts])
         self._errors = np.array([np.ravel(part.standard_error) for part in self._parts])
@@ -73,7 +74,7 @@ class Hierarchy:
             deviation=np.hypot.reduce(self._deviations, axis=0).reshape(self.shape)[()],
             eps=max(part.eps for part in self._parts),
             evidence=Evidence(reach),
-            names=self._parts[0].names,
+            names=self.names,
             n_evaluations=sum(part.n_evaluations or 0 for part in self._parts),
         )
 
@@ -99,6 +100,22 @@ class Hierarchy:
             if level.is_zero and level.n < enough:
                 return level
         return None
+
+    def unresolved(self) -> Level | None:
+        """Return a level whose points have not reached its mass, so that its error is unknown."""
+        is_constant = self._deviations == 0
+        if (is_constant[0] & ((self._means[0] == 0) | is_constant.all(axis=0))).any():
+            return self.levels[0]
+        for level, part, matters in zip(self.levels, self._parts, self._matters, strict=True):
+            # A few small corrections are usual on a fine level, and the interval allows for them.
+            if np.any(np.ravel(_evidence(part).unresolved) * (matters | (level.number == 0))):
+                return level
+        return None
+
+    @property
+    def _matters(self) -> Value:
+        """Whether the doubts of a level stand out beside the error of the sum."""
+        return self._reaches.max(axis=1) > _NOTABLE_REACH * np.ravel(self._sum.standard_error)
 
     def best_buy(self, atol: Floats) -> Level:
         """Return the level where doubling removes the most error for its cost."""
@@ -151,9 +168,8 @@ class Hierarchy:
     def measurement(self) -> Measurement:
         """Return the sum, with its bias, its table and the doubts that matter for it."""
         findings: dict[str, str] = {}
-        error = np.ravel(self._sum.standard_error)
-        for part, reach in zip(self._parts, self._reaches, strict=True):
-            if np.any(reach > _NOTABLE_REACH * error):
+        for part, matters in zip(self._parts, self._matters, strict=True):
+            if matters.any():
                 findings = _evidence(part).findings | findings
         rows = [level.row(part) for level, part in zip(self.levels, self._parts, strict=True)]
         frame = Frame(

@@ -12,12 +12,13 @@ from .._execution import Scheduler
 from .._replication import Padded, Replicator, child_seed
 from .._results import Measurement
 from ..engines import Sobol
-from ..estimation import DoublingRun, Model, Sums, block_rows
+from ..estimation import DoublingRun, Model, Sums, block_rows, check_model_at
 
 _FIRST_N = 16
 _FIRST_COSTLY_LEVEL = 8
 _SOBOL_DIMENSIONS = 4096  # Beyond these, a net of a level's few points is no better than chance.
 MAX_DIMENSION = 2**24
+_CHECKED_LEVELS = 2  # The value, and the first correction; they are the cheapest.
 
 
 @functools.lru_cache(maxsize=32)
@@ -53,11 +54,11 @@ class Level:
     def __init__(self, problem: Problem, number: int, scheduler: Scheduler) -> None:
         self.number = number
         self.dimension = as_int(problem.dimension(number), f"dimension({number})", 1, MAX_DIMENSION)
-        self._unit_cost = (
+        self.unit_cost = (
             as_real(problem.cost(number), f"cost({number})") if problem.cost else self.dimension
         )
-        if self._unit_cost <= 0:
-            raise ValueError(f"`cost({number})` must be positive; got {self._unit_cost:g}.")
+        if self.unit_cost <= 0:
+            raise ValueError(f"`cost({number})` must be positive; got {self.unit_cost:g}.")
         engine = _sobol(min(self.dimension, _SOBOL_DIMENSIONS))
         seed = child_seed(problem.seed, number)
         replicator = (
@@ -80,6 +81,8 @@ class Level:
         }
         self._stages = DoublingRun(job, 1, None, None, watching=watching).stages(scheduler)
         self.double()
+        if number < _CHECKED_LEVELS:
+            check_model_at(scheduler, model, job.first_points(_FIRST_N))
 
     def double(self) -> None:
         """Take the first points, or as many again."""
@@ -98,7 +101,7 @@ class Level:
     @property
     def cost(self) -> float:
         """That of all its points so far, and so of doubling them."""
-        return float(self._unit_cost * self.n * len(self.measured.replicates))
+        return float(self.unit_cost * self.n * len(self.measured.replicates))
 
     @property
     def is_zero(self) -> bool:

@@ -10,7 +10,7 @@ from .._base import (
     Value,
 )
 from .._replication import Replicator, resolution
-from .._results import Measurement, examined, short_point
+from .._results import N_FIRST_VALUES, EdgeSearch, Measurement, examined, short_point
 from ..engines import HaltonStream, family_of, is_rebuildable, quad_engines
 from ..estimation import Outputs, Tally, early_sizes, means_and_deviation
 from ._columns import ColumnModel
@@ -46,6 +46,9 @@ def measure(
     for replicate, points in enumerate(_samples(qrng, d, n_estimates, n)):
         outputs = model(points)
         values = outputs.values
+        if replicate == 0:
+            first_points = points[:N_FIRST_VALUES].copy()
+            first_values = values[:N_FIRST_VALUES].copy()
         if model.log:
             earlier = values.max(axis=0) if log_unit is None else log_unit
             log_unit = np.maximum(earlier, values.max(axis=0))
@@ -63,10 +66,21 @@ def measure(
         point = extreme_points.get(place)
         return "" if point is None else f"x = {short_point(model.transform(point))}"
 
+    def as_summed(values: Floats) -> Floats:
+        return (values if log_unit is None else _exp(values, log_unit)).reshape(len(values), -1)
+
     assert tally is not None
     means, deviation = means_and_deviation(tally.totals)
     measured = Measurement(means, n, deviation, d, resolution(qrng), eps=tally.eps)
     if n_estimates > 1:
         subject = "`exp(func)`, over its largest," if model.log else "`func`"
-        measured = examined(measured, tally.watch(sizes, point_at, subject=subject))
+        edges = EdgeSearch(
+            as_summed(first_values),
+            lambda: first_points,
+            lambda points: as_summed(model(points).values),
+            n=n,
+            d=d,
+            eps=tally.eps,
+        )
+        measured = examined(measured, tally.watch(sizes, point_at, subject=subject, edges=edges))
     return measured, log_unit

@@ -13,8 +13,10 @@ from .._base import (
     Value,
     as_floats,
     as_int,
+    by_label,
     check_callable,
     check_storage,
+    labels_of,
     show,
     warn,
 )
@@ -78,6 +80,7 @@ def _count(value: Any, name: str, high: int | None = None) -> int:
 
 
 def _limits(a: ArrayLike, b: ArrayLike) -> tuple[Floats, Floats]:
+    b = by_label(b, "b", labels_of(a), "`a`")
     a, b = np.atleast_1d(as_floats(a, "a"), as_floats(b, "b"))
     if max(a.ndim, b.ndim) > 1 or len({len(a), len(b)} - {1}) > 1 or not (a.size and b.size):
         raise ValueError(

@@ -190,6 +190,8 @@ class _PoolSums(Sums):
         return super().identity() | {"seed": self.study_seed}
 
     def reproduces(self, saved: Stage, evaluate: Callable[[Job], Floats]) -> bool:
+        if not saved.done:
+            return True
         # A study has many stages, so only those with a flat integrand get more than the probe.
         extremes = ranked(self.tally(saved.state).heaps)[0]
         is_flat = (extremes[..., 0] == extremes[..., -1]).any()

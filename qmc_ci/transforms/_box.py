@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from .._base import Floats, as_floats, check_in_cube
+from .._base import Floats, as_floats, by_label, check_in_cube, labels_of
 from ._transform import Transform
 
 
@@ -34,6 +34,7 @@ class Box(Transform):
     """
 
     def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
+        high = by_label(high, "high", labels_of(low), "`low`")
         low = as_floats(low, "low")
         high = as_floats(high, "high")
         sizes = {*low.shape, *high.shape}

@@ -13,6 +13,7 @@ from ._columns import Columns
 from ._copula import copula_scores
 from ._inverse_normal import inverse_normal
 from ._normal import Normal
+from ._rare import breaks
 from ._student import of_multivariate
 from ._tables import Tabulated
 from ._tails import at_scores, highest_score
@@ -131,6 +132,11 @@ class Marginals(Transform):
     def _highest_scores(self) -> Floats:  # type: ignore[override]
         known = {quantile: highest_score(quantile) for quantile in dict.fromkeys(self._quantiles)}
         return np.array([known[quantile] for quantile in self._quantiles])
+
+    def _breaks(self) -> tuple[list[Floats], Floats | None]:
+        known = {quantile: breaks(quantile) for quantile in dict.fromkeys(self._quantiles)}
+        factor = self._copula._scale if self._copula and self._copula._mixing else None
+        return [known[quantile] for quantile in self._quantiles], factor
 
     def _in_order(self) -> tuple[Transform, Value]:
         return self, self._copula._in_order()[1] if self._copula else None

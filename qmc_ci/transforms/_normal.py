@@ -3,13 +3,17 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Floats, Value, as_choice, as_floats
+from .._base import Floats, Value, as_choice, as_floats, by_label, labels_of
 from ._covariance import noise_level, precision_of, rounded_root
 from ._inverse_normal import inverse_normal
 from ._transform import FARTHEST_SCORE, Transform
 
 # How far a correlation matrix may miss symmetry, or its eigenvalues 0, through rounding.
 _ROUNDING = 1e-8
+_POSTERIOR_ADVICE = (
+    "If it is a posterior, the solve behind it has lost too many digits: add a jitter to the "
+    "diagonal of the kernel matrix, and use Cholesky factors in place of an inverse."
+)
 
 
 def _correlation(cov: Floats) -> tuple[Floats, Floats]:
@@ -23,12 +27,15 @@ def _correlation(cov: Floats) -> tuple[Floats, Floats]:
     units = np.where(deviations > 0, deviations, 1)
     correlation = cov / units / units[:, None]
     if np.abs(correlation - correlation.T).max() > _ROUNDING:
-        raise ValueError("`cov` must be symmetric. If it is a factor A, pass `A @ A.T`.")
+        raise ValueError(
+            f"`cov` must be symmetric. If it is a factor A, pass `A @ A.T`. {_POSTERIOR_ADVICE}"
+        )
     least = np.linalg.eigvalsh(correlation)[0]
     if least < -_ROUNDING or cov[deviations == 0].any():
         raise ValueError(
             "`cov` must be positive semi-definite, but its correlation matrix has the eigenvalue "
-            f"{least:.3g}. Check the correlations, or clip the negative eigenvalues to 0."
+            f"{least:.3g}. Check the correlations, or clip the negative eigenvalues to 0. "
+            + _POSTERIOR_ADVICE
         )
     return deviations, correlation
 
@@ -131,6 +138,7 @@ class Normal(Transform):
         self, mean: ArrayLike = 0, cov: ArrayLike | None = None, *, method: str = "pca"
     ) -> None:
         method = as_choice(method, "method", ("pca", "cholesky"))
+        cov = by_label(cov, "cov", labels_of(mean), "`mean`")
         self._mean = as_floats(mean, "mean").copy()
         spread = as_floats(1 if cov is None else cov, "cov")
         sizes = {*self._mean.shape, *spread.shape}

@@ -115,6 +115,14 @@ def _steps(law: Any, quantile: Function) -> tuple[Floats, float] | None:
     ), float(first)
 
 
+def is_discrete(law: Any) -> bool:
+    """Tell whether this is a discrete distribution of SciPy's, in the old or the new style."""
+    family = getattr(law, "dist", law)
+    return isinstance(family, stats.rv_discrete) or any(
+        kind.__name__ == "DiscreteDistribution" for kind in type(family).__mro__
+    )
+
+
 class Tabulated:
     """A quantile function of SciPy's, with a table in front of it."""
 
@@ -127,7 +135,7 @@ class Tabulated:
         if not type(family).__module__.startswith("scipy.") or name in _FAST_ALREADY:
             return
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            if isinstance(family, stats.rv_discrete) or "Discrete" in str(type(family).__mro__):
+            if is_discrete(law):
                 self._steps = _steps(law, quantile)
             else:
                 self._powers = _polynomials(quantile)

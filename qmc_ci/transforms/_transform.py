@@ -44,6 +44,14 @@ class Transform(ABC):
         """What the coordinates stand for, or None if coordinate j is input j."""
         return None
 
+    def _breaks(self) -> tuple[list[Floats], Floats | None]:
+        """Return for each input the normal scores at which it jumps to another value.
+
+        With them comes the matrix whose columns turn the coordinates' scores into the inputs', or
+        None if they are the same.
+        """
+        return [], None
+
     def _in_order(self) -> "tuple[Transform, Value] | None":
         """Return a transform of the same law whose input j needs no coordinate after the j-th.
 

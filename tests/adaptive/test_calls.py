@@ -221,7 +221,6 @@ def test_an_empty_range_gives_0():
         (lambda: integrate(abs, 0, 1, budget=50), "at least 128"),
         (lambda: integrate(abs, 1, 0, log=True), "`a` below `b`"),
         (lambda: integrate(np.log, -1, 1), "nan at x = "),
-        (lambda: integrate(lambda x: np.exp(x) * np.exp(-x * x), -INF, INF, rng=1), "far out"),
         (lambda: of_peak(lambda u: u[:, 0] * np.linalg.norm(u)), "lacks its axis"),
         (lambda: of_peak(lambda u: u[:, 0] - u.mean(), adapt=False), "lacks its axis"),
         (

@@ -134,7 +134,7 @@ def test_twenty_kills_at_random_moments(monkeypatch):
         child.kill()
         child.join()
         assert child.exitcode == -9
-        progress.append(_checkpoint._read(FILE)[0].done)
+        progress.append(_checkpoint.read_stages(FILE)[0].done)
     assert progress == sorted(progress)
     assert 0 < progress[-1] < 1024
     assert_array_equal(_slow_run(0), expected)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._base import PathLike, show
 from ._rows import Row
+from ._terminal import read_terminal
 
 _MAX_BYTES = 2**27
 MAX_LINES = 2**20
@@ -110,23 +111,32 @@ def _is_title(row: Row, content: str) -> bool:
     return True
 
 
+def _check_kind(row: Row, kind: str | None, kinds: tuple[str, ...]) -> None:
+    if kind and kind not in kinds:
+        raise row.error(
+            f"this is a `{kind}` file, but a `{kinds[0]}` file is needed here. {_ADVICE[kind]}"
+        )
+
+
 def read_rows(path: PathLike, *kinds: str) -> Text:
     """Read a file that should be of one of these kinds."""
     source = os.fspath(path)
+    lines = _lines(path)
+    printed = read_terminal(source, lines)
+    if printed:
+        named, printed_rows, title = printed
+        _check_kind(printed_rows[0], named, kinds)
+        return Text(printed_rows, named, title)
     rows: list[Row] = []
     kind = None
     heading = []
-    for number, line in enumerate(_lines(path), start=1):
+    for number, line in enumerate(lines, start=1):
         row = Row(source, f"line {number}", [])
         content, _, comment = line.replace("//", "#", 1).partition("#")
         if not rows:
             heading.append(comment)
             kind = kind or _kind_named(content if _FIELD.search(content) else comment)
-            if kind and kind not in kinds:
-                raise row.error(
-                    f"this is a `{kind}` file, but a `{kinds[0]}` file is needed here. "
-                    + _ADVICE[kind]
-                )
+            _check_kind(row, kind, kinds)
             if _is_title(row, content):
                 continue
         for field in _FIELD.finditer(content):
