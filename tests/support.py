@@ -1,6 +1,7 @@
 """What several test files need."""
 
 import functools
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -67,3 +68,23 @@ def run_python(*arguments, **options):
     done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+class Counted:
+    """A function that counts its points, and is interrupted after some."""
+
+    def __init__(self, f, limit=np.inf):
+        self.f = f
+        self.limit = limit
+        self.count = 0
+
+    def __call__(self, x, *arguments, **options):
+        if self.count > self.limit:
+            raise KeyboardInterrupt
+        self.count += len(next(iter(x.values())) if isinstance(x, dict) else x)
+        return self.f(x, *arguments, **options)
+
+
+def number_after(words, text):
+    """Return the number that follows some words in a message."""
+    return float(re.search(words + r" ?([-+]?[\d.]*\d(?:e[-+]?\d+)?)", " ".join(text.split()))[1])

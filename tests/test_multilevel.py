@@ -3,12 +3,13 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
 from qmc_ci import AccuracyWarning, Result, multilevel
-from tests.support import assert_rate
+from tests.support import Z, assert_rate, covers, number_after
 
 
 def geometric(rate):
@@ -109,3 +110,158 @@ def test_a_wide_level_is_padded():
     )
     assert result.estimate == pytest.approx(limit, abs=0.05)
     assert result.levels[3]["variance"] == pytest.approx(0.8 / 4096, rel=0.5)
+
+
+def at_level_0(f, corrections=1e-3):
+    return lambda number, u: corrections * 2.0**-number * u[:, 0] if number else f(u[:, 0])
+
+
+@pytest.mark.parametrize(
+    "level",
+    [
+        at_level_0(lambda u: 1e-3 / u),
+        at_level_0(lambda u: -1e-4 * u**-1.2),
+        at_level_0(lambda u: 1e9 * (u < 1e-9), 0),
+        at_level_0(lambda u: 1e9 * (u < 1e-9)),
+        at_level_0(lambda u: 1 + 1e9 * (u < 1e-9), 0),
+        lambda number, u: 4.0**-number * (1e-3 / u[:, 0] if number == 1 else u[:, 0] / 100),
+    ],
+)
+def test_a_level_whose_mass_is_out_of_reach_does_not_converge(level):
+    with pytest.warns(AccuracyWarning, match="values of level [01] do not show its error"):
+        result = run(level, 0.05)
+    assert result.converged is False
+    assert 2**17 <= result.n_evaluations < 2**20
+
+
+def test_a_rare_event_at_level_0_is_waited_for():
+    result = run(at_level_0(lambda u: 100.0 * (u < 1.5e-3), 0), 0.05)
+    assert result.converged
+    assert result.estimate == pytest.approx(0.15, abs=0.05)
+
+
+def test_a_levels_heavy_tail_widens_the_interval_on_its_side():
+    def level(number, u):
+        return u[:, 0] ** -0.6 if number == 1 else 4.0**-number * u[:, 0]
+
+    with pytest.warns(AccuracyWarning, match="level 1 have a heavy upper tail.*Smooth"):
+        result = run(level, 0.3)
+    plain = result.confidence_interval(method="t")
+    low, high = result.confidence_interval()
+    assert low == pytest.approx(plain.low)
+    assert high > plain.high + 2 * result.standard_error
+    assert result.converged
+    assert low < 2.5 + 13 / 24 < high <= result.estimate + 0.3
+
+
+@pytest.mark.parametrize("forgetful", [0, 1])
+def test_a_forgotten_axis_is_refused(forgetful):
+    with pytest.raises(ValueError, match="lacks its axis"):
+        run(lambda number, u: u[:, 0] * (u.mean() if number == forgetful else 2.0**-number))
+
+
+def test_outputs_are_matched_by_name_and_get_their_own_tolerance():
+    def level(number, u):
+        outputs = {"a": geometric(1)[0](number, u), "b": 5 * geometric(2)[0](number, u)}
+        return dict(sorted(outputs.items(), reverse=number % 2 == 1))
+
+    result = run(level, pd.Series({"b": 1e-3, "a": 0.1}), confidence_level=0.99, n_replicates=20)
+    assert_allclose(result.estimate, [2, 20 / 3], atol=0.01)
+    assert np.ptp(result["b"].confidence_interval()) <= 2e-3
+    assert result.confidence_interval().high[0] == result.confidence_interval(0.99).high[0]
+    assert (result.n_replicates, result.names) == (20, ("a", "b"))
+
+
+def test_the_table_and_the_rates_of_the_levels(capsys):
+    result = run(geometric(1)[0], 1e-3, cost=lambda level: 8.0**level, progress=True)
+    rows = pd.DataFrame(result.levels)
+    assert list(rows["level"]) == list(rows["dimension"] - 1) == list(range(len(rows)))
+    assert (abs(rows["mean"] - 2.0 ** -rows["level"]) < 2 * Z * rows["standard_error"] + 1e-6).all()
+    assert_allclose(rows["variance"], 0.8 * 4.0 ** -rows["level"], 0.3)
+    assert number_after(r"variances fall by 2\*\*", result.plan) == pytest.approx(2, abs=0.15)
+    assert number_after(r"grows by 2\*\*", result.plan) == 3
+    assert number_after("at most about", result.plan) == pytest.approx(result.bias, rel=0.05)
+    assert "100%" in capsys.readouterr().err
+    assert result.bias > 1e-3 / 10  # No more levels than it needs.
+
+
+@pytest.mark.parametrize(
+    ("means", "atol"),
+    [
+        (lambda number: (-0.5) ** number, 0.01),
+        (lambda number: 4 * 4.0**-number + 2.0**-number, 0.01),
+        (lambda number: 4 * 4.0**-number - 2.0**-number, 0.01),  # They cancel at level 2.
+        (lambda number: 1e-200 * 2.0**-number, 1e-202),
+    ],
+)
+def test_corrections_that_do_not_fall_evenly(means, atol):
+    result = run(lambda number, u: means(number) * 2 * u[:, -1], atol)
+    limit = sum(map(means, range(60)))
+    assert result.converged
+    assert covers(result.confidence_interval(), limit)
+    assert len(result.levels) <= 11
+
+
+def test_corrections_that_drown_in_their_noise_still_bound_the_bias():
+    def level(number, u):
+        return 2.0**-number + 2 ** (-number / 2) * np.sin(1e9 * u[:, 0] * u[:, -1])
+
+    results = [run(level, 0.02, rng=seed, cost=lambda level: 2**level) for seed in range(10)]
+    assert_rate(sum(covers(result.confidence_interval(), 2) for result in results), 10, 0.95)
+    biases = np.array([result.bias / 2.0 ** (1 - len(result.levels)) for result in results])
+    assert 1 <= np.median(biases) < 2.5
+    assert max(len(result.levels) for result in results) <= 11
+
+
+@pytest.mark.parametrize(
+    ("level", "options", "message", "n_levels"),
+    [
+        (
+            lambda number, u: 1e9 + u[:, 0] if not number else 0 * u[:, 0],
+            {"atol": 1e-7},
+            "rounding",
+            4,
+        ),
+        (geometric(1)[0], {"max_level": 2}, "At level 2, .*may still be 0.[23]", 3),
+        (lambda number, u: 1 + u[:, 0], {}, "corrections do not decay", 7),
+    ],
+)
+def test_a_hopeless_run_stops_soon(level, options, message, n_levels):
+    with pytest.warns(AccuracyWarning, match=message):
+        result = run(level, **options)
+    assert (result.converged, len(result.levels)) == (False, n_levels)
+    assert result.n_evaluations < 2**14
+
+
+def test_the_last_level_serves_if_its_bias_fits_the_tolerance():
+    result = run(geometric(1)[0], 0.05, max_level=5)
+    assert (result.converged, len(result.levels)) == (True, 6)
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"level": 1}, TypeError, "`level` must be callable"),
+        ({"dimension": 1}, TypeError, "`dimension` must be callable"),
+        ({"cost": 1}, TypeError, "`cost` must be callable"),
+        ({"atol": [1, 0]}, ValueError, "must be positive"),
+        ({"atol": "1"}, TypeError, "`atol` must hold"),
+        ({"atol": [1, 1]}, ValueError, "`atol` must be a number or broadcast"),
+        ({"confidence_level": 95}, ValueError, "`confidence_level`"),
+        ({"max_level": 1}, ValueError, "`max_level` must be an integer of at least 2"),
+        ({"dimension": lambda level: 1 - level}, ValueError, r"`dimension\(1\)`.*at least 1"),
+        ({"dimension": lambda level: 2**24 + 1}, ValueError, "at most 2..24"),
+        ({"cost": lambda level: level}, ValueError, r"`cost\(0\)` must be positive"),
+        ({"cost": str}, TypeError, r"`cost\(0\)` must be a real"),
+        (
+            {"level": lambda number, u: u[:, 1]},
+            IndexError,
+            r"`level\(0, u\)`, for u of shape \(n, 1",
+        ),
+        ({"level": lambda number, u: u.repeat(1 + number, 1)}, ValueError, "the same shape"),
+    ],
+)
+def test_bad_arguments_are_explained(options, error, message):
+    usual = {"level": geometric(1)[0], "dimension": lambda level: 1, "atol": 0.1}
+    with pytest.raises(error, match=message):
+        multilevel.estimate(**usual | options)

@@ -22,6 +22,9 @@ CALLS = {
     "lattice": lambda k: Lattice(k(2), n=k(101), rng=1).random(k(101)),
     "cbc_vector": lambda k: qmc_ci.cbc_vector(k(3), k(64), min_n=k(8)),
     "estimate": lambda k: estimator(k).estimate(np.exp, k(1000)).replicates,
+    "workers": lambda k: (
+        ReplicatedEstimator(Sobol(2, rng=1), workers=k(2)).estimate(np.exp, 8).replicates
+    ),
     "sample": lambda k: estimator(k).sample(k(10)),
     "quantile": lambda k: estimator(k).quantile(np.exp, 0.5, k(100)).estimate,
     "tolerance": lambda k: (

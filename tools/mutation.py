@@ -1,7 +1,8 @@
 """Put small bugs into the source, one at a time, and list those that no quick test notices.
 
-    python tools/mutation.py                   # every file of TARGETS
-    python tools/mutation.py qmc_ci/robust.py  # some of them
+    python tools/mutation.py                            # every file of the package
+    python tools/mutation.py qmc_ci/robust.py           # some files or folders
+    python tools/mutation.py qmc_ci/anova --sample 100  # a random sample of their mutants
 
 The bugs are mutmut's, and a few of our own. mutmut's runner leaves out decorated functions and
 classes, so this one takes its place. It runs the tests once to learn which lines each reaches.
@@ -17,6 +18,7 @@ import gc
 import inspect
 import math
 import os
+import random
 import re
 import resource
 import signal
@@ -38,13 +40,34 @@ RESULT_TESTS = (
     "tests/compatibility/test_pickles.py",
     "tests/test_plot.py::test_replicates_show_their_interval",
 )
-# The files to mutate, and where their tests are.
+CALL_TESTS = ("tests/calls",)
+ANOVA_TESTS = ("tests/anova", "tests/test_plot.py", "qmc_ci/anova")
+# Where the tests of each part of the package are.
 TARGETS = {
-    "qmc_ci/intervals/_[a-z]*.py": ("tests/intervals",),
-    "qmc_ci/robust.py": ("tests/test_robust.py", "tests/test_robust_definitions.py"),
-    "qmc_ci/estimation/_stopping.py": RUN_TESTS,
-    "qmc_ci/estimation/_doubling.py": (*RUN_TESTS, "tests/results"),
-    "qmc_ci/_results/_[a-z]*.py": (*RESULT_TESTS, *RUN_TESTS),
+    "_base": (
+        "tests/test_bad_input.py",
+        "tests/test_whole_floats.py",
+        "tests/estimation",
+        *RESULT_TESTS,
+    ),
+    "engines": ("tests/engines", "tests/test_fuzzed_files.py"),
+    "transforms": ("tests/transforms", *CALL_TESTS),
+    "robust.py": ("tests/test_robust.py", "tests/test_robust_definitions.py"),
+    "intervals": ("tests/intervals",),
+    "_replication": ("tests/replication", *CALL_TESTS),
+    "_figures": ("tests/test_plot.py",),
+    "_results": (*RESULT_TESTS, *RUN_TESTS),
+    "_execution": ("tests/execution/test_checkpoint.py", "tests/execution/test_workers.py"),
+    "estimation": ("tests/estimation", "tests/results", "tests/execution/test_checkpoint.py"),
+    "_adaptive": CALL_TESTS,
+    "qmc": ("tests/test_qmc.py",),
+    "anova": ANOVA_TESTS,
+    "array_rqmc": ("tests/test_array_rqmc.py",),
+    "multilevel": ("tests/test_multilevel.py",),
+    "study": ("tests/test_study.py",),
+    "integrands": ("tests/test_integrands.py",),
+    "plot.py": ("tests/test_plot.py",),
+    "_moved.py": ("tests/compatibility",),
 }
 # Tests with one of these in their name are too slow to run for each mutant.
 SLOW = (
@@ -62,13 +85,17 @@ SLOW = (
     "suits_its_method",
     "tends_to_t",
     "the_level_holds",
+    "another_process",
+    "any_workers",
+    "dask",
 )
 OPPOSITES = [("min", "max"), ("minimum", "maximum"), ("any", "all"), ("floor", "ceil")]
 SWAPS = dict(OPPOSITES) | {second: first for first, second in OPPOSITES}
 # If a mutant is reached by many cases of one parametrized test, it gets a few of them.
-MANY_CASES = 11
-FEW_CASES = 3
-SPARE_SECONDS = 1.5
+MANY_CASES = 40
+FEW_CASES = 10
+SPARE_SECONDS = 3
+PLAIN_DATA = str | int | float | tuple | None
 MOST_BYTES = 4 * 2**30
 
 Mutant = collections.namedtuple("Mutant", "line before after source")
@@ -178,6 +205,8 @@ def reload(module, code):
         if inspect.isclass(old) and inspect.isclass(new):
             for key in vars(old).keys() & vars(new).keys():
                 overwrite(function_of(vars(old)[key]), function_of(vars(new)[key]))
+                if not key.startswith("__") and isinstance(vars(new)[key], PLAIN_DATA):
+                    setattr(old, key, vars(new)[key])
             namespace[name] = old
         elif numba.extending.is_jitted(old):
             if kernel_identity(old, before) == kernel_identity(new, namespace):
@@ -209,14 +238,24 @@ def modules_from(path):
 
 
 def tests_of(path):
-    return next(tests for pattern, tests in TARGETS.items() if path.match(pattern))
+    return TARGETS[path.relative_to(ROOT / "qmc_ci").parts[0]]
+
+
+def files_in(path):
+    files = sorted(path.rglob("*.py")) if path.is_dir() else [path]
+    return [file for file in files if file.name != "__init__.py"]
+
+
+def label_of(path, mutant):
+    name = path.relative_to(ROOT).as_posix()
+    return f"{name}:{mutant.line}: {in_short(mutant.before)} -> {in_short(mutant.after)}"
 
 
 def thinned(items):
     """Return the tests, with a few evenly spaced cases of those that have many."""
     cases = collections.defaultdict(list)
     for item in items:
-        cases[item.function].append(item)
+        cases[getattr(item, "function", item)].append(item)
     kept = []
     for group in cases.values():
         step = math.ceil(len(group) / FEW_CASES) if len(group) > MANY_CASES else 1
@@ -231,10 +270,11 @@ def in_short(code):
 class Runner:
     """A pytest plugin that takes over the loop over the tests."""
 
-    def __init__(self, paths, only):
-        self.paths = paths
-        self.only = only
-        self.reached = {str(path): collections.defaultdict(set) for path in paths}
+    def __init__(self, mutants):
+        #: For each file, those to try.
+        self.mutants = mutants
+        self.reached = {str(path): collections.defaultdict(set) for path in mutants}
+        self.sound = set()
         self.seconds = {}
         self.last_kill = collections.Counter()
         self.kills = 0
@@ -288,8 +328,8 @@ class Runner:
             signal.setitimer(signal.ITIMER_PROF, SPARE_SECONDS + 5 * self.seconds[item])
             item.ihook.pytest_runtest_protocol(item=item, nextitem=None)
 
-    def passes(self, path, source, items):
-        """Tell whether the tests pass on this source. A crash or an endless loop is a failure."""
+    def failing(self, path, source, items):
+        """Return the first test that fails on this source, by a crash or an endless loop too."""
         items = sorted(items, key=lambda item: (-self.last_kill[item], self.seconds[item]))
         modules_from(path)
         reader, writer = os.pipe()
@@ -304,36 +344,37 @@ class Runner:
         with open(reader, "rb") as pipe:
             started = len(pipe.read())
         _, status = os.waitpid(child, 0)
-        if status and started:  # The test that failed is likely to fail for the next mutant too.
-            self.kills += 1
-            self.last_kill[items[started - 1]] = self.kills
-        return status == 0
+        return items[max(started - 1, 0)] if status else None
+
+    def is_killed(self, path, mutant, items):
+        item = self.failing(path, mutant.source, items)
+        if item is None:
+            return False
+        if (path, item) not in self.sound:
+            if self.failing(path, path.read_text(encoding="utf-8"), [item]):
+                pytest.exit(f"{item.nodeid} fails once {path} is reloaded, with no mutation.", 1)
+            self.sound.add((path, item))
+        self.kills += 1
+        self.last_kill[item] = self.kills  # It is likely to fail for the next mutant too.
+        return True
 
     def judge(self, path):
         """Print the survivors of a file, and return the numbers of its kills and its mutants."""
         name = path.relative_to(ROOT).as_posix()
-        source = path.read_text(encoding="utf-8")
-        tree = ast.parse(source)
+        tree = ast.parse(path.read_text(encoding="utf-8"))
         reached = self.reached[str(path)]
         items = [item for item in reached if item.nodeid.startswith(tests_of(path))]
-        if not self.passes(path, source, items):
-            pytest.exit(f"The tests fail once {name} is reloaded, even with no mutation.", 1)
         killed = 0
-        total = 0
-        for mutant in mutants_of(source):
-            label = f"{name}:{mutant.line}: {in_short(mutant.before)} -> {in_short(mutant.after)}"
-            if self.only is not None and label not in self.only:
-                continue
+        for mutant in self.mutants[path]:
             lines = lines_to_reach(tree, mutant.line)
             # A line that no test reaches may still run on import.
             chosen = [item for item in items if reached[item] & lines] or items
-            total += 1
-            if self.passes(path, mutant.source, thinned(chosen)):
-                print(label, flush=True)
-            else:
+            if chosen and self.is_killed(path, mutant, thinned(chosen)):
                 killed += 1
-        print(f"# {name}: {killed} of {total} killed", flush=True)
-        return killed, total
+            else:
+                print(label_of(path, mutant), flush=True)
+        print(f"# {name}: {killed} of {len(self.mutants[path])} killed", flush=True)
+        return killed, len(self.mutants[path])
 
     def pytest_runtestloop(self, session):
         self.survey([item for item in session.items if not any(w in item.name for w in SLOW)])
@@ -341,30 +382,49 @@ class Runner:
             return True
         print(flush=True)
         gc.freeze()
-        counts = [self.judge(path) for path in self.paths]
+        counts = [self.judge(path) for path in self.mutants]
         killed, total = map(sum, zip(*counts, strict=True))
         print(f"# In all: {killed} of {total} killed ({killed / max(total, 1):.1%})")
         return True
 
 
-def main():
-    known = [path for pattern in TARGETS for path in sorted(ROOT.glob(pattern))]
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("files", nargs="*", type=Path, help="the files to mutate; by default, all")
-    parser.add_argument("--only", type=Path, help="an earlier output, to try its survivors again")
-    arguments = parser.parse_args()
-    paths = [file.resolve() for file in arguments.files] or known
-    if not set(paths) <= set(known):
-        parser.error(f"The files must be among {', '.join(TARGETS)}.")
-    only = None
+def chosen_mutants(arguments):
+    """Return the mutants to try, by file."""
+    paths = [file for given in arguments.paths for file in files_in(given.resolve())]
+    pairs = [(p, each) for p in paths for each in mutants_of(p.read_text(encoding="utf-8"))]
     if arguments.only:
-        only = set(arguments.only.read_text(encoding="utf-8").splitlines())
-    tests = sorted({test for path in paths for test in tests_of(path)})
+        labels = set(arguments.only.read_text(encoding="utf-8").splitlines())
+        pairs = [pair for pair in pairs if label_of(*pair) in labels]
+    if arguments.sample and arguments.sample < len(pairs):
+        print(f"# A sample of {arguments.sample} among {len(pairs)} mutants")
+        picked = random.Random(arguments.seed).sample(range(len(pairs)), arguments.sample)
+        pairs = [pairs[k] for k in sorted(picked)]
+    part, n_parts = arguments.part
+    mutants = collections.defaultdict(list)
+    for path, mutant in pairs[part - 1 :: n_parts]:
+        mutants[path].append(mutant)
+    return mutants
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("paths", nargs="*", type=Path, default=[ROOT / "qmc_ci"])
+    parser.add_argument("--only", type=Path, help="an earlier output, to try its survivors again")
+    parser.add_argument("--sample", type=int, help="how many mutants to pick at random")
+    parser.add_argument("--seed", type=int, default=0, help="that of the sample")
+    parser.add_argument(
+        "--part", type=int, nargs=2, default=(1, 1), help="`1 2` and `2 2` share a run out"
+    )
+    arguments = parser.parse_args()
+    if not all(path.resolve().is_relative_to(ROOT / "qmc_ci") for path in arguments.paths):
+        parser.error("The paths must be files or folders of the package.")
+    mutants = chosen_mutants(arguments)
+    tests = sorted({test for path in mutants for test in tests_of(path)})
     os.chdir(ROOT)
     options = ["-q", "--capture=no", "-p", "no:cacheprovider"]
     options += ["-o", "tmp_path_retention_policy=failed"]
     options += ["-W", "ignore::pytest.PytestAssertRewriteWarning"]  # We imported hypothesis first.
-    return pytest.main([*options, *tests], plugins=[Runner(paths, only)])
+    return pytest.main([*options, *tests], plugins=[Runner(mutants)])
 
 
 if __name__ == "__main__":

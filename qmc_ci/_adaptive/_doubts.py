@@ -36,6 +36,14 @@ def _n_values(measured: Measurement) -> int:
     return (measured.n or 0) * len(measured.replicates)
 
 
+def _mean_size(measured: Measurement, plan: Plan) -> Value:
+    """Return the mean of the absolute value of f, which the estimate of a signed f is far below."""
+    by_the_pilot = np.exp(
+        (plan.log_sizes.reshape(plan.log_unit.shape) - plan.log_unit).clip(max=700)
+    )
+    return np.maximum(np.abs(measured.estimate), by_the_pilot)
+
+
 def with_doubt(
     measured: Measurement, reach: Value, findings: dict[str, str], may_diverge: Value = False
 ) -> Measurement:
@@ -81,25 +89,29 @@ def with_notes_for_warnings(measured: Measurement, integrand: Integrand, plan: P
     )
 
 
-def with_rounding(measured: Measurement, integrand: Integrand, plan: Plan) -> Measurement:
+def with_rounding(
+    measured: Measurement, integrand: Integrand, plan: Plan, sum_at_limit: Value
+) -> Measurement:
     """Allow for the rounding of the weights, and for the mass beyond the reach of floats."""
     size = np.hypot(measured.estimate, measured.deviation)
     # A weight is the exponential of a rounded logarithm.
     relative = EPS * (32 + 2 * (abs(integrand.space.log_volume) + abs(plan.log_unit)))
     rounding = (measured.eps <= EPS) * relative * size
-    reach = rounding + _BEYOND_THE_LIMIT * plan.mass_at_limit
+    at_limit = np.maximum(plan.mass_at_limit.ravel(), sum_at_limit / _n_values(measured))
+    at_limit = at_limit.reshape(plan.log_unit.shape)
+    reach = rounding + _BEYOND_THE_LIMIT * at_limit
     if plan.sampler.period > 1:
         # The weights change within the last cells of a map, which all replicates may miss.
         reach = reach + size / _n_values(measured)
     findings = {}
-    is_cut = plan.mass_at_limit > NOTABLE * measured.standard_error + rounding
+    may_diverge = at_limit > _NEGLIGIBLE_SHARE * _mean_size(measured, plan)
+    is_cut = may_diverge | (at_limit > NOTABLE * measured.standard_error + rounding)
     if np.any(is_cut):
         findings["limit"] = (
             f"Part of the mass{for_outputs(is_cut, measured.names)} lies as far out, or as near to "
             "a limit, as floats can reach, and what lies beyond is missing. The integral may "
             "diverge. If it does not, move the singularity to 0, or use a distribution with `isf`."
         )
-    may_diverge = plan.mass_at_limit > _NEGLIGIBLE_SHARE * np.abs(measured.estimate)
     return with_doubt(measured, reach, findings, may_diverge)
 
 
@@ -164,9 +176,11 @@ def with_losses(
         reach = np.exp(np.max([loss.log_reach for loss in losses], axis=0) - log_unit)
         log_answers = np.log(np.abs(np.ravel(measured.estimate))) + log_unit
     size = sizes.max(axis=0).reshape(shape)
-    is_notable = _is_notable(measured, size, NOTABLE)
     # An event is bounded, but f may grow without bound where it fails.
-    may_diverge = (size > _NEGLIGIBLE_SHARE * np.abs(measured.estimate)) & is_notable
+    may_diverge = (size > _NEGLIGIBLE_SHARE * _mean_size(measured, plan)) & (
+        not rule.integrand.event
+    )
+    is_notable = _is_notable(measured, size, NOTABLE) | may_diverge
     findings = {}
     if np.any(is_notable):
         loss = losses[sizes[:, np.argmax(is_notable)].argmax()]
@@ -175,4 +189,4 @@ def with_losses(
             "and the interval is widened for it."
         )
     reach = reach.clip(max=1e300).reshape(2, *shape)
-    return with_doubt(measured, reach, findings, may_diverge & (not rule.integrand.event))
+    return with_doubt(measured, reach, findings, may_diverge)

@@ -20,7 +20,7 @@ from ._failures import FailureRule, Failures, Loss
 from ._integrand import Integrand
 from ._plan import DEFAULT_BUDGET, LEAST_BUDGET, Plan, Request, make_plan
 from ._samplers import Plain
-from ._weighted import WeightedModel, WeightedSums
+from ._weighted import WeightedModel, WeightedSums, sum_at_limit
 
 _DEFAULT_BUDGET_FOR_A_TOLERANCE = 2**26
 _MOST_BUDGET = 2**50
@@ -119,7 +119,9 @@ class _PlannedRun(DoublingRun):
             losses = [self.plan.loss] if self.plan.loss else []
             if failures:
                 losses.append(self._loss(scheduler, failures, measured.n or 0))
-            measured = _doubts.with_rounding(measured, self.integrand, self.plan)
+            measured = _doubts.with_rounding(
+                measured, self.integrand, self.plan, sum_at_limit(*run.done)
+            )
             measured = _doubts.with_rare_values(measured, self.plan)
             measured = _doubts.with_losses(measured, losses, self.rule, self.plan)
             if self.integrand.event:

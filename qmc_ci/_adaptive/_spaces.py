@@ -61,10 +61,13 @@ class Space(ABC):
         lowest, highest = (
             np.broadcast_to(end, self.d)[: z.shape[1]] for end in (self.lowest, self.highest)
         )
+        if lowest.max() + _MARGIN < z.min() and z.max() < highest.min() - _MARGIN:
+            return np.zeros(len(z), bool)
         is_high = z > highest - _MARGIN
         for j, breaks in enumerate(self.breaks[0][: z.shape[1]]):
-            # The last value of a discrete law is the same however far out its score is.
-            is_high[:, j] &= not (len(breaks) and breaks[-1] < highest[j] - _MARGIN <= LAST_SCORE)
+            if len(breaks) and highest[j] <= LAST_SCORE:
+                # A discrete law that keeps its value out there loses nothing at the limit.
+                is_high[:, j] &= (np.abs(breaks - highest[j]) < _MARGIN).any()
         return ((z < lowest + _MARGIN) | is_high).any(axis=1)
 
 

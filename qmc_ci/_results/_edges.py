@@ -88,7 +88,7 @@ class EdgeSearch:
         self._eps = eps
         self._most_tests = most_tests
         self._jumps: dict[int, list[_Jump]] = {}
-        #: By coordinate and edge, how much each output changes beside that edge.
+        #: By coordinate and edge, how much each output jumps beside that edge.
         self._changes: dict[tuple[int, float], Floats] = {}
 
     @property
@@ -116,7 +116,7 @@ class EdgeSearch:
         return sorted(jumps, reverse=True)
 
     def _change_beside_the_edge(self, jump: _Jump, output: int) -> float:
-        """Return the most that f changes between the edge and the nearest point on either side."""
+        """Return how much f jumps between the edge and the nearest point on one of its sides."""
         places = self._points[:, jump.coordinate]
         left = places[places < jump.place].max()
         right = places[places >= jump.place].min()
@@ -133,7 +133,11 @@ class EdgeSearch:
             points = self._points[[row] * POINTS_OF_AN_EDGE_TEST]
             points[:, jump.coordinate] = left, edge - _BESIDE, edge + _BESIDE, right
             found = self._evaluate(points).reshape(len(points), -1)
-            self._changes[key] = np.abs(found[1::2] - found[::2]).max(axis=0)
+            changes = found[1::2] - found[::2]
+            gaps = np.maximum([[edge - left], [right - edge]], _BESIDE)
+            slopes = changes / gaps
+            smooth = np.where(np.abs(slopes[0]) < np.abs(slopes[1]), *slopes)
+            self._changes[key] = np.abs(changes - smooth * gaps).max(axis=0)
         return self._changes[key][output] if key in self._changes else 0.0
 
     def largest_jump(self, output: int, least: float) -> float:

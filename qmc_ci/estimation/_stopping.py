@@ -174,6 +174,7 @@ class StoppingRule:
         met = (excess <= 1) & is_credible
         noise = _NEAR_ZERO * (measured.standard_error + unseen_error(measured))
         needs_atol = ~met & (atol == 0) & (np.abs(measured.estimate) <= noise)
+        needs_atol &= measured.evidence is None or measured.evidence.unresolved == 0
         if measured.frame.log_unit is not None or measured.frame.limits:
             needs_atol = False  # There an estimate near 0 means that the mass was not found.
         return Verdict(excess, met, _is_hopeless(measured, tolerance), needs_atol)

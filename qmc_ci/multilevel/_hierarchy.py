@@ -17,6 +17,10 @@ _LEVELS_TO_SEE_NO_DECAY = 6
 _LEVELS_TO_SEE_NO_COUPLING = 4
 _NOTABLE_REACH = 2.5
 _LEAST_N_FOR_ZEROS = 64
+# A tail without a mean has a Pareto shape of 1, but a fit may find less, most of all to few values.
+_WILD_SHAPE = 0.7
+_WILD_SHAPE_OF_FEW = 0.25
+_MANY_VALUES = 4096
 
 
 class Hierarchy:
@@ -107,8 +111,12 @@ class Hierarchy:
         if (is_constant[0] & ((self._means[0] == 0) | is_constant.all(axis=0))).any():
             return self.levels[0]
         for level, part, matters in zip(self.levels, self._parts, self._matters, strict=True):
+            evidence = _evidence(part)
+            is_wild = np.ravel(evidence.unresolved) > 0
+            least_shape = _WILD_SHAPE if evidence.n_values >= _MANY_VALUES else _WILD_SHAPE_OF_FEW
+            is_wild[: len(evidence.tail_shapes)] |= (evidence.tail_shapes > least_shape).any(axis=1)
             # A few small corrections are usual on a fine level, and the interval allows for them.
-            if np.any(np.ravel(_evidence(part).unresolved) * (matters | (level.number == 0))):
+            if np.any(is_wild & (matters | (level.number == 0))):
                 return level
         return None
 

@@ -15,10 +15,10 @@ def kernel(x, y, length=0.3):
     return np.exp(-(np.subtract.outer(x, y) ** 2) / (2 * length**2))
 
 
-def posterior(x, n_observed, jitter=0.0):
+def posterior(x, n_observed, jitter=0.0, solve=np.linalg.solve):
     seen = np.linspace(0, 1, n_observed, dtype=x.dtype)
     gram = kernel(seen, seen) + jitter * np.eye(n_observed, dtype=x.dtype)
-    return kernel(x, x) - kernel(x, seen) @ np.linalg.solve(gram, kernel(seen, x))
+    return kernel(x, x) - kernel(x, seen) @ solve(gram, kernel(seen, x))
 
 
 ROUNDED = {
@@ -31,6 +31,11 @@ ROUNDED = {
     "a large prior": 100 * kernel(GRID, GRID) - 100 * (kernel(GRID, GRID) - posterior(GRID, 11)),
     "large units": 1e20 * posterior(GRID, 5),
     "small units": 1e-20 * posterior(GRID, 5),
+    "a prior of 1e4": 1e4 * kernel(GRID, GRID)
+    - 1e4 * (kernel(GRID, GRID) - posterior(GRID, 25, 1e-10)),
+    "by an inverse": posterior(GRID, 9, 1e-8, lambda a, b: np.linalg.inv(a) @ b),
+    "all rounding": 30 * kernel(GRID, GRID)
+    - 30 * (kernel(GRID, GRID) - posterior(GRID, 30, 1e-14)),
     "float32 kernel": kernel(GRID, GRID).astype(np.float32),
     "float32 posterior": posterior(GRID.astype(np.float32), 4),
 }
@@ -43,6 +48,7 @@ INDEFINITE = {
     "a constant that covaries": [[1, 0.01], [0.01, 0]],
     "a negative variance": np.diag([1e9, -1]),
     "negative variances": [1, -1e-6],
+    "typed in eighths": [[0.125, 0.126], [0.126, 0.125]],
     "all negative": -np.eye(2),
     "no variance": [[0, 1e-17], [1e-17, 0]],
     "beside a large input": HIDDEN,
@@ -71,3 +77,10 @@ def test_a_variance_that_rounded_below_zero_is_zero():
 def test_an_indefinite_matrix_is_refused(name, method):
     with pytest.raises(ValueError, match="positive semi-definite"):
         Normal(cov=INDEFINITE[name], method=method)
+
+
+def test_a_mistyped_entry_is_no_rounding():
+    cov = 0.3 + 0.7 * np.eye(4)
+    cov[0, 1] = 0.301
+    with pytest.raises(ValueError, match="must be symmetric"):
+        Normal(cov=cov)

@@ -1,5 +1,7 @@
 """Models as people write them: names, dependence, controls and noise."""
 
+import functools
+import json
 import pickle
 import re
 from concurrent.futures import ProcessPoolExecutor
@@ -10,8 +12,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from qmc_ci import AccuracyWarning, ReplicatedEstimator, Result, Sobol, expect, transforms
-from tests.support import Z, assert_agrees, assert_rate
+from qmc_ci import AccuracyWarning, ReplicatedEstimator, Result, Sobol, anova, expect, transforms
+from tests.support import Z, assert_agrees, assert_rate, assert_variance_ratio
 
 LAWS = {"load": stats.gamma(3), "span": 2, "area": stats.uniform(1, 1)}
 RANKS = np.array([[1, 0.6, -0.3], [0.6, 1, 0.2], [-0.3, 0.2, 1]])
@@ -224,3 +226,89 @@ def test_a_noisy_simulator_is_repeatable_on_any_workers():
     with ProcessPoolExecutor(2) as processes:
         for other in run(workers=2), run(workers=processes), run(checkpoint="run"):
             assert_array_equal(other.replicates, result.replicates)
+
+
+def test_every_replicate_and_block_gets_noise_of_its_own():
+    draws = []
+
+    def noise(z, *, rng):
+        draws.append(rng.normal(size=len(z)))
+        return draws[-1]
+
+    result = small(noise, stats.norm(), stochastic=True, budget=2**17)
+    assert len(np.unique(np.concatenate(draws))) == result.n_evaluations
+    assert_variance_ratio(
+        result.standard_error**2, 1 / (result.n * result.n_replicates), result.n_replicates
+    )
+
+
+def test_controls_are_weighted_under_a_learned_map():
+    def call(z):
+        return np.maximum(z.sum(axis=1) / 2 - 3, 0)
+
+    def f(z):
+        return {"near": call(z) * (1 + np.sin(z[:, 0] - z[:, 1]) / 100), "twice": 2 * call(z)}
+
+    exact = stats.norm.pdf(3) - 3 * stats.norm.sf(3)
+    result = small(f, [stats.norm()] * 4, controls=(call, exact), budget=2**15)
+    assert "map" in result.plan.partition(".")[0]
+    assert_agrees(result, exact * np.array([1, 2]))
+    assert_allclose(json.loads(re.search(r"\[.*\]", result.plan, re.S)[0]), [1, 2], 0.02)
+    assert result["near"].standard_error < 1e-4 * exact
+
+
+def test_no_two_rounds_of_a_pilot_share_a_point():
+    points = []
+
+    def f(z):
+        points.append(z.copy())
+        return np.exp(z.sum(axis=1))
+
+    result = small(f, [stats.norm()] * 4, budget=2**15)
+    # Seven points are evaluated twice on purpose.
+    assert len(np.unique(np.vstack(points), axis=0)) == result.n_evaluations - 7
+
+
+def first_input(x):
+    return np.asarray(x).reshape(len(np.asarray(x)), -1)[:, 0]
+
+
+SHIFTED = stats.Normal(mu=10, sigma=2)
+
+
+class Forgetful:
+    """A law that loses its parameter when it is pickled."""
+
+    def __init__(self, shift=0):
+        self.shift = shift
+
+    def ppf(self, u):
+        return self.shift + np.asarray(u)
+
+    def __reduce__(self):
+        return Forgetful, ()
+
+
+def test_any_workers_get_the_callers_inputs():
+    laws = [[SHIFTED], SHIFTED, {"a": 2 * SHIFTED - 10}, [stats.truncate(SHIFTED, 6, 14)]]
+    estimator = functools.partial(ReplicatedEstimator, Sobol(1), rng=1)
+    with ProcessPoolExecutor(2) as processes:
+        for inputs in laws:
+            assert_agrees(small(first_input, inputs, workers=processes, budget=2048), 10)
+        indices = anova.sensitivity(
+            np.linalg.vector_norm,
+            [SHIFTED, stats.Normal()],
+            budget=300,
+            vectorized=False,
+            workers=processes,
+            rng=1,
+        )
+        assert indices.total[0].estimate > 0.9
+        forgetful = transforms.Marginals([Forgetful(5)])
+        for call in (
+            lambda: small(first_input, forgetful, workers=processes),
+            lambda: estimator(workers=processes).estimate(first_input, 8, transform=forgetful),
+            lambda: anova.sensitivity(first_input, forgetful, workers=processes),
+        ):
+            with pytest.raises(ValueError, match="A worker gets other inputs"):
+                call()

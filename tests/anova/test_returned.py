@@ -1,0 +1,188 @@
+"""Outputs that come back from a model elsewhere: their order, and their table."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from qmc_ci import anova
+
+LAWS = {"load": stats.norm(1000, 200), "span": stats.uniform(1, 2)}
+DESIGN = anova.design(LAWS, budget=512, rng=1)
+TABLE = DESIGN.to_frame().assign(stress=DESIGN.points.prod(axis=1))
+MODELS = {
+    "additive": (3, lambda u: u @ [1, 2, 0]),
+    "wide": (20, lambda u: u.sum(axis=1)),
+    "only an interaction": (2, lambda u: (u - 0.5).prod(axis=1)),
+    "oscillating": (5, lambda u: np.cos(6 * u.sum(axis=1))),
+    "0 or 1": (4, lambda u: 1.0 * (u.sum(axis=1) > 2)),
+    "two outputs": (3, lambda u: np.column_stack([0 * u[:, 0], u.max(axis=1)])),
+}
+
+
+def by_name(y, name):
+    return y[np.argsort([name.format(row) for row in range(len(y))])]
+
+
+MISTAKES = {
+    "one row too late": lambda y: np.roll(y, 1, axis=0),
+    "one row too early": lambda y: np.roll(y, -1, axis=0),
+    "order of file names": lambda y: by_name(y, "run{}.csv"),
+    "of file names": lambda y: by_name(y, "{}_out.csv"),
+    "file names": lambda y: by_name(np.concatenate([y[:1], y]), "{}")[1:],
+    "reverse order": lambda y: y[::-1],
+    "sorted by size": lambda y: np.sort(y, axis=0),
+    "by size": lambda y: -np.sort(y, axis=0),
+}
+
+
+def run(name, pairs=256, rng=1, second_order=False):
+    d, f = MODELS[name]
+    budget = pairs * (d * (1 + second_order) + 2)
+    design = anova.design([stats.uniform()] * d, budget=budget, rng=rng, second_order=second_order)
+    return design, f(design.points)
+
+
+@pytest.mark.parametrize("mistake", MISTAKES)
+@pytest.mark.parametrize("name", ["additive", "wide", "oscillating", "0 or 1", "two outputs"])
+def test_a_usual_wrong_order_is_named(name, mistake):
+    design, y = run(name)
+    with pytest.raises(ValueError, match=mistake):
+        design.analyze(MISTAKES[mistake](y))
+
+
+@pytest.mark.parametrize(
+    ("name", "pairs", "change", "message"),
+    [
+        ("additive", 1024, lambda y: np.r_[y[:3400], y[3401:], 0], "one row too early"),
+        ("additive", 1024, lambda y: np.r_[0, y[:1700], y[1701:]], "one row too late"),
+        ("additive", 9000, lambda y: np.roll(y, 2), "two rows too late"),
+        ("wide", 64, lambda y: np.roll(y, 7), "share no input have related outputs"),
+        ("wide", 1024, lambda y: y.reshape(-1, 64).T.ravel(), "unrelated to the rows"),
+        ("additive", 128, lambda y: np.random.default_rng(1).permutation(y), "shuffled"),
+    ],
+)
+def test_other_wrong_orders_are_noticed(name, pairs, change, message):
+    design, y = run(name, pairs)
+    with pytest.raises(ValueError, match=message):
+        design.analyze(change(y))
+
+
+@pytest.mark.filterwarnings("ignore::qmc_ci.AccuracyWarning")
+@settings(max_examples=25)
+@given(
+    st.sampled_from(list(MODELS)), st.sampled_from([64, 200]), st.integers(0, 10**6), st.booleans()
+)
+def test_the_right_order_is_never_refused(name, pairs, seed, second_order):
+    design, y = run(name, pairs, seed, second_order)
+    assert design.analyze(y).total.n_evaluations == len(y)
+
+
+def test_a_model_with_noise_or_few_values_is_not_taken_for_disorder():
+    design, y = run("additive", 128)
+    noisy = y + np.random.default_rng(1).normal(size=len(y)) * y.std()
+    assert design.analyze(noisy).first_order[1].estimate == pytest.approx(0.4, abs=0.2)
+
+
+def reread(text, **options):
+    return pd.read_csv(io.StringIO(text), **options)
+
+
+def with_line_ends(text, ending, first=0):
+    lines = text.splitlines()
+    return "\n".join(lines[:first] + [line + ending for line in lines[first:]])
+
+
+SHUFFLED = TABLE.sample(frac=1, random_state=1)
+CSV = SHUFFLED.to_csv()
+READ = {
+    "capitals": lambda: reread(CSV.replace("row,load", " Row,LOAD ")),
+    "trailing commas": lambda: reread(with_line_ends(CSV, ",")),
+    "empty rows": lambda: reread(CSV + ",,,\n,,,\n"),
+    "remarks": lambda: SHUFFLED.assign(status="ok", file=[f"run{k}.out" for k in SHUFFLED.index]),
+    "saved twice": lambda: reread(reread(CSV).to_csv()),
+    "an index without a name": lambda: reread(SHUFFLED.rename_axis(None).to_csv()),
+    "numbers as text": lambda: reread(CSV.replace(",", ", "), dtype=str),
+    "nullable types": lambda: reread(CSV).convert_dtypes(),
+    "rounded inputs": lambda: SHUFFLED.round({"load": 0, "span": 2}),
+    "a Series of text": lambda: SHUFFLED["stress"].map(repr),
+    "a dict": lambda: {"stress": SHUFFLED["stress"]},
+}
+
+
+@pytest.mark.parametrize("table", READ.values(), ids=READ)
+def test_a_table_from_a_spreadsheet_is_read(table):
+    expected = DESIGN.analyze(TABLE["stress"].to_numpy()).total.estimate
+    assert_allclose(DESIGN.analyze(table()).total.estimate.ravel(), expected, 1e-6)
+
+
+def with_cell(text, column="stress"):
+    table = SHUFFLED.astype(object)
+    table.loc[[17, 30], column] = text
+    return reread(table.to_csv())
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (lambda: with_cell("#NUM!"), "'stress' of `y` has '#NUM!' in row 17.*1 more rows. Correct"),
+        (lambda: with_cell("failed", "span"), "'span' of `y` has 'failed' in row 17"),
+        (lambda: with_cell(""), "rows 17, 30 in the column 'stress'"),
+        (lambda: with_cell("").assign(other=1), "rows 17, 30 for output 'stress'"),
+        (lambda: TABLE.assign(other="#REF!"), "'other' of `y` has '#REF!' in row 0"),
+        (lambda: TABLE.assign(other="3.5 kN"), "'other' of `y` has '3.5 kN' in row 0"),
+        (lambda: pd.Series(["?", *range(511)]), "^`y` has '.' in row 0, which is not a number. "),
+        (lambda: reread(TABLE.to_csv(sep=";", decimal=",")), "`sep=';'`, and `decimal=','`"),
+        (lambda: reread(TABLE.to_csv(sep="\t")), r"`sep='\\t'`\."),
+        (lambda: reread(TABLE.to_csv(sep=";", decimal=","), sep=";"), "row 0.*`decimal=','`"),
+        (lambda: reread(with_line_ends(CSV, ",", 1)), "'stress' is empty.*`index_col=False`"),
+        (lambda: reread("Runs,,,\nof May,,,\n" + CSV), "in row 1 .*`header=2`"),
+        (lambda: TABLE.set_axis(TABLE.index + 1), "lacks the rows 0; and has the unknown rows 512"),
+        (lambda: TABLE[:500], "lacks the rows 500, 501, .*, 509 and 2 more"),
+        (lambda: TABLE.set_axis(TABLE.index.astype(str)), "must be the row numbers"),
+        (lambda: TABLE.drop(columns="stress"), "no column of numbers besides the inputs"),
+        (lambda: pd.concat([TABLE, TABLE["span"]], axis=1), "two columns named 'span'"),
+        (lambda: TABLE.assign(load=TABLE["load"] + 3), "'load' of `y` is not that of this design"),
+        (lambda: np.ones(513), r"got shape \(513,\)\.$"),
+        (lambda: 1.0, "rows 0 to 511 are missing"),
+    ],
+)
+def test_a_table_that_cannot_be_read_names_the_cell_or_the_cause(table, message):
+    with pytest.raises(ValueError, match=message):
+        DESIGN.analyze(table())
+
+
+def test_a_path_is_no_table():
+    with pytest.raises(TypeError, match="read_csv"):
+        DESIGN.analyze("runs.csv")
+
+
+def test_an_output_may_differ_from_an_input_by_its_case_alone():
+    indices = DESIGN.analyze(TABLE.assign(Load=TABLE["load"] ** 2).drop(columns="load"))
+    assert indices.total.names == (("load", "span"), ("stress", "Load"))
+
+
+@pytest.mark.parametrize("name", ["row", "Row"])
+def test_an_input_may_be_named_as_the_row_numbers_are(name):
+    design = anova.design({name: stats.randint(1, 4), "seat": stats.uniform()}, budget=512, rng=1)
+    table = design.to_frame()
+    table["price"] = table[name] + table["seat"]
+    expected = design.analyze(table["price"].to_numpy()).total.estimate
+    shuffled = table.sample(frac=1, random_state=1)
+    assert_array_equal(design.analyze(shuffled).total.estimate, expected)
+    assert_allclose(design.analyze(reread(shuffled.to_csv())).total.estimate, expected)
+
+
+def test_a_design_keeps_its_points_and_names():
+    assert (repr(DESIGN), DESIGN.names) == ("Design of 512 runs of 2 inputs", ("load", "span"))
+    assert not DESIGN.points.flags.writeable
+    design = anova.design([stats.norm(), 3, stats.norm()], groups={"both": [0, 2]}, rng=1)
+    assert (list(design.to_frame()), design.names) == (["x0", "x1", "x2"], None)
+    assert 2**15 < len(design.points) <= 2**16
+    DESIGN.save("design")
+    assert anova.Design.load("design").to_frame().equals(DESIGN.to_frame())

@@ -1,0 +1,204 @@
+"""A stopped or failed call goes on from its checkpoint, and loses no finished value."""
+
+import hashlib
+import json
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import stats
+
+from qmc_ci import AccuracyWarning, expect, probability
+from qmc_ci._execution import _workers
+from tests.support import Counted, assert_agrees
+
+NORMALS = [stats.norm()] * 3
+
+
+def growth(z, rate=1):
+    return np.exp(rate * z.sum(axis=-1))
+
+
+def run(f=growth, inputs=NORMALS, **options):
+    return expect(f, inputs, **{"budget": 2**14, "rng": 1, "checkpoint": "run"} | options)
+
+
+def stop(limit, f=growth, **options):
+    """Leave a checkpoint, and return the points that it has cost."""
+    with pytest.raises(KeyboardInterrupt):
+        run(counted := Counted(f, limit), **options)
+    return counted.count
+
+
+@pytest.fixture(autouse=True)
+def _small_tasks(monkeypatch):
+    monkeypatch.setattr(_workers, "_LOCAL_TASK_SECONDS", 0)
+    monkeypatch.setattr(_workers, "_SECONDS_PER_WORKER", 0)
+
+
+@pytest.mark.parametrize("limit", [0, 1500, 8000])
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_run_goes_on_once_the_function_is_mended(limit, bad):
+    def broken(z):
+        values = growth(z)
+        if counted.count > limit and len(z) > 100:
+            values[values.argsort()[-20:]] = bad
+        return values
+
+    with pytest.raises(ValueError, match=f"returned {bad}"):
+        run(counted := Counted(broken))
+    result = run(rest := Counted(growth))
+    assert_array_equal(result.replicates, run(checkpoint=None).replicates)
+    assert rest.count < result.n_evaluations - 0.8 * limit
+
+
+def test_a_single_nan_is_tried_again_and_one_that_stays_is_refused_again():
+    def broken(z):
+        return np.where(z[:, 0] > 2.8, np.nan, growth(z))
+
+    for _ in range(2):
+        with pytest.raises(ValueError, match="returned nan"):
+            run(broken)
+    assert_array_equal(run().replicates, run(checkpoint=None).replicates)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"f": lambda z: growth(z) * 1.0001},
+        {"args": 2},
+        {"inputs": [stats.norm(0.01)] * 3},
+        {"f": lambda z: np.minimum(growth(z), 20)},
+        {"f": lambda z: np.column_stack([growth(z)] * 2)},
+    ],
+)
+@pytest.mark.parametrize("limit", [100, 1500])
+def test_a_pilot_of_another_function_is_refused_untouched(other, limit):
+    stop(limit)
+    before = Path("run").read_bytes()
+    with pytest.raises(ValueError, match="made with another integrand"):
+        run(**other)
+    assert Path("run").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("other", "name"),
+    [
+        ({"rng": 2}, "seed"),
+        ({"adapt": False}, "value of `adapt`"),
+        ({"log": True}, "value of `log`"),
+        ({"inputs": NORMALS[:2]}, "d"),
+        ({"controls": (growth, 1)}, "number of controls"),
+    ],
+)
+def test_a_checkpoint_of_another_call_is_refused(other, name):
+    stop(100)
+    with pytest.raises(ValueError, match=f"made with another {name} "):
+        run(**other)
+
+
+def test_a_checkpoint_of_another_event_is_refused():
+    options = {"budget": 256, "rng": 1, "checkpoint": "run"}
+    probability(growth, NORMALS, above=2, **options)
+    with pytest.raises(ValueError, match="another event"):
+        probability(growth, NORMALS, above=3, **options)
+    with pytest.raises(ValueError, match=r"another kind of run .probability, not expect"):
+        run()
+
+
+@pytest.mark.parametrize("options", [{"budget": 2**16}, {"budget": None, "rtol": 1e-3}])
+def test_a_larger_budget_uses_the_values_of_a_stopped_pilot(options):
+    spent = stop(2000)
+    result = run(rest := Counted(growth), **options)
+    assert_agrees(result, np.exp(1.5))
+    assert rest.count < result.n_evaluations - spent + 100
+    assert result.converged or result.n_evaluations > 2**15
+
+
+@pytest.mark.filterwarnings("ignore:The values of `f`")
+def test_a_smaller_budget_starts_a_pilot_of_its_own():
+    stop(2000)
+    assert_array_equal(run(budget=2**12).replicates, run(budget=2**12, checkpoint=None).replicates)
+
+
+def test_a_stopped_pilot_keeps_its_noise_and_its_controls():
+    def noisy(z, *, rng):
+        return growth(z) + rng.normal(size=len(z)) / 1000
+
+    options = {"stochastic": True, "controls": (lambda z: z[:, 0], 0)}
+    stop(2000, noisy, **options)
+    with pytest.raises(ValueError, match="another integrand"):
+        run(lambda z, rng: noisy(z, rng=rng) + 1, **options)
+    assert_array_equal(
+        run(noisy, **options).replicates, run(noisy, checkpoint=None, **options).replicates
+    )
+
+
+def test_a_pilot_of_a_random_function_resumes_with_a_warning():
+    rng = np.random.default_rng(1)
+
+    def noisy(z):
+        return z[:, 0] + rng.normal(size=len(z))
+
+    stop(600, noisy)
+    with pytest.warns(AccuracyWarning, match="cannot tell whether it has changed"):
+        assert_agrees(run(noisy), 0)
+
+
+@pytest.mark.parametrize("fatal", [0, 40, 300, 1100])
+@pytest.mark.parametrize("fails_by", ["raising", "nan"])
+def test_blocks_that_finish_beside_one_that_fails_are_kept(fatal, fails_by):
+    order = []
+
+    def smooth(z):
+        order.append(z.tobytes())
+        return np.cos(z[0])
+
+    options = {"budget": 2048, "vectorized": False}
+    expected = run(smooth, checkpoint=None, **options)
+    point = order[fatal]
+
+    def broken(z):
+        if z.tobytes() != point:
+            return smooth(z)
+        time.sleep(0.05)  # The other workers get ahead.
+        return np.nan if fails_by == "nan" else int("broken")
+
+    order.clear()
+    with pytest.raises(ValueError, match="broken|returned nan"):
+        run(broken, workers=4, **options)
+    before = set(order)
+    order.clear()
+    assert_array_equal(run(smooth, **options).replicates, expected.replicates)
+    # The failed block, and the points that check the function.
+    assert len(before & set(order)) <= 16 + 20
+
+
+def without_each_key(value):
+    """Yield a JSON value with one key of one of its objects left out, in every way."""
+    keys = (
+        value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ()
+    )
+    for key in keys:
+        if isinstance(value, dict):
+            yield key, {other: value[other] for other in value if other != key}
+        for name, part in without_each_key(value[key]):
+            changed = value.copy()
+            changed[key] = part
+            yield name, changed
+
+
+@pytest.mark.parametrize("limit", [600, 8000])
+def test_a_checkpoint_that_lacks_a_key_is_damaged(limit):
+    stop(limit)
+    expected = run(checkpoint=None).replicates
+    header, _, rest = Path("run").read_bytes().partition(b"\n")
+    for key, changed in without_each_key(json.loads(header)):
+        content = json.dumps(changed).encode() + b"\n" + rest[:-32]
+        Path("run").write_bytes(content + hashlib.sha256(content).digest())
+        try:  # A pilot's round that cannot be found is only computed again.
+            assert_array_equal(run().replicates, expected, key)
+        except ValueError as error:
+            assert "damaged" in str(error), key

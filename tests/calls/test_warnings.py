@@ -1,0 +1,109 @@
+"""A warning says that the interval may miss; what the interval allows for is a note."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy import integrate as quadrature
+from scipy import special, stats
+
+from qmc_ci import AccuracyWarning, expect, integrate, probability
+from tests.support import assert_agrees, assert_rate, covers, number_after
+
+NORMAL = stats.norm()
+
+
+def with_message(call, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = call(**options)
+    return result, " ".join(str(each.message) for each in caught)
+
+
+def dome(**options):
+    def g(z):
+        return z[:, 0] + 0.08 * (z[:, 1:] ** 2).sum(axis=1)
+
+    return probability(g, [NORMAL] * 6, above=5, **options)
+
+
+def queue(**options):
+    return probability(lambda x: x.sum(axis=1), [stats.expon()] * 12, above=34, **options)
+
+
+DOME = quadrature.quad(lambda s: stats.chi2.pdf(s, 5) * special.ndtr(0.08 * s - 5), 0, 200)[0]
+
+
+@pytest.mark.parametrize(("call", "exact"), [(dome, DOME), (queue, special.gammaincc(12, 34))])
+def test_a_tail_of_an_events_weights_is_a_note(call, exact):
+    runs = [with_message(call, budget=2**13, rng=seed) for seed in range(20)]
+    assert_rate(sum(bool(message) for _, message in runs), 20, 0, 0.1)
+    assert_rate(sum(covers(result.confidence_interval(), exact) for result, _ in runs), 20, 0.95)
+    noted = [
+        "heavy tail. " in note and "'tail-t', allows" in note for r, _ in runs for note in r.notes
+    ]
+    assert_rate(sum(noted), 20, 0.7)
+
+
+def test_an_event_with_few_weighted_hits_still_warns():
+    with pytest.warns(AccuracyWarning, match=r"the event \(as weighted\)"):
+        probability(lambda x: x.sum(axis=1), [stats.expon()] * 50, above=90, budget=2**13, rng=1)
+
+
+def test_a_large_tail_of_a_mean_still_warns():
+    def funnel(z):  # No map follows it at this budget.
+        return stats.norm.logpdf(10 * z[:, 1:], 0, np.exp(1.5 * z[:, :1])).sum(axis=1)
+
+    with pytest.warns(
+        AccuracyWarning, match=r"`exp\(f\)` \(as weighted\) have a heavy upper.*larger `budget`"
+    ):
+        expect(funnel, [NORMAL] * 10, log=True, budget=2**13, rng=1)
+    with pytest.warns(AccuracyWarning, match="The values of `f` have a heavy upper tail"):
+        expect(np.exp, stats.norm(0, 2), adapt=False, rng=1)
+
+
+@pytest.mark.parametrize("edge", [0.5 + 2e-6, 0.375 - 2e-6])
+@pytest.mark.parametrize("adapt", [True, False])
+def test_a_jump_beside_an_edge_is_allowed_for(edge, adapt):
+    result = integrate(lambda x: np.exp(x) * (x < edge), 0, 1, budget=2**14, adapt=adapt, rng=1)
+    assert covers(result.confidence_interval(), np.expm1(edge))
+
+
+@pytest.mark.parametrize(
+    ("g", "budget"),
+    [(lambda z: z.sum(axis=1), 1024), (lambda z: 10.5 * (z.sum(axis=1) > 10), 4096)],
+)
+def test_an_event_that_no_point_hit_gets_an_upper_limit(g, budget):
+    with pytest.warns(AccuracyWarning, match="No point of the run.*larger `budget`") as caught:
+        result = probability(g, [stats.norm(0, 0.5)] * 4, above=10, budget=budget, rng=1)
+    n = result.n * result.n_replicates
+    # Clopper and Pearson's limit, for no success.
+    assert result.confidence_interval() == pytest.approx((0, 1 - 0.025 ** (1 / n)), rel=0.01)
+    assert result.confidence_interval(0.99, alternative="less").high == pytest.approx(
+        np.log(100) / n
+    )
+    assert number_after("below about", str(caught[0].message)) == pytest.approx(3.7 / n, rel=0.35)
+    assert "bounds" not in str(caught[0].message)
+
+
+def test_an_event_that_every_point_hit_gets_a_lower_limit():
+    with pytest.warns(
+        AccuracyWarning, match="Every point of the run was in the event for output 1"
+    ):
+        result = probability(lambda z: z[:, None] * [9, 1], NORMAL, below=6, budget=1024, rng=1)
+    assert_agrees(result, special.ndtr([6 / 9, 6]))
+    assert result[1].confidence_interval() == pytest.approx((1 - 3.69 / 960, 1), abs=1e-4)
+
+
+def test_mass_at_the_end_of_the_floats_is_allowed_for():
+    with pytest.warns(AccuracyWarning, match="as floats can reach"):
+        result = integrate(lambda x: (1 - x) ** -0.8, 0, 1, rng=1)
+    low, high = result.confidence_interval()
+    assert 4.95 < low < 5 < high < 5.05
+    assert_agrees(integrate(lambda x: (-x) ** -0.8, -1, 0, rng=1), 5)
+
+
+def test_mass_that_only_the_replicates_find_at_the_end_of_the_floats():
+    for seed in range(8):
+        with pytest.warns(AccuracyWarning, match="as floats can reach|heavy upper tail"):
+            integrate(lambda x: 1 + 1e-3 / x, 0, 1, budget=2**15, rng=seed)
