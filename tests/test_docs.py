@@ -33,7 +33,11 @@ def test_the_snippets_of_a_page(page, capsys):
 def test_the_files_that_a_page_names_exist(page):
     text = page.read_text(encoding="utf-8")
     links = [page.parent / link for link in re.findall(r"\]\((?!http)([^)#]+)", text)]
-    scripts = [ROOT / name for name in re.findall(r"\b(?:examples|benchmarks|tools)/\w+\.py", text)]
+    scripts = [
+        ROOT / name for name in re.findall(r"\b(?:examples|benchmarks|tools)/[\w/]+\.py", text)
+    ]
+    modules = re.findall(r"-m\s+(benchmarks\.[\w.]*\w)", text)
+    scripts += [ROOT / f"{module.replace('.', '/')}.py" for module in modules]
     assert [path for path in links + scripts if not path.exists()] == []
 
 

@@ -2,7 +2,8 @@
 
 The shape of a tail is that of a generalized Pareto law, fitted as by Zhang and Stephens, "A new and
 efficient estimation method for the generalized Pareto distribution". The variance is infinite from
-shape 1/2, and the mean from 1. `benchmarks/hard_coverage.py` measures the constants' effect.
+shape 1/2, and the mean from 1. `benchmarks/coverage/hard_coverage.py` measures what the
+constants do.
 """
 
 import math

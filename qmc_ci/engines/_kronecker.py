@@ -20,7 +20,7 @@ _INDEX_BITS = 62
 # Alpha is held to 128 binary digits, so every multiple 2**k alpha is still right to 64.
 _ONE = 1 << 128
 # In these dimensions Roberts's vector loses to Monte Carlo on a smooth integrand, for some n from
-# 2**8 to 2**14; see benchmarks/kronecker_alpha.py. Beyond them it gains little, or loses.
+# 2**8 to 2**14; see benchmarks/accuracy/kronecker_alpha.py. Beyond them it gains little, or loses.
 _POOR_DIMENSIONS = (
     {13, 20, 26, 28, 29, 32, 43, 47, 51, 54, 66, 73, 79, 85, 102, 115}
     | {126, 138, 147, 179, 187, 189, 201, 220, 226, 232, 248}

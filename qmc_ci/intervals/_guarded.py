@@ -11,7 +11,7 @@ from ._registry import ConfidenceInterval, method
 from ._request import Request
 from ._student import t_quantile
 
-# The three tuned constants; benchmarks/guarded_t.py judges them.
+# The three tuned constants; benchmarks/coverage/guarded_t.py judges them.
 _ASSUMED_KURTOSIS = -1
 _TRUSTED_SKEWNESS = 2 / 3
 _MOST_WIDENING = 0.28

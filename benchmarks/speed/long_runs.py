@@ -1,6 +1,6 @@
 """Measure memory, the growth of time with n, and the gain from threads and Dask workers.
 
-python benchmarks/long_runs.py
+python -m benchmarks.speed.long_runs
 """
 
 import math
@@ -10,9 +10,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
-from common import duration, print_header, print_row, race
 from distributed import Client, LocalCluster
 
+from benchmarks.common import duration, print_header, print_row, race
 from qmc_ci import Kronecker, ReplicatedEstimator, Sobol, integrands
 
 # On a virtual machine the second core is often taken, so the best of several runs counts.

@@ -1,31 +1,14 @@
-"""`integrate`, `expect` and `probability` on smooth, rare and wide problems, and what a call costs.
+"""Problems for the three calls, by name: each is a call that takes `rng`, and its exact answer."""
 
-    python benchmarks/three_calls.py [accuracy] [cost] [--seeds 200] [--workers 2]
-
-It needs the `bench` extra.
-"""
-
-import os
-
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-
-import argparse
-import tracemalloc
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
 import scipy.integrate
-from common import duration, print_header, print_row, race
-from problems import HARD
 from scipy import special, stats
-from versus_vegas import by_vegas
 
 from qmc_ci import expect, integrands, integrate, probability
 
 NORMAL = stats.norm()
-BUDGET = 2**17
 
 
 def on_cube(f, d, **options):
@@ -73,7 +56,6 @@ def wide(kind, **options):
     return on_cube(f, f.d, **options), f.mean
 
 
-#: From a name to a call that takes `rng`, and its exact answer.
 CASES = {
     **{
         f"`cos(sum(u))`, d = {d}": (
@@ -105,68 +87,73 @@ CASES = {
 }
 
 
-def measure(name, seeds):
-    warnings.simplefilter("ignore")
-    call, exact = CASES[name]
-    results = [call(rng=seed) for seed in range(seeds)]
-    errors = np.array([result.estimate for result in results]) - exact
-    errors /= 1 if call.keywords.get("log") else abs(exact)
-    low, high = np.transpose([result.confidence_interval() for result in results])
-    return (
-        f"{np.sqrt(np.mean(errors**2)):.1e}",
-        f"{abs(errors).max():.1e}",
-        f"{np.mean((low <= exact) & (exact <= high)):.1%}",
-        f"{np.mean([bool(result.notes) for result in results]):.1%}",
-    )
+def of_normals(g, d, threshold, **options):
+    return partial(probability, g, [NORMAL] * d, above=threshold, **options)
 
 
-def accuracy(options):
-    print_header("problem", "relative error", "the worst", "covers", "warns")
-    with ProcessPoolExecutor(options.workers) as pool:
-        rows = pool.map(partial(measure, seeds=options.seeds), CASES)
-        for name, row in zip(CASES, rows, strict=True):
-            print_row(name, *row)
+def curved(d, distance, curvature, **options):
+    """Return the event that the first of d normals passes a paraboloid in the others."""
+
+    def g(z):
+        return z[:, 0] - curvature * (z[:, 1:] ** 2).sum(axis=1)
+
+    def beyond(squares):
+        return stats.chi2.pdf(squares, d - 1) * special.ndtr(-distance - curvature * squares)
+
+    exact = scipy.integrate.quad(beyond, 0, 300, epsabs=0, points=[d])[0]
+    return of_normals(g, d, distance, **options), exact
 
 
-def peak_bytes(work):
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
+def total_wait(d, threshold, **options):
+    """Return the event that a sum of exponential times is long."""
+    laws = [stats.expon()] * d
+    call = partial(probability, lambda x: x.sum(axis=1), laws, above=threshold, **options)
+    return call, stats.gamma(d).sf(threshold)
 
 
-def cost_of(name):
-    warnings.simplefilter("ignore")
-    f = HARD.get(name) or integrands.ExpMean(1000)
-    call = on_cube(f, f.d, rng=1)
-    tenfold = partial(call, budget=10 * BUDGET)
-    ours, theirs = race(call, partial(by_vegas, f, f.d, 1), least_rounds=3)
-    (longer,) = race(tenfold, budget=0, least_rounds=1)
-    return (
-        name,
-        duration(ours),
-        f"{theirs / ours:.2f}",
-        f"{longer / ours:.1f}",
-        f"{peak_bytes(tenfold) / peak_bytes(call):.1f}",
-    )
+FEW = {"budget": 2**13}
+#: Events at a budget that leaves their weights a heavy tail, or their pilot little room.
+SMALL_EVENTS = {
+    "under a dome, d = 6": curved(6, 5, -0.08, **FEW),
+    "in a bowl, d = 2": curved(2, 3.5, 0.2, **FEW),
+    "a sum of 12 exponentials": total_wait(12, 34, **FEW),
+    "a sum of 50 exponentials": total_wait(50, 90, **FEW),
+    "any of 4 normals, d = 8": (
+        of_normals(lambda z: z[:, :4].max(axis=1), 8, 4.2, **FEW),
+        1 - special.ndtr(4.2) ** 4,
+    ),
+    "all of 3 normals, d = 5": (
+        of_normals(lambda z: z[:, :3].min(axis=1), 5, 2, **FEW),
+        special.ndtr(-2) ** 3,
+    ),
+}
 
-
-def cost(_):
-    print_header("problem", "time", "vegas's over ours", "time at 10 budgets", "memory at 10")
-    names = ["singular-.7-2", "discontinuous-3", "evidence-4", "gaussian-8", "exp-mean-8"]
-    names += ["lognormal-3-8", "rare-3.7-8", "call-3-16", "exp-mean-1000"]
-    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-        for row in pool.map(cost_of, names):
-            print_row(*row)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["accuracy", "cost"])
-    parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("--workers", type=int, default=2)
-    options = parser.parse_args()
-    for part in accuracy, cost:
-        if part.__name__ in options.parts:
-            part(options)
+_BELL = stats.multivariate_normal([3, -2, 0], 3.6 + 0.4 * np.eye(3))
+#: Each of these needs a rule of the pilot that the other problems do without.
+SPECIAL = {
+    "a correlated bell on the whole space": (
+        partial(integrate, _BELL.pdf, [-np.inf] * 3, np.inf),
+        1,
+    ),
+    "a bell at 100 on the whole line": (
+        partial(integrate, stats.norm(100).pdf, -np.inf, np.inf),
+        1,
+    ),
+    "Runge's function, d = 3": (
+        partial(integrate, lambda x: 1 / (1 + x**2).prod(axis=1), [-2] * 3, 3),
+        (0.75 * np.pi) ** 3,
+    ),
+    "a flat and a steep failure region": (
+        of_normals(lambda z: np.maximum(z[:, 0] - 4.5, 10 * (z[:, 1] - 4.5)), 3, 0),
+        1 - special.ndtr(4.5) ** 2,
+    ),
+    "a g that is only 0 or 1": (
+        of_normals(lambda z: 1.0 * (standard_sum(z) > 4.8), 4, 0.5),
+        special.ndtr(-4.8),
+    ),
+    "a plane at 11 deviations, d = 4": (of_normals(standard_sum, 4, 11), special.ndtr(-11)),
+    "`Lognormal`, d = 48": (
+        on_cube(integrands.Lognormal(48, sigma=2), 48, budget=2**15),
+        np.exp(2),
+    ),
+}

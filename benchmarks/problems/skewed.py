@@ -1,9 +1,9 @@
 """Integrands with skewed replicates: those that shaped `guarded-t`, and others kept back."""
 
 import numpy as np
-from common import OUTPUT
 from scipy import special, stats
 
+from benchmarks.common import OUTPUT
 from qmc_ci import integrands, study, transforms
 
 NORMAL = transforms.Normal()

@@ -1,6 +1,6 @@
 """Compare our replicates with the pools that the authors of the 2023 study published.
 
-    python benchmarks/published_pools.py POOLS.npz LATTICE_FILE SOBOLJK_FILE
+    python -m benchmarks.coverage.published_pools POOLS.npz LATTICE_FILE SOBOLJK_FILE
 
 The arrays in POOLS.npz have names like MC2-8-Sob-LMS-10: integrand, d, point set and log2(n). The
 two files hold the vector and the direction numbers with which they were made.
@@ -9,9 +9,9 @@ two files hold the vector and the direction numbers with which they were made.
 import argparse
 
 import numpy as np
-from common import SIZES, paper_engines, paper_integrands
 from scipy import special, stats
 
+from benchmarks.common import SIZES, paper_engines, paper_integrands
 from qmc_ci import study
 
 LEAST_P_VALUE = 1e-5

@@ -1,15 +1,15 @@
 """Measure `guarded-t` beside `t`, with 20,000 samples a task.
 
-    python benchmarks/guarded_t.py
+    python -m benchmarks.coverage.guarded_t
 
 It uses the pools of paper_study.py, and draws them if they are not there.
 """
 
 import pandas as pd
-import skewed
-from common import OUTPUT, paper_pools, print_header, print_row
 from matplotlib import pyplot as plt
 
+from benchmarks.common import OUTPUT, paper_pools, print_header, print_row
+from benchmarks.problems import skewed
 from qmc_ci import plot, study
 
 METHODS = ("t", "guarded-t")

@@ -1,12 +1,12 @@
 """Measure the coverage and width of every interval, and the false alarms of `diagnose`.
 
-python benchmarks/interval_choice.py
+python -m benchmarks.coverage.interval_choice
 """
 
 import numpy as np
-import skewed
-from common import paper_engines, print_header, print_row
 
+from benchmarks.common import paper_engines, print_header, print_row
+from benchmarks.problems import skewed
 from qmc_ci import Result, Sobol, integrands, study
 from qmc_ci.intervals._registry import METHODS
 

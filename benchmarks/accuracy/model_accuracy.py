@@ -1,13 +1,13 @@
 """Measure variance reductions on the worked models, and what interlacing gains.
 
-python benchmarks/model_accuracy.py
+python -m benchmarks.accuracy.model_accuracy
 """
 
 import itertools
 
 import numpy as np
-from common import print_header, print_row
 
+from benchmarks.common import print_header, print_row
 from qmc_ci import ReplicatedEstimator, Sobol, array_rqmc, integrands, transforms
 
 SETTINGS = {"n_replicates": 1000, "workers": -1, "rng": 1}

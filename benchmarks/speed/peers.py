@@ -1,16 +1,13 @@
 """Time qmc_ci beside its peers, in turns and on one thread, with engine construction included.
 
-    python benchmarks/speed.py [table] [sweep] [start] [vectors]
+    python -m benchmarks.speed.peers [table] [sweep] [start] [vectors]
 
 `--rows PATTERN` runs some rows of the table. Without arguments it runs all four parts. It needs the
 `bench` extra.
 """
 
-import os
-
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-
 import importlib
+import os
 import re
 import subprocess
 import sys
@@ -19,10 +16,10 @@ import warnings
 from functools import cache, partial
 
 import numpy as np
-from common import duration, print_header, print_row, race, seconds
 from scipy import integrate, special, stats
 
 import qmc_ci
+from benchmarks.common import duration, print_header, print_row, race, seconds
 from qmc_ci import Kronecker, Lattice, ReplicatedEstimator, Sobol, array_rqmc, robust, transforms
 
 FIRST_ESTIMATE = (
@@ -313,7 +310,7 @@ def table(pattern=""):
     missed = []
     for work, (peer, least, *_) in ROWS.items():
         if re.search(pattern, work):
-            command = [sys.executable, __file__, "--row", work]
+            command = [sys.executable, "-m", __spec__.name, "--row", work]
             runs = [subprocess.check_output(command, text=True).split() for _ in range(PROCESSES)]
             ours, theirs = np.array(runs, float).T
             ratios = theirs / ours

@@ -1,21 +1,17 @@
 """How often `multilevel.estimate` meets its tolerance, at what cost, and its speed beside QMCPy.
 
-    python benchmarks/multilevel.py [coverage] [speed] [--seeds 400]
+    python -m benchmarks.accuracy.multilevel [coverage] [speed] [--seeds 400]
 
 The speed needs the `bench` extra.
 """
 
-import os
-
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-
 import argparse
 import warnings
 
-import multilevel_models as models
 import numpy as np
-from common import duration, print_header, print_row, race
 
+from benchmarks.common import duration, print_header, print_row, race
+from benchmarks.problems import multilevel as models
 from qmc_ci import multilevel
 
 

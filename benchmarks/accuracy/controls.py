@@ -1,23 +1,20 @@
 """Control variates on the Asian call at 2**16 values, beside QMCPy's.
 
-    python benchmarks/controls.py [seeds]
+    python -m benchmarks.accuracy.controls [seeds]
 
 It needs the `bench` extra. QMCPy fits its coefficient to one net of 2**16 points, and gives a bound
 in place of an interval.
 """
 
-import os
-
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import qmcpy
-from asian import GEOMETRIC_PRICE, PATHS, PRICE, arithmetic, geometric
-from common import print_header, print_row
 
+from benchmarks.common import print_header, print_row, with_warning
+from benchmarks.problems.asian import GEOMETRIC_PRICE, PATHS, PRICE, arithmetic, geometric
 from qmc_ci import expect
 
 BUDGET = 2**16
@@ -53,16 +50,14 @@ if __name__ == "__main__":
     print_header("control", "error", "gain", "covers", "warns", "QMCPy's error", "its gain")
     without = None
     for name, controls in CONTROLS.items():
-        results = [
-            expect(arithmetic, PATHS, controls=controls, budget=BUDGET, rng=seed)
-            for seed in range(seeds)
-        ]
+        call = partial(with_warning, expect, arithmetic, PATHS, controls=controls, budget=BUDGET)
+        results, warned = zip(*(call(rng=seed) for seed in range(seeds)), strict=True)
         ours = error([result.estimate for result in results])
         theirs = error([by_qmcpy(controls, seed) for seed in range(seeds // 5)])
         without = without or (ours, theirs)
         low, high = np.transpose([result.confidence_interval() for result in results])
         covers = np.mean((low <= PRICE) & (high >= PRICE))
-        warns = np.mean([bool(result.notes) for result in results])
+        warns = np.mean(warned)
         print_row(
             name,
             f"{ours:.1e}",

@@ -1,7 +1,7 @@
 """Repeat the coverage experiment of L'Ecuyer, Nakayama, Owen and Tuffin, and draw its figures.
 
-    python benchmarks/paper_study.py           # 600 pools of 10,000; 2,400 tasks
-    python benchmarks/paper_study.py --quick   # 120 pools of 2,000; 480 tasks
+    python -m benchmarks.coverage.paper_study           # 600 pools of 10,000; 2,400 tasks
+    python -m benchmarks.coverage.paper_study --quick   # 120 pools of 2,000; 480 tasks
 
 A stopped run goes on from the pools in benchmark-output/, where the figures go too.
 """
@@ -12,7 +12,10 @@ import time
 import numpy as np
 import pandas as pd
 from arch.bootstrap import IIDBootstrap
-from common import (
+from matplotlib import pyplot as plt
+from scipy import special, stats
+
+from benchmarks.common import (
     DIMENSIONS,
     OUTPUT,
     SIZES,
@@ -23,9 +26,6 @@ from common import (
     print_row,
     seconds,
 )
-from matplotlib import pyplot as plt
-from scipy import special, stats
-
 from qmc_ci import plot, study
 
 METHODS = ("t", "bootstrap-t", "percentile", "guarded-t")

@@ -1,14 +1,10 @@
 """`integrate` beside vegas and plain Sobol' points, all at 2**17 values of f.
 
-    python benchmarks/versus_vegas.py [hard] [shapes] [--seeds 200] [--vegas-seeds 30] [--workers 2]
+    python -m benchmarks.accuracy.versus_vegas [hard] [shapes] [--seeds 200] [--vegas-seeds 30]
 
 It needs the `bench` extra. vegas trains on 8 iterations of 4,096 points and estimates from 6 of
 16,384.
 """
-
-import os
-
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import argparse
 import warnings
@@ -17,9 +13,9 @@ from functools import partial
 
 import numpy as np
 import vegas
-from common import print_header, print_row
-from problems import HARD, SHAPES
 
+from benchmarks.common import print_header, print_row, with_warning
+from benchmarks.problems.integrals import HARD, SHAPES
 from qmc_ci import ReplicatedEstimator, Sobol, integrate
 
 PROBLEMS = HARD | SHAPES
@@ -43,7 +39,8 @@ def measure(name, seeds, vegas_seeds):
     def error(estimates):
         return np.sqrt(np.mean((np.array(estimates) / problem.mean - 1) ** 2))
 
-    ours = [integrate(f, [0] * problem.d, [1] * problem.d, rng=seed) for seed in range(seeds)]
+    call = partial(with_warning, integrate, f, [0] * problem.d, [1] * problem.d)
+    ours, warned = zip(*(call(rng=seed) for seed in range(seeds)), strict=True)
     plain = [
         ReplicatedEstimator(Sobol(problem.d), rng=seed).estimate(f, 2**13) for seed in range(seeds)
     ]
@@ -53,7 +50,7 @@ def measure(name, seeds, vegas_seeds):
         "vegas": error([by_vegas(f, problem.d, seed) for seed in range(vegas_seeds)]),
         "plain": error([result.estimate for result in plain]),
         "covers": np.mean((ends[:, 0] <= problem.mean) & (problem.mean <= ends[:, 1])),
-        "warns": np.mean([bool(result.notes) for result in ours]),
+        "warns": np.mean(warned),
     }
 
 

@@ -1,14 +1,10 @@
 """How often t misses quietly, and what `tail-t` and tolerance runs do, on hard and easy problems.
 
-    python benchmarks/hard_coverage.py [fixed] [tolerance] [--seeds 400] [--workers 2]
+    python -m benchmarks.coverage.hard_coverage [fixed] [tolerance] [--seeds 400] [--workers 2]
 
 Each cell is the worst over LMS, NUS and the baker lattice, and for `fixed` also over 16 replicates
 of 1,024 and of 8,192 points.
 """
-
-import os
-
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import argparse
 import itertools
@@ -17,9 +13,9 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from common import print_header, print_row
-from problems import HARD, JUMPS, LIGHT, UNSEEN
 
+from benchmarks.common import print_header, print_row
+from benchmarks.problems.integrals import HARD, JUMPS, LIGHT, UNSEEN
 from qmc_ci import Lattice, ReplicatedEstimator, Sobol
 
 ENGINES = (Sobol, partial(Sobol, scramble="nus"), partial(Lattice, scramble="baker"))

@@ -1,15 +1,15 @@
 """Measure how often tolerance runs, ratios and quantiles are right, over 1,000 seeds.
 
-python benchmarks/model_coverage.py
+python -m benchmarks.coverage.model_coverage
 """
 
 import itertools
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from common import INTEGRANDS, paper_engines, print_header, print_row
 from scipy import stats
 
+from benchmarks.common import INTEGRANDS, paper_engines, print_header, print_row
 from qmc_ci import Lattice, ReplicatedEstimator, integrands, transforms
 from qmc_ci.estimation import _stopping
 

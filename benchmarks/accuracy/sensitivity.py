@@ -1,32 +1,30 @@
 """`anova.sensitivity` beside SciPy and SALib, at equal numbers of values of f.
 
-    python benchmarks/sensitivity.py [seeds] [peer_seeds]
+    python -m benchmarks.accuracy.sensitivity [seeds] [peer_seeds]
 
 It needs the `bench` extra. The peers take a power of 2 of pairs, so all get the most such pairs
 that fit in the budget. The error is the root mean square over all first-order and total indices.
 """
 
-import os
-
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-
 import sys
 import warnings
 
 import numpy as np
-from common import print_header, print_row
 from SALib.analyze import sobol as analyzer
 from SALib.sample import sobol as sampler
 from scipy import stats
-from sensitivity_models import MODELS
 
+from benchmarks.common import print_header, print_row
+from benchmarks.problems.sensitivity import MODELS
 from qmc_ci import anova
 
+CHECKS = 7  # The points that we evaluate again, to check the model.
 PEER_INTERVALS = 20  # Their bootstraps take longer than all else.
 
 
 def ours(problem, f, pairs, seed):
-    found = anova.sensitivity(f, problem, budget=pairs * (problem["num_vars"] + 2), rng=seed)
+    budget = pairs * (problem["num_vars"] + 2) + CHECKS
+    found = anova.sensitivity(f, problem, budget=budget, rng=seed)
     return np.hstack(
         [[r.estimate, *r.confidence_interval()] for r in (found.first_order, found.total)]
     )

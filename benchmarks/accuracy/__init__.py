@@ -1,0 +1,1 @@
+"""How accurate is an answer for its number of values?"""

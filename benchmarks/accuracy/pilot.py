@@ -1,0 +1,64 @@
+"""A quick score of the pilot on many problems, to see what a change to a learner does.
+
+    python -m benchmarks.accuracy.pilot before.json [--seeds 8]
+    python -m benchmarks.accuracy.pilot after.json --against before.json
+
+A problem's score is the geometric mean of its standard errors, which is far steadier than its true
+error. A run that is off by more than five of those without a warning is counted apart.
+"""
+
+import argparse
+import json
+import time
+import warnings
+from pathlib import Path
+
+from scipy import stats
+
+from benchmarks.common import with_warning
+from benchmarks.problems.calls import CASES, SMALL_EVENTS, SPECIAL, on_cube
+from benchmarks.problems.integrals import HARD, SHAPES
+
+PROBLEMS = {
+    name: (on_cube(getattr(problem, "f", problem), problem.d), problem.mean)
+    for name, problem in (HARD | SHAPES).items()
+}
+PROBLEMS |= {name: case for name, case in CASES.items() if "d = 200" not in name}
+PROBLEMS |= SMALL_EVENTS | SPECIAL
+
+
+def score(call, exact, seeds):
+    errors = []
+    n_wrong = 0
+    for seed in range(seeds):
+        result, warned = with_warning(call, rng=seed)
+        error = abs(result.estimate - exact)
+        low, high = result.confidence_interval(0.999)
+        is_wrong = not low <= exact <= high and not error < 5 * result.standard_error
+        errors.append(max(error if is_wrong else result.standard_error, 1e-15 * abs(exact)))
+        n_wrong += is_wrong and not warned
+    return {"error": stats.gmean(errors), "wrong": int(n_wrong)}
+
+
+def compare(scores, earlier):
+    ratios = {name: scores[name]["error"] / earlier[name]["error"] for name in earlier}
+    ranked = sorted(ratios, key=ratios.get)
+    print(f"Errors are {stats.gmean(list(ratios.values())):.3f} times the earlier ones.")
+    for title, names in ("Worst", ranked[:-4:-1]), ("Best", ranked[:2]):
+        print(f"{title}:", "; ".join(f"{ratios[name]:.2f} on {name}" for name in names))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("path", type=Path, help="where to write the scores")
+    parser.add_argument("--against", type=Path, help="earlier scores")
+    parser.add_argument("--seeds", type=int, default=8)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    started = time.process_time()
+    scores = {name: score(*problem, options.seeds) for name, problem in PROBLEMS.items()}
+    options.path.write_text(json.dumps(scores, indent=1))
+    wrong = {name: each["wrong"] for name, each in scores.items() if each["wrong"]}
+    print(f"It took {time.process_time() - started:.0f} s. Quietly wrong: {wrong or 'none'}.")
+    if options.against:
+        compare(scores, json.loads(options.against.read_text()))

@@ -1,0 +1,1 @@
+"""Do the intervals hold, or else warn?"""
