@@ -18,8 +18,8 @@ import importlib as _importlib
 from types import ModuleType as _ModuleType
 
 from . import _base, _moved
-from ._adaptive import expect, integrate, probability
 from ._base import AccuracyWarning
+from ._calls import expect, integrate, probability
 from .engines import DigitalNet, Faure, Halton, Kronecker, Lattice, Sobol, cbc_vector, save_lattice
 from .estimation import ReplicatedEstimator, Result, sliding_window
 from .intervals import ConfidenceInterval, confidence_interval, split_budget

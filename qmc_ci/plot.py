@@ -3,6 +3,8 @@
 They need the ``plot`` extra.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -43,12 +45,12 @@ __all__ = [
 def replicates(
     result: Result,
     *,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     output: int | str | tuple[int | str, ...] | None = None,
     confidence_level: float | None = None,
     method: str | None = None,
     **options: Any,
-) -> "Axes":
+) -> Axes:
     """Draw the replicates of a result, with their mean and its interval.
 
     Parameters
@@ -85,9 +87,9 @@ def replicates(
 def evidence(
     result: Result,
     *,
-    axes: "tuple[Axes, Axes] | None" = None,
+    axes: tuple[Axes, Axes] | None = None,
     output: int | str | tuple[int | str, ...] | None = None,
-) -> "tuple[Axes, Axes]":
+) -> tuple[Axes, Axes]:
     """Draw the tails of the values of f, and how the error fell as the points doubled.
 
     A tail that climbs as fast as the dashed line has an infinite variance. An error that drops
@@ -117,7 +119,7 @@ def evidence(
     return result._draw_evidence(axes, output)
 
 
-def histogram(pool: Pool, *, ax: "Axes | None" = None, bins: int = 100) -> "Axes":
+def histogram(pool: Pool, *, ax: Axes | None = None, bins: int = 100) -> Axes:
     """Draw the errors of a pool, beside the normal density of the same variance.
 
     Parameters
@@ -148,7 +150,7 @@ def histogram(pool: Pool, *, ax: "Axes | None" = None, bins: int = 100) -> "Axes
     return _figures.histogram(ax, pool.replicates - pool.mean, row["rmse"], bins, title)
 
 
-def convergence(pools: Iterable[Pool], *, ax: "Axes | None" = None) -> "Axes":
+def convergence(pools: Iterable[Pool], *, ax: Axes | None = None) -> Axes:
     """Draw the root mean square error against n, with a line for each integrand and engine.
 
     Parameters
@@ -178,10 +180,10 @@ def convergence(pools: Iterable[Pool], *, ax: "Axes | None" = None) -> "Axes":
 def coverage(
     rows: Iterable[Mapping[str, Any]],
     *,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     against: str = "skewness",
     confidence_level: float = 0.95,
-) -> "Axes":
+) -> Axes:
     """Draw each task's coverage against the shape of its pool, with a colour for each method.
 
     Parameters
@@ -218,8 +220,8 @@ def coverage(
 
 
 def projection(
-    points: ArrayLike, *, ax: "Axes | None" = None, coordinates: tuple[int, int] = (0, 1)
-) -> "Axes":
+    points: ArrayLike, *, ax: Axes | None = None, coordinates: tuple[int, int] = (0, 1)
+) -> Axes:
     """Draw two coordinates of a point set.
 
     Parameters
@@ -255,10 +257,10 @@ def projection(
 def sobol_indices(
     indices: SobolIndices,
     *,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     output: int | str | tuple[int | str, ...] | None = None,
     confidence_level: float = 0.95,
-) -> "Axes":
+) -> Axes:
     """Draw first-order and total indices as bars, with their intervals.
 
     Parameters
@@ -285,7 +287,7 @@ def sobol_indices(
     'input'
     """
     check_type(indices, "indices", SobolIndices)
-    if indices.total._measured.frame.limits:
+    if indices.total._measured.interpretation.limits:
         return indices.plot(ax, output=output, confidence_level=confidence_level)
     index = (slice(None), *indices.mean_dimension._position(output))
     bars = {}

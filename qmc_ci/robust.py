@@ -7,6 +7,8 @@ for R values, as if the values were Gaussian. The plain mean promises only
 The definitions follow Gobet, Lerasle and Métivier, "The robust quasi Monte Carlo method".
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 

@@ -65,3 +65,16 @@ def test_a_public_name_has_an_example(value):
 )
 def test_no_parameter_is_described_by_pointing_elsewhere(value):
     assert not re.search(r"\b[Aa]s\s+for\s+`", value.__doc__)
+
+
+def test_help_shows_short_types():
+    for path in "qmc_ci", *(f"qmc_ci.{name}" for name in PUBLIC_MODULES):
+        module = importlib.import_module(path)
+        for value in map(vars(module).get, module.__all__):
+            members = vars(value).items() if inspect.isclass(value) else [("", value)]
+            for name, each in members:
+                function = getattr(each, "__func__", each)
+                is_ours = inspect.isfunction(function) and "qmc_ci" in function.__code__.co_filename
+                if is_ours and (name == "__init__" or name[:1] != "_"):
+                    shown = str(inspect.signature(function))
+                    assert not re.search(r"numpy\.(_|ndarray|random)", shown), function

@@ -40,7 +40,7 @@ RESULT_TESTS = (
     "tests/compatibility/test_pickles.py",
     "tests/test_plot.py::test_replicates_show_their_interval",
 )
-CALL_TESTS = ("tests/calls",)
+CALL_TESTS = ("tests/calls", "tests/compatibility/test_calls.py")
 ANOVA_TESTS = ("tests/anova", "tests/test_plot.py", "qmc_ci/anova")
 # Where the tests of each part of the package are.
 TARGETS = {
@@ -57,9 +57,14 @@ TARGETS = {
     "_replication": ("tests/replication", *CALL_TESTS),
     "_figures": ("tests/test_plot.py",),
     "_results": (*RESULT_TESTS, *RUN_TESTS),
+    "_watch": (*RESULT_TESTS, *RUN_TESTS),
     "_execution": ("tests/execution/test_checkpoint.py", "tests/execution/test_workers.py"),
     "estimation": ("tests/estimation", "tests/results", "tests/execution/test_checkpoint.py"),
-    "_adaptive": CALL_TESTS,
+    "_fits": (*ANOVA_TESTS, *CALL_TESTS),
+    "_maps": CALL_TESTS,
+    "_problems": CALL_TESTS,
+    "_learning": CALL_TESTS,
+    "_calls": CALL_TESTS,
     "qmc": ("tests/test_qmc.py",),
     "anova": ANOVA_TESTS,
     "array_rqmc": ("tests/test_array_rqmc.py",),

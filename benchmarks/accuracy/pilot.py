@@ -1,6 +1,6 @@
 """A quick score of the pilot on many problems, to see what a change to a learner does.
 
-    python -m benchmarks.accuracy.pilot before.json [--seeds 8]
+    python -m benchmarks.accuracy.pilot before.json [--seeds 8] [--only PATTERN]
     python -m benchmarks.accuracy.pilot after.json --against before.json
 
 A problem's score is the geometric mean of its standard errors, which is far steadier than its true
@@ -9,6 +9,7 @@ error. A run that is off by more than five of those without a warning is counted
 
 import argparse
 import json
+import re
 import time
 import warnings
 from pathlib import Path
@@ -41,7 +42,7 @@ def score(call, exact, seeds):
 
 
 def compare(scores, earlier):
-    ratios = {name: scores[name]["error"] / earlier[name]["error"] for name in earlier}
+    ratios = {name: scores[name]["error"] / earlier[name]["error"] for name in scores}
     ranked = sorted(ratios, key=ratios.get)
     print(f"Errors are {stats.gmean(list(ratios.values())):.3f} times the earlier ones.")
     for title, names in ("Worst", ranked[:-4:-1]), ("Best", ranked[:2]):
@@ -53,10 +54,12 @@ if __name__ == "__main__":
     parser.add_argument("path", type=Path, help="where to write the scores")
     parser.add_argument("--against", type=Path, help="earlier scores")
     parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--only", default="", help="a pattern for the names of the problems")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     started = time.process_time()
-    scores = {name: score(*problem, options.seeds) for name, problem in PROBLEMS.items()}
+    names = [name for name in PROBLEMS if re.search(options.only, name)]
+    scores = {name: score(*PROBLEMS[name], options.seeds) for name in names}
     options.path.write_text(json.dumps(scores, indent=1))
     wrong = {name: each["wrong"] for name, each in scores.items() if each["wrong"]}
     print(f"It took {time.process_time() - started:.0f} s. Quietly wrong: {wrong or 'none'}.")

@@ -29,6 +29,7 @@ from ._jit import fused_kernel, inline, kernel, reordering_kernel
 from ._moments import EPS, Moments, magnitude, skewness_and_kurtosis, standardize
 from ._pickling import Portable, portable_part, publish
 from ._points import as_points, check_in_cube
+from ._tagged import Tagged, is_tagged
 from ._types import Floats, Function, Ints, PathLike, Seed, Value, Words
 from ._vector_log import vector_log, vector_log1p
 from ._warn import AccuracyWarning, suppressed, warn

@@ -9,6 +9,7 @@ _Class = TypeVar("_Class", bound=type)
 _TAG = "qmc_ci part"
 _PARTS: dict[str, type] = {}
 _PART_NAMES: dict[type, str] = {}
+_RENAMED: dict[type, dict[str, str]] = {}
 
 
 def publish(namespace: dict[str, Any], *unlisted: type) -> None:
@@ -27,12 +28,16 @@ def publish(namespace: dict[str, Any], *unlisted: type) -> None:
     namespace.setdefault("__dir__", lambda: list(namespace["__all__"]))
 
 
-def portable_part(name: str) -> Callable[[_Class], _Class]:
-    """Let a `Portable` hold this private class. Pickles store `name` and the attributes' names."""
+def portable_part(name: str, **renamed: str) -> Callable[[_Class], _Class]:
+    """Let a `Portable` hold this private class. Pickles store `name` and the attributes' names.
+
+    `renamed` gives today's name for each attribute that earlier pickles store under another.
+    """
 
     def register(kind: _Class) -> _Class:
         _PARTS[name] = kind
         _PART_NAMES[kind] = name
+        _RENAMED[kind] = renamed
         return kind
 
     return register
@@ -59,6 +64,7 @@ def _unpacked(value: Any) -> Any:
     if _TAG not in attributes:
         return attributes
     kind = _PARTS[attributes.pop(_TAG)]
+    attributes = {_RENAMED[kind].get(key, key): item for key, item in attributes.items()}
     if dataclasses.is_dataclass(kind):
         return kind(**attributes)
     part: object = object.__new__(kind)

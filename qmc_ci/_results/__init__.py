@@ -3,12 +3,10 @@
 from ._accuracy import accuracy_problems, rounding_dominates, unseen_error
 from ._diagnosis import Diagnosis
 from ._display import Summary, rounded, short_point
-from ._edges import MOST_EDGE_TESTS, N_FIRST_VALUES, POINTS_OF_AN_EDGE_TEST, EdgeSearch
-from ._evidence import NOTABLE, OUT_OF_REACH, Evidence
-from ._frame import Frame
+from ._evidence import HIGH, LOW, NOTABLE, OUT_OF_REACH, Evidence
+from ._interpretation import Interpretation
 from ._jackknife import jackknife
 from ._measurement import Measurement
 from ._names import Names, for_each_output, for_outputs, selected, with_names
 from ._quantile import QuantileResult, as_levels
 from ._result import Result, report
-from ._watch import MOST_WATCHED, N_EXTREMES, Watch, examined

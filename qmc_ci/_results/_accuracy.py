@@ -34,7 +34,7 @@ def rounding_dominates(measured: Measurement) -> Value:
 def _is_covered(measured: Measurement) -> Value:
     """Tell for each output whether the default interval allows for its rounding."""
     evidence = measured.evidence
-    if not (measured.frame.covers_rounding and evidence):
+    if not (measured.interpretation.covers_rounding and evidence):
         return np.False_
     # Equal replicates of a constant or a step function may still hide something.
     is_varied = np.zeros(np.size(measured.estimate), bool)

@@ -121,9 +121,9 @@ def _tail_shapes(measured: Measurement) -> Floats:
 
 def _is_plain(measured: Measurement) -> Value:
     """Tell for each output whether its values gave no reason to widen the interval."""
-    return measured.evidence is None or measured.evidence.reach.max(axis=0) <= 100 * unseen_error(
-        measured
-    )
+    return measured.evidence is None or measured.evidence.allowance.max(
+        axis=0
+    ) <= 100 * unseen_error(measured)
 
 
 def _summary(measured: Measurement) -> str:
@@ -131,14 +131,14 @@ def _summary(measured: Measurement) -> str:
     evidence = measured.evidence
     if not (evidence and evidence.findings):
         return ""
-    reach = evidence.reach.reshape(2, -1)
+    allowance = evidence.allowance.reshape(2, -1)
     errors = np.ravel(measured.standard_error)
     with np.errstate(divide="ignore", invalid="ignore"):
-        output = int(np.argmax(np.nan_to_num(reach.sum(axis=0) / errors)))
+        output = int(np.argmax(np.nan_to_num(allowance.sum(axis=0) / errors)))
     title = f" for output {measured.label(output)}" if np.ndim(measured.estimate) else ""
     lines = [f"Evidence{title}, whose standard error is {errors[output]:.2g}:"]
     for side, name in (LOW, "low"), (HIGH, "high"):
-        line = f"{name} side: 'tail-t' reaches {reach[side, output]:.2g} further than t"
+        line = f"{name} side: 'tail-t' reaches {allowance[side, output]:.2g} further than t"
         if output < len(evidence.extremes):
             line += f"; extreme {evidence.extremes[output, side, 0]:.3g}"
             shape = evidence.tail_shapes[output, side]

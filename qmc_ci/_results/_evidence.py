@@ -18,14 +18,14 @@ def _nothing() -> Floats:
     return np.empty(0)
 
 
-@portable_part("evidence")
+@portable_part("evidence", reach="allowance")
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """The doubts about an estimate, and for its watched outputs the numbers behind them."""
 
     #: How much further than t's the 95% interval should reach, of shape (side, ...).
-    reach: Floats
-    #: 1 for each output whose points have not reached its mass, so that no reach can be trusted;
+    allowance: Floats
+    #: 1 for each output whose points have not reached its mass, so that no interval holds;
     #: `OUT_OF_REACH` if more points would not reach it either.
     unresolved: Value = 0
     #: The warnings, by kind.
@@ -43,9 +43,11 @@ class Evidence:
 
     def subset(self, flat: Ints) -> "Evidence":
         """Return the evidence for the outputs at these flat positions."""
-        reach = self.reach.reshape(2, -1)[:, flat]
-        unresolved = np.broadcast_to(self.unresolved, self.reach.shape[1:]).ravel()[flat]
-        doubts = Evidence(reach, unresolved, self.findings if reach.any() else {}, self.notes)
+        allowance = self.allowance.reshape(2, -1)[:, flat]
+        unresolved = np.broadcast_to(self.unresolved, self.allowance.shape[1:]).ravel()[flat]
+        doubts = Evidence(
+            allowance, unresolved, self.findings if allowance.any() else {}, self.notes
+        )
         watched = flat.ravel()
         if watched.max() >= len(self.extremes):
             return doubts
@@ -58,7 +60,7 @@ class Evidence:
             errors=self.errors.reshape(-1, len(self.extremes))[:, watched],
         )
 
-    def reach_at(self, tail: float) -> Floats:
-        """Return the reach for a chance `tail` of a miss on one side."""
+    def allowance_at(self, tail: float) -> Floats:
+        """Return the allowance for a chance `tail` of a miss on one side."""
         # Points miss a region of probability p with a chance exp(-N p).
-        return self.reach * math.log(tail) / math.log(0.025)
+        return self.allowance * math.log(tail) / math.log(0.025)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base import EPS, MALFORMED, PathLike, as_path, check_header, write_atomically
 from ._evidence import Evidence
-from ._frame import Frame
+from ._interpretation import Interpretation
 from ._measurement import Measurement
 
 _FORMAT = "qmc_ci result"
@@ -66,12 +66,14 @@ def _checksum(content: dict[str, Any]) -> int:
 
 def _evidence_as_json(evidence: Evidence) -> dict[str, Any]:
     fields = {field.name: getattr(evidence, field.name) for field in dataclasses.fields(evidence)}
+    fields["reach"] = fields.pop("allowance")
     return {k: v if k in _PLAIN_EVIDENCE else _listed(v) for k, v in fields.items()}
 
 
 def _evidence_from_json(content: dict[str, Any]) -> Evidence:
     fields = {k: v if k in _PLAIN_EVIDENCE else _array(v) for k, v in content.items()}
     fields["notes"] = tuple(fields["notes"])
+    fields["allowance"] = fields.pop("reach")
     return Evidence(**fields)
 
 
@@ -88,7 +90,7 @@ def write(path: PathLike, saved: Saved) -> None:
         "eps": float(measured.eps),
         "names": measured.names,
         "n_evaluations": measured.n_evaluations,
-        "frame": dataclasses.asdict(measured.frame),
+        "frame": dataclasses.asdict(measured.interpretation),
         "estimate": _listed(measured.estimate),
         "replicates": _listed(measured.replicates),
         "deviation": _listed(measured.deviation),
@@ -130,7 +132,7 @@ def _saved(content: dict[str, Any]) -> Saved:
         eps=later.get("eps", EPS),
         evidence=_evidence_from_json(later["evidence"]) if later.get("evidence") else None,
         n_evaluations=later.get("n_evaluations"),
-        frame=Frame(**later.get("frame", {})),
+        interpretation=Interpretation(**later.get("frame", {})),
         names=tuple(axis and tuple(axis) for axis in later.get("names", ())),
     )
     return Saved(measured, tuple(content["notes"]), content["converged"])

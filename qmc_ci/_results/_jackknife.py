@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import EPS, Floats, Function, as_floats
 from ._evidence import HIGH, LOW, NOTABLE, Evidence
-from ._frame import Frame
+from ._interpretation import Interpretation
 from ._measurement import Measurement
 
 _FAR = 1e300
@@ -41,23 +41,23 @@ def _carried_over(
     evidence = means.evidence
     if evidence is None:
         return None
-    reach = np.zeros((2, *estimate.shape))
+    allowance = np.zeros((2, *estimate.shape))
     unresolved = np.zeros(estimate.shape, bool)
-    for side, *index in np.argwhere(evidence.reach):
+    for side, *index in np.argwhere(evidence.allowance):
         at = tuple(index)
-        doubt = evidence.reach[side][at]
+        doubt = evidence.allowance[side][at]
         # A short step keeps g within its domain.
         step = min(doubt, max(np.asarray(means.standard_error)[at], doubt / 1000))
         moved = np.array(means.estimate)
         moved[at] += step if side == HIGH else -step
         with np.errstate(all="ignore"):
             change = (_value(g, moved) - estimate) * (doubt / step)
-        reach[LOW] += np.where(np.isfinite(change), np.maximum(-change, 0), _FAR)
-        reach[HIGH] += np.where(np.isfinite(change), np.maximum(change, 0), _FAR)
+        allowance[LOW] += np.where(np.isfinite(change), np.maximum(-change, 0), _FAR)
+        allowance[HIGH] += np.where(np.isfinite(change), np.maximum(change, 0), _FAR)
         unresolved |= (change != 0) & bool(np.broadcast_to(evidence.unresolved, moved.shape)[at])
-    reach = np.where(np.isnan(estimate), 0, reach)
-    findings = evidence.findings if np.any(reach > notable) else {}
-    return Evidence(reach, unresolved.astype(float), findings, evidence.notes)
+    allowance = np.where(np.isnan(estimate), 0, allowance)
+    findings = evidence.findings if np.any(allowance > notable) else {}
+    return Evidence(allowance, unresolved.astype(float), findings, evidence.notes)
 
 
 def jackknife(
@@ -78,11 +78,11 @@ def jackknife(
     changes = (count - 1) * (np.array(left_out) - estimate)
     bias = changes.mean(axis=0)
     estimate = np.where(np.isnan(bias), np.nan, estimate)
-    frame = Frame(
-        means.frame.method,
-        means.frame.level,
-        is_weighted=means.frame.is_weighted,
-        plan=means.frame.plan,
+    interpretation = Interpretation(
+        means.interpretation.method,
+        means.interpretation.level,
+        is_weighted=means.interpretation.is_weighted,
+        plan=means.interpretation.plan,
     )
     measured = Measurement(
         estimate - (changes - bias),
@@ -90,14 +90,17 @@ def jackknife(
         centre=estimate,
         jackknifed=True,
         n_evaluations=means.n_evaluations,
-        frame=frame,
+        interpretation=interpretation,
     )
     error = measured.standard_error
     is_bent = np.any(abs(bias) > error / 2 + 4 * EPS * count * abs(estimate))
     evidence = _carried_over(g, means, estimate, notable * error)
-    if means.frame.bias is not None:
-        unknown_sign = Evidence(np.stack([means.frame.bias] * 2))
+    if means.interpretation.bias is not None:
+        unknown_sign = Evidence(np.stack([means.interpretation.bias] * 2))
         carried = _carried_over(g, replace(means, evidence=unknown_sign), estimate, error)
         assert carried is not None
-        measured = replace(measured, frame=replace(frame, bias=carried.reach.max(axis=0).tolist()))
+        measured = replace(
+            measured,
+            interpretation=replace(interpretation, bias=carried.allowance.max(axis=0).tolist()),
+        )
     return Jackknifed(replace(measured, evidence=evidence), bool(is_bent))

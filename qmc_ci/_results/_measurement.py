@@ -9,13 +9,13 @@ import numpy as np
 from .._base import EPS, Floats, Ints, Moments, Value, portable_part, standardize
 from ..intervals import ConfidenceInterval, as_level, confidence_interval, find_method
 from ._evidence import HIGH, LOW, Evidence
-from ._frame import Frame
+from ._interpretation import Interpretation
 from ._names import Names, label_of
 
 _PER_OUTPUT = ("mean", "standard_error", "variance")  # Columns of a table of levels.
 
 
-@portable_part("measurement")
+@portable_part("measurement", frame="interpretation")
 @dataclass(frozen=True, eq=False)
 class Measurement:
     """Independent replicates along the first axis, with what else is known of them."""
@@ -39,7 +39,7 @@ class Measurement:
     names: Names = ()
     #: All the points given to the integrand.
     n_evaluations: int | None = None
-    frame: Frame = field(default_factory=Frame)
+    interpretation: Interpretation = field(default_factory=Interpretation)
 
     @cached_property
     def _moments(self) -> Moments:
@@ -74,8 +74,8 @@ class Measurement:
         def pick(values: Value) -> Value:
             return None if values is None else np.ravel(values)[flat]
 
-        log_unit = pick(self.frame.log_unit)
-        bias = pick(self.frame.bias)
+        log_unit = pick(self.interpretation.log_unit)
+        bias = pick(self.interpretation.bias)
         return replace(
             self,
             replicates=self.replicates.reshape(len(self.replicates), -1)[:, flat],
@@ -83,14 +83,14 @@ class Measurement:
             centre=pick(self.estimate),
             evidence=self.evidence and self.evidence.subset(flat),
             names=names,
-            frame=replace(
-                self.frame,
+            interpretation=replace(
+                self.interpretation,
                 log_unit=None if log_unit is None else log_unit.tolist(),
                 bias=None if bias is None else bias.tolist(),
-                levels=self.frame.levels
+                levels=self.interpretation.levels
                 and [
                     row | {key: pick(row[key]).tolist() for key in _PER_OUTPUT}
-                    for row in self.frame.levels
+                    for row in self.interpretation.levels
                 ],
             ),
         )
@@ -104,16 +104,16 @@ class Measurement:
                 f"The guarantee of {method!r} holds for a mean, not for a function of means. Use "
                 "'t' or 'guarded-t', or take guaranteed intervals of the means before `apply`."
             )
-        self.frame.check_options(options)
+        self.interpretation.check_options(options)
         is_widened = find_method(method).name == "tail-t" and self.evidence is not None
         # Weights fall to 0 in the last cells of a map, which skews the replicates.
-        base = "guarded-t" if self.frame.is_weighted else "t"
+        base = "guarded-t" if self.interpretation.is_weighted else "t"
         replicates = self.replicates
         is_undefined = np.isnan(self.estimate)
-        is_exact = (self.standard_error == 0) & bool(self.frame.slack)
-        if is_widened and self.evidence and self.frame.covers_rounding:
+        is_exact = (self.standard_error == 0) & bool(self.interpretation.slack)
+        if is_widened and self.evidence and self.interpretation.covers_rounding:
             # The call has judged its equal replicates, and allowed for what they may have missed.
-            is_exact = is_exact | (self.standard_error == 0) & self.evidence.reach.any(axis=0)
+            is_exact = is_exact | (self.standard_error == 0) & self.evidence.allowance.any(axis=0)
         if np.any(is_undefined | is_exact):
             stand_ins = np.random.default_rng(0).random(replicates.shape)
             replicates = np.where(is_undefined | is_exact, stand_ins, replicates)
@@ -132,18 +132,20 @@ class Measurement:
             for end in ends
         )
         ends = ConfidenceInterval(np.asarray(low)[()], np.asarray(high)[()])
-        if self.frame.bias is not None:
-            ends = ConfidenceInterval(ends.low - self.frame.bias, ends.high + self.frame.bias)
-        if self.frame.slack:
-            slack = self.frame.slack * ~(is_exact & (self.estimate == 0))
+        if self.interpretation.bias is not None:
+            ends = ConfidenceInterval(
+                ends.low - self.interpretation.bias, ends.high + self.interpretation.bias
+            )
+        if self.interpretation.slack:
+            slack = self.interpretation.slack * ~(is_exact & (self.estimate == 0))
             ends = ConfidenceInterval(ends.low - slack, ends.high + slack)
         return self.widened(ends, level, alternative) if is_widened else ends
 
     def widened(
         self, ends: ConfidenceInterval, level: float, alternative: str
     ) -> ConfidenceInterval:
-        """Return an interval with the reach of the evidence added."""
+        """Return an interval with the allowance of the evidence added."""
         if self.evidence is None:
             return ends
-        reach = self.evidence.reach_at(as_level(level, alternative).tail)
-        return ConfidenceInterval(ends.low - reach[LOW], ends.high + reach[HIGH])
+        allowance = self.evidence.allowance_at(as_level(level, alternative).tail)
+        return ConfidenceInterval(ends.low - allowance[LOW], ends.high + allowance[HIGH])

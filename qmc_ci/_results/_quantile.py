@@ -1,5 +1,7 @@
 """Quantiles from the pooled values of all replicates."""
 
+from __future__ import annotations
+
 import copy
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """The result of a replicated estimate."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Iterable
 from typing import Any, Self
@@ -88,16 +90,18 @@ class Result(Estimates, Portable):
         measured: Measurement,
         notes: Iterable[str] = (),
         converged: bool | None = None,
-        resume: Callable[..., "Result"] | None = None,
+        resume: Callable[..., Result] | None = None,
     ) -> None:
         """Set every attribute; all results are built here."""
         linear = np.array(measured.replicates, np.float64, order="C")
         linear.flags.writeable = False
-        self.replicates: Floats = measured.frame.shown(linear)
+        self.replicates: Floats = measured.interpretation.shown(linear)
         self.replicates.flags.writeable = False
-        self.estimate: Value = measured.frame.shown(measured.frame.limited(measured.estimate))
+        self.estimate: Value = measured.interpretation.shown(
+            measured.interpretation.limited(measured.estimate)
+        )
         self.standard_error: Value = measured.standard_error
-        if measured.frame.log_unit is not None:
+        if measured.interpretation.log_unit is not None:
             with np.errstate(invalid="ignore"):
                 self.standard_error = self.standard_error / measured.estimate
         self.n = measured.n
@@ -179,7 +183,7 @@ class Result(Estimates, Portable):
     @property
     def plan(self) -> str | None:
         """What a pilot chose and why, or the rates that a multilevel run fitted; else None."""
-        return self._measured.frame.plan
+        return self._measured.interpretation.plan
 
     @property
     def levels(self) -> list[dict[str, Any]] | None:
@@ -188,25 +192,25 @@ class Result(Estimates, Portable):
         A row has ``level``, ``dimension``, ``n``, ``mean``, ``standard_error``, the ``variance``
         of one value, and the ``cost`` of all its points.
         """
-        return copy.deepcopy(self._measured.frame.levels)
+        return copy.deepcopy(self._measured.interpretation.levels)
 
     @property
     def bias(self) -> Value:
         """For a multilevel run, the estimated size of the bias, which intervals include."""
-        bias = self._measured.frame.bias
+        bias = self._measured.interpretation.bias
         return None if bias is None else np.array(bias)[()]
 
     @property
     def cost(self) -> float | None:
         """For a multilevel run, the cost of all its points; else None."""
-        levels = self._measured.frame.levels
+        levels = self._measured.interpretation.levels
         return sum(row["cost"] for row in levels) if levels else None
 
     @property
     def variance_reduction(self) -> Value:
         """The variance of Monte Carlo with as many points, over this one; NaN if unknown."""
         deviation = self._measured.deviation
-        if deviation is None or self.n is None or self._measured.frame.is_weighted:
+        if deviation is None or self.n is None or self._measured.interpretation.is_weighted:
             return np.full(np.shape(self.estimate), np.nan)[()]
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             return (deviation / self._measured.standard_error) ** 2 / (self.n * self.n_replicates)
@@ -256,13 +260,16 @@ class Result(Estimates, Portable):
         ends = self._measured.interval(
             confidence_level, method=method, alternative=alternative, **options
         )
-        return self._measured.frame.shown_interval(ends)
+        return self._measured.interpretation.shown_interval(ends)
 
     def _with_defaults(self, level: float | None, method: str | None) -> tuple[float, str]:
-        frame = self._measured.frame
-        return frame.level if level is None else level, frame.method if method is None else method
+        interpretation = self._measured.interpretation
+        return (
+            interpretation.level if level is None else level,
+            interpretation.method if method is None else method,
+        )
 
-    def apply(self, g: Function) -> "Result":
+    def apply(self, g: Function) -> Result:
         """Return the result for a smooth function of the means, such as a ratio.
 
         Parameters
@@ -295,7 +302,7 @@ class Result(Estimates, Portable):
 
         def on_plain_means(means: Floats) -> Any:
             nonlocal names
-            shown = with_names(self._measured.frame.shown(means), self._names)
+            shown = with_names(self._measured.interpretation.shown(means), self._names)
             values, names = without_names(g(shown), names)
             return values
 
@@ -303,7 +310,7 @@ class Result(Estimates, Portable):
         measured = measured.changed(names=names)
         return report(measured, self.notes, [_BENT] if is_bent else [])
 
-    def refine(self, *, atol: ArrayLike = 0, rtol: ArrayLike = 0, **options: Any) -> "Result":
+    def refine(self, *, atol: ArrayLike = 0, rtol: ArrayLike = 0, **options: Any) -> Result:
         """Go on doubling the points until a tolerance is met, repeating no work.
 
         Parameters
@@ -469,17 +476,20 @@ class Result(Estimates, Portable):
             title += f", variance reduction {float(f'{gain:.2g}'):,.10g}"
         if self.converged is not None:
             title += ", converged" if self.converged else ", not converged"
-        frame = self._measured.frame
-        if frame.levels and frame.plan:
-            title += f", on {len(frame.levels)} levels"
-        if frame.log_unit is not None:
+        interpretation = self._measured.interpretation
+        if interpretation.levels and interpretation.plan:
+            title += f", on {len(interpretation.levels)} levels"
+        if interpretation.log_unit is not None:
             title += ", in logarithms"
-        remarks = (frame.plan, *self.notes) if frame.levels and frame.plan else self.notes
+        remarks = (
+            (interpretation.plan, *self.notes)
+            if interpretation.levels and interpretation.plan
+            else self.notes
+        )
         with suppressed():
             ends = self.confidence_interval()
-        heading = (
-            f"{100 * frame.level:g}% {'' if frame.method == 't' else frame.method + ' '}interval"
-        )
+        method = "" if interpretation.method == "t" else f"{interpretation.method} "
+        heading = f"{100 * interpretation.level:g}% {method}interval"
         return Summary(
             title,
             self.estimate,
@@ -488,7 +498,7 @@ class Result(Estimates, Portable):
             remarks,
             heading,
             self._names,
-            appendix=level_table(frame.levels) if frame.levels else (),
+            appendix=level_table(interpretation.levels) if interpretation.levels else (),
         )
 
 

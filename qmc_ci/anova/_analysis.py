@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._base import Floats, magnitude
-from .._results import Frame, Measurement, examined, for_outputs
+from .._results import Interpretation, Measurement, for_outputs
+from .._watch import examined
 from ..estimation import Outputs, Tally, early_sizes, means_and_deviation, names_of
 from ._controlled import controlled_terms
 from ._indices import SobolIndices
@@ -11,7 +12,7 @@ from ._scheme import Scheme
 from ._terms import MeasuredTerms
 
 # Shares of a variance are skewed, and the coefficients of an expansion are rounded.
-_FRAME = Frame("guarded-t", limits=(0, 1), slack=1e-11)
+_INTERPRETATION = Interpretation("guarded-t", limits=(0, 1), slack=1e-11)
 _NOTABLE_TAIL = 4
 
 
@@ -52,7 +53,7 @@ def analyze(
         terms.reshape(*terms.shape[:2], *shape),
         scheme.n,
         n_evaluations=scheme.n_rows + n_checks,
-        frame=_FRAME,
+        interpretation=_INTERPRETATION,
     )
     is_idle = np.zeros(scheme.n_factors, bool)
     is_idle[scheme.varied] = ~terms[:, 2 + scheme.n_factors + scheme.varied].any(axis=(0, 2))

@@ -8,7 +8,7 @@ alone needs the pairs, and it is small. Each replicate gets an expansion that wa
 import numpy as np
 
 from .._base import Floats
-from ._expansion import Expansion, fit_expansion, polynomials
+from .._fits import Expansion, fit_expansion, polynomials
 from ._scheme import Scheme
 from ._terms import closed_terms, total_terms
 

@@ -1,5 +1,7 @@
 """Sobol' indices of a model that runs elsewhere."""
 
+from __future__ import annotations
+
 import dataclasses
 import io
 import json

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._adaptive import Inputs
 from .._base import Floats, as_int, as_list, show, unknown_name
+from .._problems import Inputs
 from .._results import with_names
 from ..transforms import Transform
 from ._salib import is_problem, read_problem

@@ -149,7 +149,7 @@ class SobolIndices:
         return {title: replace(table, row_heading="input") for title, table in tables.items()}
 
     def __repr__(self) -> str:
-        is_of_a_model = self.total._measured.frame.limits is not None
+        is_of_a_model = self.total._measured.interpretation.limits is not None
         tables = self._tables()
         if not is_of_a_model:
             tables["Mean dimension"] = self.mean_dimension._summary()

@@ -1,13 +1,15 @@
 """Sobol' indices of a model that runs here."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._adaptive import with_arguments
 from .._base import Floats, PathLike, Seed
 from .._execution import Scheduler, Workers, as_workers
+from .._problems import with_arguments
 from .._replication import as_seed
 from ..estimation import (
     ROWS_CHECKED,

@@ -129,8 +129,12 @@ class MeasuredTerms:
         names = (self.subset_names,) * n_leading + (
             self.output_names or (None,) * np.ndim(self.noise)
         )
-        frame = self.means.frame if n_leading else replace(self.means.frame, limits=None)
-        return measured.changed(names=names if any(names) else (), frame=frame)
+        interpretation = (
+            self.means.interpretation
+            if n_leading
+            else replace(self.means.interpretation, limits=None)
+        )
+        return measured.changed(names=names if any(names) else (), interpretation=interpretation)
 
     def results(self, *picks: Callable[[Shares], Floats], of_inputs: bool = True) -> list[Result]:
         """Return a result for each function of the shares, after one warning of any problems.
@@ -138,7 +142,7 @@ class MeasuredTerms:
         `of_inputs` says that the user asked about the model's inputs, not about the coordinates.
         """
         evidence = self.means.evidence
-        is_f_in_doubt = evidence is not None and evidence.reach[:, _MEAN].any()
+        is_f_in_doubt = evidence is not None and evidence.allowance[:, _MEAN].any()
         notable = NOTABLE if is_f_in_doubt else _NOTABLE_FOR_PRODUCTS
         found = [
             jackknife(

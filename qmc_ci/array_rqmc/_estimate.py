@@ -1,5 +1,7 @@
 """The estimate of a chain's expected cost."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

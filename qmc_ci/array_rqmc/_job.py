@@ -9,7 +9,8 @@ import numpy as np
 from .._base import Floats, standardize, suppressed
 from .._execution import Job, SavableJob, Stage, State
 from .._replication import Replicator
-from .._results import MOST_WATCHED, Measurement, Watch, examined
+from .._results import Measurement
+from .._watch import MOST_WATCHED, Watch, examined
 from ..engines import Kronecker
 from ..estimation import Outputs, Tally, merged, no_extremes, ranked
 from ._chain import MAX_STEPS, Array, Callback, Chain

@@ -1,5 +1,7 @@
 """Component-by-component search for a lattice's generating vector."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Iterator

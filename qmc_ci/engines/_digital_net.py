@@ -1,5 +1,7 @@
 """Digital nets from a user's generating matrices."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from .._base import PathLike, Seed, as_int

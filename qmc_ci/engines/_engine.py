@@ -1,5 +1,7 @@
 """The base class: it owns the position and the checks, and a construction supplies a family."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Self
 

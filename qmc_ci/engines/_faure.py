@@ -1,5 +1,7 @@
 """Faure sequences: powers of Pascal's matrix, in a prime base."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

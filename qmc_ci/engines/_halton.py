@@ -1,5 +1,7 @@
 """Halton sequences, with the same sums in the same order as SciPy's, and so the same bits."""
 
+from __future__ import annotations
+
 import functools
 import math
 from dataclasses import dataclass
@@ -109,7 +111,7 @@ class HaltonStream:
     permutations: Ints
 
     @classmethod
-    def of_key(cls, d: int, key: Words) -> "HaltonStream":
+    def of_key(cls, d: int, key: Words) -> HaltonStream:
         """Return a scramble like SciPy's, which is quicker to make but is not that of any seed."""
         return cls(d, _shuffled(key, *_bases_and_places(d)))
 

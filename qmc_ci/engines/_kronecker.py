@@ -1,5 +1,7 @@
 """Kronecker sequences: the multiples of an irrational vector, modulo 1."""
 
+from __future__ import annotations
+
 import decimal
 import functools
 import math

@@ -1,5 +1,7 @@
 """Rank-1 lattices."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass, replace
 from importlib import resources

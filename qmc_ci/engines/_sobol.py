@@ -1,5 +1,7 @@
 """Sobol' sequences."""
 
+from __future__ import annotations
+
 import functools
 from typing import ClassVar
 

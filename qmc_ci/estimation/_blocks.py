@@ -15,7 +15,7 @@ import numpy as np
 from .._base import Floats, Ints, check_storage, suppressed
 from .._execution import Job, SavableJob, Stage, State
 from .._replication import Replicator
-from .._results import N_FIRST_VALUES
+from .._watch import N_FIRST_VALUES
 from ..engines import Kronecker, Streams
 from ._model import Model, show_point
 from ._outputs import Labels, Outputs, check_same_shape, joined

@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 
 from .._base import PathLike
 from .._execution import Scheduler, State, Workers
-from .._results import MOST_EDGE_TESTS, EdgeSearch, Measurement, Result, Watch, examined, report
+from .._results import Measurement, Result, report
+from .._watch import MOST_EDGE_TESTS, EdgeSearch, Watch, examined
 from ._blocks import Sums
 from ._outputs import names_of
 from ._recheck import AtPoints

@@ -1,5 +1,7 @@
 """The estimator: the same integral on independent randomizations of one engine."""
 
+from __future__ import annotations
+
 from typing import Any, TypeVar
 
 import numpy as np

@@ -7,7 +7,7 @@ on the stream alone, however it is cut.
 import numpy as np
 
 from .._base import Floats, inline, kernel
-from .._results import N_EXTREMES
+from .._watch import N_EXTREMES
 
 VALUE, PLACE = range(2)
 _CHUNK = 128  # Most chunks hold no extreme value, which a vectorized count shows quickly.

@@ -163,7 +163,7 @@ class StoppingRule:
         shape = np.shape(measured.estimate)
         atol = for_each_output(self.atol, "atol", shape, measured.names)
         rtol = for_each_output(self.rtol, "rtol", shape, measured.names)
-        if measured.frame.log_unit is not None:  # There `atol` is for the logarithm.
+        if measured.interpretation.log_unit is not None:  # There `atol` is for the logarithm.
             rtol = np.maximum(rtol, -np.expm1(-atol))
             atol = np.zeros(shape)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -175,6 +175,6 @@ class StoppingRule:
         noise = _NEAR_ZERO * (measured.standard_error + unseen_error(measured))
         needs_atol = ~met & (atol == 0) & (np.abs(measured.estimate) <= noise)
         needs_atol &= measured.evidence is None or measured.evidence.unresolved == 0
-        if measured.frame.log_unit is not None or measured.frame.limits:
+        if measured.interpretation.log_unit is not None or measured.interpretation.limits:
             needs_atol = False  # There an estimate near 0 means that the mass was not found.
         return Verdict(excess, met, _is_hopeless(measured, tolerance), needs_atol)

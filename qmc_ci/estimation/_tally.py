@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base import EPS, Floats, Ints, check_storage
 from .._execution import State
-from .._results import MOST_WATCHED, Watch
+from .._watch import MOST_WATCHED, Watch
 from ._extremes import VALUE, merged, no_extremes, ranked
 from ._outputs import Labels, Outputs, check_same_shape, order_of
 from ._totals import COUNT, absorb, rescaled, summarize, sums

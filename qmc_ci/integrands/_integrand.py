@@ -1,5 +1,7 @@
 """What all test problems share."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 

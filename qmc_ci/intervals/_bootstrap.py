@@ -1,5 +1,7 @@
 """Bootstrap intervals, on the resamples of ``arch.bootstrap.IIDBootstrap``."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 

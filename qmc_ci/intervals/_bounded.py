@@ -4,6 +4,8 @@ Empirical Bernstein and betting follow Waudby-Smith and Ramdas, "Estimating mean
 random variables by betting".
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 

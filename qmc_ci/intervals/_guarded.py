@@ -1,5 +1,7 @@
 """Student's interval, guarded against skewed and light-tailed replicates."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

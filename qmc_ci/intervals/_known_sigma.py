@@ -4,6 +4,8 @@ All but Chebyshev's are centred on the estimator of the same name in `qmc_ci.rob
 Chebyshev's and Catoni's have a one-sided bound of their own; the others keep their two-sided end.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The interval of the sign test."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The methods by name, with what each needs and promises."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """Intervals from the mean and the standard error."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 from scipy import special
 

@@ -1,5 +1,7 @@
 """The run: add levels until the bias fits, and double points until the rest does."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

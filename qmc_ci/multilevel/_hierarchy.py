@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base import Floats, Value
-from .._results import Evidence, Frame, Measurement, selected, unseen_error
+from .._results import Evidence, Interpretation, Measurement, selected, unseen_error
 from ..estimation import check_same_shape
 from ..intervals import t_quantile
 from ._decay import SIGNIFICANT, Decay, fit_decay, slope
@@ -15,7 +15,7 @@ from ._level import Level
 _NO_DECAY = 0.15
 _LEVELS_TO_SEE_NO_DECAY = 6
 _LEVELS_TO_SEE_NO_COUPLING = 4
-_NOTABLE_REACH = 2.5
+_NOTABLE_ALLOWANCE = 2.5
 _LEAST_N_FOR_ZEROS = 64
 # A tail without a mean has a Pareto shape of 1, but a fit may find less, most of all to few values.
 _WILD_SHAPE = 0.7
@@ -36,7 +36,9 @@ class Hierarchy:
         self._means = np.array([np.ravel(part.estimate) for part in self._parts])
         self._errors = np.array([np.ravel(part.standard_error) for part in self._parts])
         self._deviations = np.array([np.ravel(part.deviation) for part in self._parts])
-        self._reaches = np.array([_evidence(part).reach.reshape(2, -1) for part in self._parts])
+        self._allowances = np.array(
+            [_evidence(part).allowance.reshape(2, -1) for part in self._parts]
+        )
         self._quantile = t_quantile(len(first.replicates), (1 - confidence_level) / 2)
 
     @staticmethod
@@ -72,12 +74,12 @@ class Hierarchy:
     @cached_property
     def _sum(self) -> Measurement:
         """The sum of the levels. Their doubts are independent, as their errors are."""
-        reach = np.hypot.reduce(self._reaches, axis=0).reshape(2, *self.shape)
+        allowance = np.hypot.reduce(self._allowances, axis=0).reshape(2, *self.shape)
         return Measurement(
             np.sum([part.replicates for part in self._parts], axis=0),
             deviation=np.hypot.reduce(self._deviations, axis=0).reshape(self.shape)[()],
             eps=max(part.eps for part in self._parts),
-            evidence=Evidence(reach),
+            evidence=Evidence(allowance),
             names=self.names,
             n_evaluations=sum(part.n_evaluations or 0 for part in self._parts),
         )
@@ -89,8 +91,10 @@ class Hierarchy:
         error = np.maximum(
             np.ravel(self._sum.standard_error), np.hypot.reduce(self._errors, axis=0)
         )
-        reach = _evidence(self._sum).reach_at((1 - self._confidence_level) / 2).reshape(2, -1)
-        return self._quantile * error + reach.max(axis=0)
+        allowance = (
+            _evidence(self._sum).allowance_at((1 - self._confidence_level) / 2).reshape(2, -1)
+        )
+        return self._quantile * error + allowance.max(axis=0)
 
     @property
     def rounding(self) -> Floats:
@@ -123,11 +127,13 @@ class Hierarchy:
     @property
     def _matters(self) -> Value:
         """Whether the doubts of a level stand out beside the error of the sum."""
-        return self._reaches.max(axis=1) > _NOTABLE_REACH * np.ravel(self._sum.standard_error)
+        return self._allowances.max(axis=1) > _NOTABLE_ALLOWANCE * np.ravel(
+            self._sum.standard_error
+        )
 
     def best_buy(self, atol: Floats) -> Level:
         """Return the level where doubling removes the most error for its cost."""
-        spread = self._errors + self._reaches.max(axis=1) / self._quantile
+        spread = self._errors + self._allowances.max(axis=1) / self._quantile
         gains = ((spread / atol) ** 2).sum(axis=1) / [level.cost for level in self.levels]
         return self.levels[int(gains.argmax())]
 
@@ -180,7 +186,7 @@ class Hierarchy:
             if matters.any():
                 findings = _evidence(part).findings | findings
         rows = [level.row(part) for level, part in zip(self.levels, self._parts, strict=True)]
-        frame = Frame(
+        interpretation = Interpretation(
             "tail-t",
             self._confidence_level,
             plan=self._rates(),
@@ -190,7 +196,7 @@ class Hierarchy:
         evidence = replace(
             _evidence(self._sum), findings=findings, notes=_evidence(self._parts[0]).notes
         )
-        return self._sum.changed(frame=frame, evidence=evidence)
+        return self._sum.changed(interpretation=interpretation, evidence=evidence)
 
 
 def _evidence(measured: Measurement) -> Evidence:

@@ -10,7 +10,8 @@ from .._base import (
     Value,
 )
 from .._replication import Replicator, resolution
-from .._results import N_FIRST_VALUES, EdgeSearch, Measurement, examined, short_point
+from .._results import Measurement, short_point
+from .._watch import N_FIRST_VALUES, EdgeSearch, examined
 from ..engines import HaltonStream, family_of, is_rebuildable, quad_engines
 from ..estimation import Outputs, Tally, early_sizes, means_and_deviation
 from ._columns import ColumnModel

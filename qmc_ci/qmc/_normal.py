@@ -1,5 +1,7 @@
 """SciPy's `MultivariateNormalQMC`, with our points and our normal quantiles."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """SciPy's `qmc_quad`, with intervals."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, NamedTuple
 
@@ -39,7 +41,7 @@ class QMCQuadResult(_Pair):
 
     _replicates: Floats | None = None  # None for an empty range, whose integral is exact.
     _log_unit: Value = None  # With `log`, the replicates are in units of its exponential.
-    _reach: Floats | None = None  # That of the evidence.
+    _reach: Floats | None = None  # The allowance of the evidence, by its name in pickles.
     _problems: tuple[str, ...] = ()
 
     def confidence_interval(
@@ -104,7 +106,7 @@ def _scaler(widths: Floats) -> Function:
 def _as_result(measured: Measurement, log_unit: Value, widths: Floats, sign: int) -> QMCQuadResult:
     """Return the integral over a box, from the mean over the unit cube."""
     replicates = measured.replicates
-    reach = measured.evidence.reach if measured.evidence else None
+    allowance = measured.evidence.allowance if measured.evidence else None
     if log_unit is None:
         times_volume = _scaler(widths)
         integral = sign * times_volume(measured.estimate)
@@ -112,14 +114,14 @@ def _as_result(measured: Measurement, log_unit: Value, widths: Floats, sign: int
             warn("The integral is beyond the range of double precision. Use `log=True`.")
         result = QMCQuadResult(integral, times_volume(measured.standard_error))
         result._replicates = sign * times_volume(replicates)
-        result._reach = None if reach is None else times_volume(reach[::sign])
+        result._reach = None if allowance is None else times_volume(allowance[::sign])
         return result
     log_unit = log_unit + np.log(widths).sum()
     with np.errstate(divide="ignore"):
         integral = np.log(measured.estimate) + log_unit + (np.pi * 1j if sign < 0 else 0)
         result = QMCQuadResult(integral, np.log(measured.standard_error) + log_unit)
     result._replicates = replicates
-    result._reach = reach
+    result._reach = allowance
     result._log_unit = log_unit
     return result
 

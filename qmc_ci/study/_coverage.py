@@ -1,5 +1,7 @@
 """How often intervals hold, on small samples from pools."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

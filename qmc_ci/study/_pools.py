@@ -1,5 +1,7 @@
 """Pools of many replicates, for a study."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import itertools

@@ -1,5 +1,7 @@
 """Uniform inputs."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from .._base import Floats, as_floats, by_label, check_in_cube, labels_of

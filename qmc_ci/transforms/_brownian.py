@@ -1,5 +1,7 @@
 """Paths of Brownian motion."""
 
+from __future__ import annotations
+
 from collections import deque
 
 import numpy as np

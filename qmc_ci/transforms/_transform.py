@@ -1,5 +1,7 @@
 """What every transform shares."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -52,7 +54,7 @@ class Transform(ABC):
         """
         return [], None
 
-    def _in_order(self) -> "tuple[Transform, Value] | None":
+    def _in_order(self) -> tuple[Transform, Value] | None:
         """Return a transform of the same law whose input j needs no coordinate after the j-th.
 
         With it comes a matrix that tells which coordinates (rows) act on which inputs, or None if

@@ -1,4 +1,4 @@
-"""Every sampler is unbiased: its weights belong to its points."""
+"""The contract of a map, for every map: its weights belong to its points."""
 
 import numba
 import numpy as np
@@ -8,54 +8,123 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
-from qmc_ci._adaptive._affine import Affine, fit_affine
-from qmc_ci._adaptive._on_lines import OnLines, Straightening
-from qmc_ci._adaptive._samplers import Mixture, restored
-from qmc_ci._adaptive._separable import Separable
-from qmc_ci._adaptive._spaces import Region
-from qmc_ci._base import vector_log1p
+from qmc_ci._base import Tagged, vector_log1p
+from qmc_ci._execution import Stage
+from qmc_ci._execution._checkpoint_file import read_stages, write_stages
+from qmc_ci._maps import (
+    Affine,
+    AffineInInputs,
+    Map,
+    Mixture,
+    Periodized,
+    Plain,
+    Separable,
+    Stepwise,
+)
+from qmc_ci._problems import Region
+from tests.support import ALPHA
+
+D = 3
 
 
-def random_maps(seed):
-    rng = np.random.default_rng(seed)
-    z = rng.normal(size=(500, 3))
-    log_weights = -((z @ rng.normal(size=3) - 1) ** 2)
-    affine = fit_affine(z, np.exp(log_weights), Affine.ball(np.zeros(3), 1))
-    separable = Separable.plain(3).improved(z, np.zeros(500), log_weights).widened(0.1)
-    return (
-        affine,
-        separable,
-        OnLines(Straightening(rng.normal(size=3), np.array([2.0, 0, 0.5])), affine),
-    )
+def axes(rng):
+    return stats.ortho_group.rvs(D, random_state=rng)
 
 
-@settings(max_examples=15, derandomize=True, deadline=None)
+def affine(rng):
+    return Affine(axes(rng), rng.uniform(-0.5, 0.5, 2), rng.uniform(0.9, 1.3, 2), rng.random(2) / 4)
+
+
+def separable(rng):
+    z = rng.normal(size=(500, D))
+    return Separable.plain(D).improved(z, np.zeros(500), z @ rng.uniform(-0.5, 0.5, D)).widened(0.1)
+
+
+def stepwise(rng):
+    edges = np.array([[-np.inf, -1, 2, np.inf], [-np.inf, 0.5, np.inf, np.inf]])
+    return Stepwise(np.array([0, 2]), edges, np.array([[0.2, 0.5, 0.3], [0.4, 0.6, 0]]), axes(rng))
+
+
+#: For each tag, a function from a Generator to such a map in D dimensions.
+MAPS = {
+    "plain": lambda rng: Plain(),
+    "periodized": lambda rng: Periodized(),
+    "affine": affine,
+    "separable": separable,
+    "stepwise": stepwise,
+    "affine in the inputs": lambda rng: Mixture.of(
+        AffineInInputs(affine(rng), rng.normal(size=D), np.array([2.0, 0, 0.5])), D
+    ),
+    "mixture": lambda rng: Mixture((affine(rng), separable(rng), stepwise(rng)), (8, 4, 2), D),
+}
+every_map = pytest.mark.parametrize("tag", MAPS)
+
+
+def example(tag):
+    return MAPS[tag](np.random.default_rng(1))
+
+
+def test_every_map_is_listed():
+    ours = [kind for kind in Tagged.kinds.values() if kind.__module__.startswith("qmc_ci._maps")]
+    assert {kind.tag for kind in ours if issubclass(kind, Map)} == set(MAPS)
+
+
+@every_map
+def test_the_weights_average_to_1_and_leave_no_bias(tag):
+    each = example(tag)
+    draw = each.sample(D, seed=1, n=128 * each.period, count=40)
+    weights = np.exp(draw.log_weights) * np.ones(len(draw.points))
+    assert each.is_weighted == (weights != 1).any()
+    for values, exact in (1, 1), (special.ndtr(draw.scores).prod(axis=1), 2.0**-D):
+        means = (weights * values).reshape(40, -1).mean(axis=1)
+        assert abs(means.mean() - exact) <= stats.t.isf(ALPHA, 39) * stats.sem(means)
+
+
+@every_map
+def test_the_ratio_is_that_of_the_points(tag):
+    each = example(tag)
+    z = each.sample(D, seed=2, n=128 * each.period, count=40).scores
+    means = (np.exp(-each.log_ratio(z)) * special.ndtr(z).prod(axis=1)).reshape(40, -1).mean(axis=1)
+    assert stats.ttest_1samp(means, 2.0**-D).pvalue > ALPHA
+
+
+@every_map
+def test_a_map_survives_a_checkpoint(tag, tmp_path):
+    each = example(tag)
+    write_stages(tmp_path / "saved", [Stage(state=each.state())])
+    restored = Map.restored(read_stages(tmp_path / "saved")[0].state)
+    assert restored.describe() == each.describe()
+    for one, other in zip(restored.sample(D, 1, 64), each.sample(D, 1, 64), strict=True):
+        assert_array_equal(one, other)
+
+
+@every_map
+@settings(max_examples=8, derandomize=True, deadline=None)
+@given(start=st.integers(0, 200), n=st.integers(1, 40))
+def test_a_point_does_not_depend_on_its_block(tag, start, n):
+    each = example(tag)
+    streams = each.replicator(D, 1).streams(2, 1, (0, 256))
+    part = each.draw(streams.points(start, n))
+    whole = each.draw(streams.points(0, 256))
+    assert_allclose(part.points, whole.points[start : start + n], 1e-11, 1e-13)
+    assert_allclose(part.log_weights, (whole.log_weights + np.zeros(256))[start:][:n], 1e-11, 1e-11)
+
+
+@settings(max_examples=10, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6))
 def test_a_ratio_is_the_inverse_of_the_jacobian(seed):
-    u = np.random.default_rng(seed).uniform(0.01, 0.99, (1, 3))
-    steps = 1e-8 * np.eye(3)
-    for each in random_maps(seed):
+    rng = np.random.default_rng(seed)
+    u = rng.uniform(0.01, 0.99, (1, D))
+    steps = 1e-8 * np.eye(D)
+    mixtures = [make(rng) for make in MAPS.values()]
+    for each in [part for whole in mixtures for part in getattr(whole, "maps", [whole])]:
+        if each.period > 1:
+            continue
         z = each.scores(u)
         jacobian = np.linalg.det((each.scores(u + steps) - each.scores(u - steps)) / 2e-8)
         assert_allclose(
             np.exp(each.log_ratio(z)) * stats.norm.pdf(z).prod() * abs(jacobian), 1, 1e-4
         )
-
-
-def test_a_mixture_is_unbiased_and_survives_a_checkpoint():
-    sampler = Mixture(random_maps(1), (8, 4, 2), 3)
-    n = sampler.period * 64
-    points = sampler.replicator(4, 1).streams(0, 50, (0, n)).points(0, n)
-    draw = sampler.draw(points)
-    values = np.exp(draw.log_weights) * special.ndtr(draw.points).prod(axis=1)
-    assert stats.ttest_1samp(values.reshape(50, n).mean(axis=1), 1 / 16).pvalue > 1e-4
-    assert_array_equal(restored(sampler.state()).draw(points).log_weights, draw.log_weights)
-
-
-@pytest.mark.parametrize("start", [0, 5, 17, 100])
-def test_interleaved_points_do_not_depend_on_their_block(start):
-    streams = Mixture(random_maps(1), (8, 4, 2), 3).replicator(3, 1).streams(2, 1, (0, 240))
-    assert_array_equal(streams.points(start, 33), streams.points(0, 240)[start : start + 33])
 
 
 @pytest.mark.parametrize("slope", [1e-9, 0.01, 1, 3])

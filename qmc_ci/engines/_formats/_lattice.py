@@ -1,5 +1,7 @@
 """Generating vectors, from arrays or ``lattice`` files."""
 
+from __future__ import annotations
+
 import os
 import re
 from typing import Any

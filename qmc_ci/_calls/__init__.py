@@ -1,0 +1,5 @@
+"""The public calls. Each checks its arguments, builds a problem, and runs it."""
+
+from ._expect import expect
+from ._integrate import integrate
+from ._probability import probability

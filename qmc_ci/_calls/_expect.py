@@ -1,0 +1,135 @@
+"""The mean of a function of random inputs."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._base import Function, PathLike, Seed, as_flag
+from .._execution import Workers
+from .._problems import ControlledMean, Controls, Inputs, LogMean, Mean
+from .._results import Result
+from ._run import run
+from ._settings import Settings
+
+
+def expect(
+    f: Callable[..., Any],
+    inputs: Any,
+    *,
+    args: Any = (),
+    log: bool = False,
+    controls: tuple[Function, Any] | None = None,
+    stochastic: bool = False,
+    atol: ArrayLike = 0,
+    rtol: ArrayLike = 0,
+    budget: int | None = None,
+    confidence_level: float = 0.95,
+    adapt: bool = True,
+    vectorized: bool = True,
+    rng: Seed = None,
+    workers: Workers = 1,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+) -> Result:
+    """Estimate the expectation of a function of random inputs, with an interval for the error.
+
+    A pilot learns which inputs matter most. Its map is then frozen, and fresh RQMC replicates give
+    an unbiased estimate. A peak too narrow for any of the pilot's points can be missed.
+
+    Parameters
+    ----------
+    f : callable
+        Maps inputs of shape (n, d) to values of shape (n,) or (n, ...), or to a dict of outputs.
+        With one bare distribution it gets shape (n,).
+    inputs : distribution, list or dict of distributions, or transform
+        SciPy distributions, which are independent, with plain numbers for constants; with a dict
+        the function gets a dict of columns. Or a ``multivariate_normal`` or ``multivariate_t``. Or
+        a transform from the unit cube that has a dimension ``d``, such as `transforms.Marginals`
+        with a correlation.
+    args : tuple, default: ()
+        Further arguments of the function, after the points.
+    log : bool, default: False
+        Whether f returns the logarithm of an integrand that is nowhere negative; ``-inf`` is
+        allowed. The estimate, its interval, the replicates and `atol` are then on the log scale,
+        and `standard_error` and `rtol` are relative to the integral.
+    controls : (h, means), optional
+        Control variates. h gets the same inputs as f, without `args`, and `means` has the known
+        mean of each of its outputs; a dict matches them by name. The pilot fits the coefficients,
+        even with ``adapt=False``. A mean that the run contradicts gets a warning.
+    stochastic : bool, default: False
+        Whether f has randomness of its own. It then also gets ``rng=``, a Generator that depends
+        only on the seed, the replicate and the block of points, so any workers give the same bits.
+    atol, rtol : float or array_like, default: 0
+        With either, the run stops once each output's interval is within
+        ``max(atol, rtol * abs(estimate))``, and ``result.converged`` says if it got there.
+    budget : int, optional
+        The most points given to the function, the pilot's too; at least 128. The default is
+        ``2**17``, or ``2**26`` with a tolerance.
+    confidence_level : float, default: 0.95
+        The level of the tolerance, and the result's default.
+    adapt : bool, default: True
+        Whether a pilot may learn a map that puts the points where the mass is. Without one the
+        values are not weighted, so intervals that take `bounds` or `sigma` can be used.
+    vectorized : bool, default: True
+        If False, the function takes one point at a time.
+    rng : int or Generator, optional
+        The seed. By default an existing checkpoint supplies it.
+    workers : int, Executor or distributed.Client, default: 1
+        A number of threads (-1 for all cores), a `concurrent.futures.Executor`, or a Dask client.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after two seconds, in a terminal or
+        a notebook.
+    checkpoint : str or path-like, optional
+        A file in which to keep the work. The same call again goes on from there, with a larger
+        budget or a tighter tolerance too.
+
+    Returns
+    -------
+    Result
+        Its default interval is ``"tail-t"``, and its `plan` says what the pilot chose.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the weighted values have a heavy tail or a jump that the replicates miss, if a handful
+        of points carry the sum, or if the tolerance was not met.
+
+    See Also
+    --------
+    probability : For the chance of an event, which may be rare.
+    integrate : For an integral over a box.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> from qmc_ci import expect
+    >>> result = expect(lambda z: np.exp(z.sum(1)), [stats.norm()] * 8, rng=1)
+    >>> print(f"{result.estimate:.1f} {np.exp(4):.1f}")
+    54.6 54.6
+    """
+    log = as_flag(log, "log")
+    if log and controls is not None:
+        raise ValueError(
+            "`controls` cannot be used with `log=True`, as corrected values may be negative."
+        )
+    kind: Any = LogMean if log else Mean
+    if controls is not None:
+        kind = functools.partial(ControlledMean, controls=Controls.of(controls))
+    problem = kind(f, Inputs(inputs), args, vectorized, stochastic)
+    settings = Settings.checked(
+        atol=atol,
+        rtol=rtol,
+        budget=budget,
+        adapt=adapt,
+        confidence_level=confidence_level,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+        checkpoint=checkpoint,
+    )
+    return run(problem, "expect", settings)

@@ -1,0 +1,134 @@
+"""The integral over a range."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import EPS, PathLike, Seed, as_flag
+from .._execution import Workers
+from .._problems import LogMean, Mean, Region
+from .._results import Interpretation, Measurement, Result, report
+from ._run import run
+from ._settings import Settings
+
+
+def _nothing(log: bool, doubts: list[str]) -> Result:
+    """Return the integral over an empty range."""
+    plan = "The range is empty, so the integral is 0."
+    interpretation = Interpretation(log_unit=0.0 if log else None, plan=plan, slack=float(EPS))
+    measured = Measurement(
+        np.zeros(2), n_evaluations=0, jackknifed=True, interpretation=interpretation
+    )
+    return report(measured, problems=doubts, converged=True)
+
+
+def integrate(
+    f: Callable[..., Any],
+    a: ArrayLike,
+    b: ArrayLike,
+    *,
+    args: Any = (),
+    log: bool = False,
+    atol: ArrayLike = 0,
+    rtol: ArrayLike = 0,
+    budget: int | None = None,
+    confidence_level: float = 0.95,
+    adapt: bool = True,
+    vectorized: bool = True,
+    rng: Seed = None,
+    workers: Workers = 1,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+) -> Result:
+    """Integrate over a box, whose sides may be infinite, with an interval for the error.
+
+    A pilot learns where the integrand lives. Its map is then frozen, and fresh RQMC replicates
+    give an unbiased estimate. A peak too narrow for any of the pilot's points can be missed.
+
+    Parameters
+    ----------
+    f : callable
+        Maps points of shape (n, d) to values of shape (n,) or (n, ...), or to a dict of outputs.
+        With scalar limits it gets shape (n,).
+    a, b : float or array_like of shape (d,)
+        The limits. They may be infinite, and each reversed pair changes the sign.
+    args : tuple, default: ()
+        Further arguments of the function, after the points.
+    log : bool, default: False
+        Whether f returns the logarithm of an integrand that is nowhere negative; ``-inf`` is
+        allowed. The estimate, its interval, the replicates and `atol` are then on the log scale,
+        and `standard_error` and `rtol` are relative to the integral.
+    atol, rtol : float or array_like, default: 0
+        With either, the run stops once each output's interval is within
+        ``max(atol, rtol * abs(estimate))``, and ``result.converged`` says if it got there.
+    budget : int, optional
+        The most points given to the function, the pilot's too; at least 128. The default is
+        ``2**17``, or ``2**26`` with a tolerance.
+    confidence_level : float, default: 0.95
+        The level of the tolerance, and the result's default.
+    adapt : bool, default: True
+        Whether a pilot may learn a map that puts the points where the mass is. Without one the
+        values are not weighted, so intervals that take `bounds` or `sigma` can be used.
+    vectorized : bool, default: True
+        If False, the function takes one point at a time.
+    rng : int or Generator, optional
+        The seed. By default an existing checkpoint supplies it.
+    workers : int, Executor or distributed.Client, default: 1
+        A number of threads (-1 for all cores), a `concurrent.futures.Executor`, or a Dask client.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after two seconds, in a terminal or
+        a notebook.
+    checkpoint : str or path-like, optional
+        A file in which to keep the work. The same call again goes on from there, with a larger
+        budget or a tighter tolerance too.
+
+    Returns
+    -------
+    Result
+        Its default interval is ``"tail-t"``, and its `plan` says what the pilot chose.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the weighted values have a heavy tail or a jump that the replicates miss, if a handful
+        of points carry the sum, or if the tolerance was not met.
+
+    See Also
+    --------
+    expect, probability : The same for random inputs.
+    scipy.integrate.cubature : Better for a smooth function of up to three variables.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from qmc_ci import integrate
+    >>> result = integrate(lambda x: np.exp(-(x**2).sum(1)), [-np.inf] * 5, [np.inf] * 5, rng=1)
+    >>> print(f"{result.estimate:.2f} {np.pi**2.5:.2f}")
+    17.49 17.49
+    """
+    region = Region(a, b)
+    log = as_flag(log, "log")
+    if log and region.is_reversed:
+        raise ValueError(
+            "With `log=True` the integral must not be negative, so give `a` below `b`."
+        )
+    if region.is_empty:
+        return _nothing(log, region.doubts())
+    kind = LogMean if log else Mean
+    problem = kind(f, region, args, vectorized)
+    settings = Settings.checked(
+        atol=atol,
+        rtol=rtol,
+        budget=budget,
+        adapt=adapt,
+        confidence_level=confidence_level,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+        checkpoint=checkpoint,
+    )
+    return run(problem, "integrate", settings)

@@ -1,0 +1,135 @@
+"""The chance of an event."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import PathLike, Seed, as_real
+from .._execution import Workers
+from .._problems import Event, Inputs
+from .._results import Result
+from ._run import run
+from ._settings import Settings
+
+
+def _event(below: Any, above: Any) -> tuple[float, float]:
+    between = (
+        "For the chance that g lies between a and b, use `lambda x: abs(g(x) - (a + b) / 2)` with "
+        "`below=(b - a) / 2`."
+    )
+    if below is None and above is None:
+        raise ValueError(f"Give `above`, `below` or both, to say what the event is. {between}")
+    low = -math.inf if below is None or np.all(below == -math.inf) else as_real(below, "below")
+    high = math.inf if above is None or np.all(above == math.inf) else as_real(above, "above")
+    if low >= high:
+        raise ValueError(
+            f"With both limits the event is that g lies outside them, so `below` must be less than "
+            f"`above`; got {low:g} and {high:g}. {between}"
+        )
+    return low, high
+
+
+def probability(
+    g: Callable[..., Any],
+    inputs: Any,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    args: Any = (),
+    atol: ArrayLike = 0,
+    rtol: ArrayLike = 0,
+    budget: int | None = None,
+    confidence_level: float = 0.95,
+    adapt: bool = True,
+    vectorized: bool = True,
+    rng: Seed = None,
+    workers: Workers = 1,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+) -> Result:
+    """Estimate the chance that a function of random inputs passes a limit, however rare that is.
+
+    A pilot walks to the event through rising thresholds of g, and keeps each failure region that
+    it meets. Fresh RQMC replicates then give an unbiased estimate, and an interval within [0, 1].
+
+    Parameters
+    ----------
+    g : callable
+        Maps inputs of shape (n, d) to values of shape (n,) or (n, ...), or to a dict of outputs.
+        With one bare distribution it gets shape (n,). Return the quantity itself, not whether it
+        passed the limit: its values show the way.
+    inputs : distribution, list or dict of distributions, or transform
+        SciPy distributions, which are independent, with plain numbers for constants; with a dict
+        the function gets a dict of columns. Or a ``multivariate_normal`` or ``multivariate_t``. Or
+        a transform from the unit cube that has a dimension ``d``, such as `transforms.Marginals`
+        with a correlation.
+    above, below : float, optional
+        The event is ``g > above``, ``g < below``, or with both, either of the two.
+    args : tuple, default: ()
+        Further arguments of the function, after the points.
+    atol, rtol : float or array_like, default: 0
+        With either, the run stops once each output's interval is within
+        ``max(atol, rtol * abs(estimate))``, and ``result.converged`` says if it got there.
+    budget : int, optional
+        The most points given to the function, the pilot's too; at least 128. The default is
+        ``2**17``, or ``2**26`` with a tolerance.
+    confidence_level : float, default: 0.95
+        The level of the tolerance, and the result's default.
+    adapt : bool, default: True
+        Whether a pilot may learn a map that puts the points where the mass is. Without one the
+        values are not weighted, so intervals that take `bounds` or `sigma` can be used.
+    vectorized : bool, default: True
+        If False, the function takes one point at a time.
+    rng : int or Generator, optional
+        The seed. By default an existing checkpoint supplies it.
+    workers : int, Executor or distributed.Client, default: 1
+        A number of threads (-1 for all cores), a `concurrent.futures.Executor`, or a Dask client.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after two seconds, in a terminal or
+        a notebook.
+    checkpoint : str or path-like, optional
+        A file in which to keep the work. The same call again goes on from there, with a larger
+        budget or a tighter tolerance too.
+
+    Returns
+    -------
+    Result
+        Its default interval is ``"tail-t"``, and its `plan` says what the pilot chose.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the weighted values have a heavy tail or a jump that the replicates miss, if a handful
+        of points carry the sum, or if the tolerance was not met.
+
+    See Also
+    --------
+    expect : For the mean of g.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from qmc_ci import probability
+    >>> result = probability(lambda z: z.sum(1), [stats.norm()] * 8, above=12, rng=1)
+    >>> print(f"{result.estimate:.2g} {stats.norm.sf(12 / 8**0.5):.2g}")
+    1.1e-05 1.1e-05
+    """
+    below, above = _event(below, above)
+    problem = Event(g, Inputs(inputs), args, vectorized, below=below, above=above)
+    settings = Settings.checked(
+        atol=atol,
+        rtol=rtol,
+        budget=budget,
+        adapt=adapt,
+        confidence_level=confidence_level,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+        checkpoint=checkpoint,
+    )
+    return run(problem, "probability", settings)

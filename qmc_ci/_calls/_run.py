@@ -1,0 +1,203 @@
+"""A run of the calls: the plan, and then the estimator's replicates under it."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .._base import EPS, Floats
+from .._execution import Scheduler, State
+from .._learning import Evaluator, Plan, make_plan
+from .._problems import FailureRule, Failures, Loss, Problem
+from .._replication import as_seed
+from .._results import NOTABLE, Interpretation, Measurement, Result, report
+from .._watch import Watch, examined
+from ..estimation import AtPoints, DoublingRun, StoppingRule, Sums, block_rows
+from . import _doubts
+from ._settings import Settings
+from ._weighted import WeightedModel, WeightedSums, sum_at_limit
+
+_ROUND_SIZE = "size of the pilot's rounds"
+_REMEDY = "Keep to the 'tail-t' interval, and try a larger `budget` or a change of variables."
+_NOISY = (
+    "The function gives other values when it is called again at the same points. The interval "
+    "allows for that, but to make the run repeatable use `expect` with `stochastic=True`."
+)
+
+
+class Planned(NamedTuple):
+    """A frozen plan, with what a checkpoint knows it by."""
+
+    plan: Plan
+    identity: dict[str, Any]
+
+    @property
+    def seed(self) -> int:
+        return self.identity["seed"]
+
+
+def planned(problem: Problem, call: str, settings: Settings) -> Planned:
+    """Take the plan from the checkpoint, or else make one."""
+    request = settings.request
+    d = problem.space.d
+    with settings.scheduler() as scheduler:
+        earlier = scheduler.saved_identity()
+        seed = as_seed(earlier.get("seed") if settings.rng is None else settings.rng)
+        identity = {"kind of run": call, "d": d, "seed": seed, "value of `adapt`": request.adapt}
+        identity |= problem.identity()
+        # A pilot that was stopped keeps to its rounds, so that a larger budget finds their values.
+        size = min(earlier.get(_ROUND_SIZE, request.round_size), request.round_size)
+        saved = scheduler.memo(identity if earlier else identity | {_ROUND_SIZE: size}, {})
+        if saved:
+            plan = scheduler.restored(functools.partial(Plan.of_any_version, d=d), saved)
+        else:
+            evaluate = Evaluator(problem, scheduler, seed, request.most_searches)
+            plan = make_plan(evaluate, request, size)
+    return Planned(plan, identity)
+
+
+def run(problem: Problem, call: str, settings: Settings) -> Result:
+    """Return the result of a call."""
+    plan, identity = frozen = planned(problem, call, settings)
+    d = problem.space.d
+    model = WeightedModel(
+        problem.f, vectorized=problem.vectorized, problem=problem, plan=plan, block=(frozen.seed,)
+    )
+    rows = min(block_rows(d, model), plan.most_rows)
+    job = WeightedSums(
+        plan.map.replicator(d, frozen.seed), model, plan.n_replicates, (0, plan.n), rows
+    )
+    return _PlannedRun(
+        job,
+        settings.workers,
+        settings.progress,
+        settings.checkpoint,
+        (_NOISY,) if plan.is_noisy else (),
+        problem=problem,
+        plan=plan,
+        identity=identity,
+        settings=settings,
+        rule=FailureRule(problem, settings.request.most_searches),
+    ).finish()
+
+
+@dataclass(frozen=True, kw_only=True)
+class _PlannedRun(DoublingRun):
+    """Replicates under a plan, which the checkpoint keeps ahead of them."""
+
+    problem: Problem
+    plan: Plan
+    identity: dict[str, Any]
+    settings: Settings
+    rule: FailureRule
+    _size_option: ClassVar[str] = "budget"
+
+    @property
+    def _interpretation(self) -> Interpretation:
+        shared = Interpretation(
+            "tail-t",
+            self.settings.level,
+            is_weighted=self.plan.map.is_weighted,
+            plan=self.plan.text,
+        )
+        return self.problem.interpretation(shared, self.plan.log_unit)
+
+    def _scheduler(self) -> Scheduler:
+        scheduler = self.settings.scheduler()
+        scheduler.memo(self.identity, self.plan.state())
+        return scheduler
+
+    @property
+    def _most_edge_tests(self) -> int:
+        return self.settings.request.most_edge_tests
+
+    def _examined(self, measured: Measurement, watch: Watch) -> Measurement:
+        is_weighted = self.plan.map.is_weighted
+        count = self.plan.log_unit.size
+        watch = replace(
+            watch,
+            extremes=watch.extremes[:count],
+            early_sums=watch.early_sums[:count],
+            notable=_doubts.NOTABLE_UNDER_TAIL_T if self._interpretation.is_weighted else NOTABLE,
+            keeps_sign=is_weighted and not self.plan.coefficients.size,
+            subject=self.problem.subject + (" (as weighted)" if is_weighted else ""),
+            remedy=_REMEDY,
+        )
+        own = examined(self.problem.without_controls(measured, self.plan.like), watch)
+        own = _doubts.with_notes_for_warnings(own, self.problem, self.plan)
+        finding, biases = self.problem.control_bias(measured, self.plan.coefficients)
+        if not finding:
+            return own
+        return _doubts.with_doubt(own, biases.reshape(np.shape(own.estimate)), {"control": finding})
+
+    def _loss(self, scheduler: Scheduler, failures: Failures, n: int) -> Loss:
+        """Return what may lie where f failed, among replicates of n points."""
+        model = self.problem.model(
+            of_scores=True, block=(self.identity["seed"],), like=self.plan.like
+        )
+
+        def evaluate(z: Floats) -> Floats:
+            return scheduler.values(AtPoints(model, z, self.plan.labels))
+
+        return self.rule.loss(failures, n * self.plan.n_replicates, self.plan.seen, evaluate)
+
+    def _run_stage(
+        self, scheduler: Scheduler, job: Sums, earlier: list[State], known: State | None
+    ) -> State:
+        def check(state: State, outcome: State) -> None:
+            failures = Failures.in_states(outcome) and Failures.in_states(*earlier, state, outcome)
+            if failures:
+                loss = self._loss(scheduler, failures, job.cuts[-1])
+                self.rule.refuse_if_ordinary(loss, self.plan.seen, outcome["eps"])
+
+        return scheduler.run(job, probed=bool(earlier), known=known, check=check)
+
+    def stages(self, scheduler: Scheduler) -> Iterator[tuple[Measurement, DoublingRun]]:
+        for measured, run in super().stages(scheduler):
+            failures = Failures.in_states(*run.done)
+            losses = [self.plan.loss] if self.plan.loss else []
+            if failures:
+                losses.append(self._loss(scheduler, failures, measured.n or 0))
+            measured = _doubts.with_rounding(
+                measured, self.problem, self.plan, sum_at_limit(*run.done)
+            )
+            measured = _doubts.with_rare_values(measured, self.plan)
+            measured = _doubts.with_losses(measured, losses, self.rule, self.plan)
+            if self.problem.is_indicator:
+                measured = _doubts.with_unseen_event(measured, self.plan)
+            interpretation = replace(
+                self._interpretation, covers_rounding=bool(measured.eps <= EPS)
+            )
+            further = self.plan.spent + self.rule.n_evaluations(failures)
+            yield (
+                measured.changed(interpretation=interpretation).with_more_evaluations(further),
+                run,
+            )
+
+    def finish(self) -> Result:
+        """Double the points until the tolerance is met, or without one as the budget allows."""
+        request = self.settings.request
+        max_n = max(
+            (request.usable_budget - self.plan.spent) // self.plan.n_replicates, self.plan.n
+        )
+        least = self.plan.spent + self.plan.n * self.plan.n_replicates
+        if request.budget < least:
+            raise ValueError(
+                f"This run has begun with a `budget` of {least:,}; give at least that."
+            )
+        rule = StoppingRule(request.atol, request.rtol, self.settings.level, "tail-t", max_n)
+        if request.has_tolerance:
+            return self.to_tolerance(rule)
+        max_n = min(max_n, self.first_stage.replicator.max_n)
+        with self._scheduler() as scheduler:
+            for measured, run in self.stages(scheduler):
+                if 2 * (measured.n or 0) > max_n and len(run.done) >= len(self.done):
+                    break
+        return report(measured, self.notes, resume=functools.partial(run._refine, rule))
+
+    def _refine(self, rule: StoppingRule, **changes: Any) -> Result:
+        settings = self.settings.refined(**changes)
+        failure_rule = replace(self.rule, most_searches=settings.request.most_searches)
+        return replace(self, settings=settings, rule=failure_rule).finish()

@@ -1,0 +1,103 @@
+"""The weighted values that the estimator averages, and the job that sums them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base import Floats, Value
+from .._execution import State
+from .._learning import Plan
+from .._maps import Draw
+from .._problems import Failures, Problem
+from ..estimation import Model, Outputs, Sums, describe_inputs
+
+_AT_LIMIT = "sum at the limit"
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightedModel(Model):
+    """The integrand as a function of the map's points."""
+
+    problem: Problem
+    plan: Plan
+    #: The seed, and then the replicate and the first point of the block.
+    block: tuple[int, ...]
+    #: If given, it gets what a block shows besides its sums, as parts of a state.
+    remarks: list[State] | None = None
+
+    @property
+    def is_stochastic(self) -> bool:
+        return self.problem.is_stochastic
+
+    def for_block(self, replicate: int, start: int) -> Model:
+        return (
+            replace(self, block=(self.block[0], replicate, start)) if self.is_stochastic else self
+        )
+
+    def __call__(self, points: Floats) -> Outputs:
+        draw = self.plan.map.draw(points)
+        model = self.problem.model(of_scores=draw.are_scores, block=self.block, like=self.plan.like)
+        outputs = model(draw.points.copy()).in_order(self.plan.labels)
+        usable = self.problem.usable(outputs.values)
+        weighted = self.problem.weighted(usable, draw, self.plan.log_unit)
+        if not np.isfinite(weighted).all():
+            raise ValueError(
+                "The integrand times its weight is beyond the range of a float. The integral may "
+                "diverge, or lie in a peak that the first points missed. "
+                + self.problem.overflow_remedy
+            )
+        if self.remarks is not None:
+            self.remarks.extend(self._remarks(draw, outputs.values, weighted))
+        controls = self.problem.control_terms(
+            draw, self.plan.control_labels, lambda h: h(draw.points.copy())
+        )
+        terms = Outputs(weighted, self.problem.rounding(outputs.eps), outputs.labels)
+        return self.problem.corrected(terms, controls.values, self.plan.coefficients)
+
+    def _remarks(self, draw: Draw, values: Floats, weighted: Floats) -> Iterator[State]:
+        is_failed = self.problem.is_failed(values)
+        if is_failed.any():
+            yield Failures.at(draw, values, is_failed).state()
+        is_at_limit = self.problem.space.is_at_limit(draw.points) if draw.are_scores else False
+        if np.any(is_at_limit):
+            yield {_AT_LIMIT: np.abs(weighted[is_at_limit]).sum(axis=0).ravel()}
+
+    def sample_inputs(self, d: int) -> Floats:
+        return self.problem.sample_inputs()
+
+    def describe(self, point: Floats) -> str:
+        return describe_inputs(self.problem.inputs(self.plan.map.draw(point[None]), 0))
+
+
+class WeightedSums(Sums):
+    """The sums of a `WeightedModel`.
+
+    Its states also hold the points at which f failed, and the sum as far out as floats reach.
+    """
+
+    model: WeightedModel
+
+    def compute(self, first: int, count: int) -> State:
+        remarks: list[State] = []
+        recording = replace(self, model=replace(self.model, remarks=remarks))
+        return Sums.compute(recording, first, count) | _joined_remarks(*remarks)
+
+    def fold(self, state: State, first: int, part: State) -> State:
+        return super().fold(state, first, part) | _joined_remarks(state, part)
+
+    def may_reuse(self, outcome: State) -> bool:
+        return not Failures.in_states(outcome)  # The function may have been mended since.
+
+
+def sum_at_limit(*states: State) -> Value:
+    """Return for each output the sum of the sizes of the weighted values at the limit."""
+    return sum(state.get(_AT_LIMIT, 0) for state in states)
+
+
+def _joined_remarks(*states: State) -> State:
+    failures = Failures.in_states(*states)
+    at_limit = sum_at_limit(*states)
+    return (failures.state() if failures else {}) | (
+        {_AT_LIMIT: at_limit} if np.any(at_limit) else {}
+    )

@@ -1,0 +1,224 @@
+"""What a learner can ask of the pilot: its points, more values, and the trials so far."""
+
+import math
+
+import numpy as np
+
+from .._base import Floats, Ints, Value
+from .._maps import Draw, Map, Plain
+from .._problems import Problem, fit_coefficients
+from .._results import for_each_output
+from ..estimation import names_of
+from ._evaluator import Evaluator
+from ._pool import Pool, Round, effective_size, finite
+from ._rare import RareRound, RareValues
+from ._request import LEAST_ROUND, Request
+from ._trial import N_REPLICATES, Trial
+
+MOST_LEARNED = 512
+#: More rounds than these have not paid for themselves.
+_MOST_ROUNDS = 24
+_USUAL_ROUNDS = 8
+#: A lattice whose variance falls with this power of n may only be starting to resolve a smooth f.
+_PROMISING_RATE = 2.5
+_ROUNDS_OF_A_LONG_TRIAL = 4
+#: Plain points are faster and need no weights, so a map must beat them by this factor.
+_PLAIN_BONUS = 2
+#: Below this effective share of plain points, their spread says little about their error.
+_RESOLVED_SHARE = 1 / 20
+#: To bound its memory, a pilot learns from so many outputs, and a round has at most so many values.
+_MOST_FOLLOWED = 64
+_MOST_VALUES = 2**23
+_LARGEST_TERM = 1e100  # Its square is still finite.
+
+
+def _followed(problem: Problem, draw: Draw, values: Floats) -> Ints:
+    """Return outputs that are evenly spaced, and those whose mass has the fewest points."""
+    count = values.shape[1]
+    if count <= _MOST_FOLLOWED:
+        return np.arange(count)
+    log_weights = problem.log_weights(draw, 1)
+    sizes = np.array([effective_size(problem.log_sizes(each) + log_weights) for each in values.T])
+    hardest = np.argsort(np.where(sizes > 0, sizes, np.inf))[: _MOST_FOLLOWED // 2]
+    return np.union1d(np.linspace(0, count - 1, _MOST_FOLLOWED // 2).astype(np.int64), hardest)
+
+
+class Pilot:
+    """Spends rounds of `size` points. It begins with a trial of plain points."""
+
+    #: All the points whose density is known, with their values.
+    pool: Pool
+    #: The outputs that it learns from.
+    followed: Ints
+
+    def __init__(
+        self, evaluate: Evaluator, request: Request, size: int, rare: RareValues | None
+    ) -> None:
+        self.evaluate = evaluate
+        self.problem = evaluate.problem
+        self.request = request
+        self.size = size
+        #: The number of leading scores that maps may change.
+        self.width = min(self.problem.space.d, MOST_LEARNED)
+        #: Sentences for `Result.plan`.
+        self.remarks: list[str] = []
+        self._most = min(request.budget // 2, _MOST_ROUNDS * size)
+        self._n_points = request.scale - _USUAL_ROUNDS * size
+        self.rare_round: RareRound | None = None
+        self.trials = [self._first_trial()]
+        #: Whether plain points reach all the mass that is known, so that their trial holds.
+        self.is_resolved = self._has_enough_points()
+        if rare:
+            self._visit(rare)
+
+    @property
+    def rounds_left(self) -> float:
+        """The rounds that it may still spend, trials included."""
+        return (self._most - self.evaluate.spent) / self.size
+
+    @property
+    def has_room_for_a_trial(self) -> bool:
+        return self.rounds_left > 1.3  # A trial is whole periods of a map, so it may be larger.
+
+    def rng(self) -> np.random.Generator:
+        """Return random numbers that depend on the seed and on the points spent alone."""
+        return np.random.default_rng(self.evaluate.seed_for("learner", self.evaluate.spent))
+
+    def sample(self, proposal: Map, n: int | None = None) -> None:
+        """Add the points of a map to the pool; by default, a round of them."""
+        self._sampled(proposal, n or self.size)
+
+    def values_at(self, z: Floats) -> Round:
+        """Evaluate the function at any scores, on all the workers. They do not join the pool."""
+        draw = Draw(z)
+        return self._round(draw, self.problem.usable(self.evaluate.values(draw)), Plain())
+
+    def try_out(self, candidate: Map) -> Trial:
+        """Add a trial of about one round."""
+        self.trials.append(self._trial(candidate, self.size))
+        return self.trials[-1]
+
+    def error(self, trial: Trial) -> float:
+        """Predict the relative error of the run, with that from rare values which it may miss."""
+        error = trial.error(self.pool, self._n_points)
+        if self.rare_round is None:
+            return error
+        shortfall = self.rare_round.shortfall(trial.map, finite(self.log_masses()))
+        return math.hypot(error, np.linalg.norm(shortfall.missed(self._n_points)))
+
+    @property
+    def best(self) -> Trial:
+        """The trial whose map the run would use."""
+        errors = [self.error(trial) for trial in self.trials]
+        errors[0] /= _PLAIN_BONUS
+        return self.trials[int(np.argmin(errors))]
+
+    def meets_tolerance_cheaply(self) -> bool:
+        """Tell whether plain points would do so for less than a map costs to learn."""
+        if not (self.request.has_tolerance and self.is_resolved):
+            return False
+        plain = self.trials[0]
+        means = plain.residuals.mean(axis=1)
+        names = names_of(self.evaluate.labels)
+        atol, rtol = (
+            for_each_output(each, name, self.evaluate.shape, names).ravel()[self.followed]
+            for name, each in (("atol", self.request.atol), ("rtol", self.request.rtol))
+        )
+        with np.errstate(all="ignore"):
+            absolute = atol * (1 if self.problem.is_log else np.exp(-plain.log_unit))
+            tolerance = np.maximum(absolute, rtol * np.abs(means.mean(axis=0)))
+        # Three standard errors, at the Monte Carlo rate, after as many points as a pilot takes.
+        reach = 3 * means.std(axis=0, ddof=1) / math.sqrt(N_REPLICATES * _USUAL_ROUNDS)
+        return bool((reach <= tolerance).all())
+
+    def prolong_promising_trials(self) -> None:
+        """Give a longer trial to a candidate that is behind, but gaining fast."""
+        size = _ROUNDS_OF_A_LONG_TRIAL * self.size
+        for k, trial in enumerate(self.trials):
+            has_room = self.rounds_left >= _ROUNDS_OF_A_LONG_TRIAL and size <= self._longest_round
+            if has_room and trial.rate >= _PROMISING_RATE and trial is not self.best:
+                self.trials[k] = self._trial(trial.map, size)
+
+    def log_masses(self) -> Floats:
+        """Return the logarithm of the integral of each output's absolute value, flat."""
+        logs = self.evaluate.seen().log_sizes
+        logs[self.followed] = self.pool.log_masses
+        return logs
+
+    @property
+    def _longest_round(self) -> int:
+        """The most points, a power of 2, whose values are held at once."""
+        fitting = _MOST_VALUES >> (math.prod(self.evaluate.shape) - 1).bit_length()
+        return max(fitting, LEAST_ROUND)
+
+    def _has_enough_points(self) -> bool:
+        columns = list(self.pool.log_sizes.T)
+        if len(columns) > 1 and self.pool.margins is None:  # Some outputs of a mean are just 0.
+            columns = [column for column in columns if column.max() > -np.inf]
+        return all(effective_size(each) > _RESOLVED_SHARE * len(each) for each in columns)
+
+    def _visit(self, rare: RareValues) -> None:
+        plain_error = self.error(self.trials[0])
+        draw, values = self._sampled(rare.spread, self.size // 2)
+        self.rare_round = RareRound(rare, self.evaluate, draw, values)
+        self.rare_round.matters = self.error(self.trials[0]) > _PLAIN_BONUS * plain_error
+        self.is_resolved &= not self.rare_round.matters
+
+    def _drawn(self, proposal: Map, n: int, count: int) -> Draw:
+        seed = self.evaluate.seed_for("pilot", self.evaluate.spent)
+        # The replicates of a linear scramble are too often too close to judge an error by.
+        return proposal.sample(self.problem.space.d, seed, n, count, "nus")
+
+    def _round(self, draw: Draw, values: Floats, proposal: Map) -> Round:
+        flat = values.reshape(len(values), -1)[:, self.followed]
+        jacobian = self.problem.log_weights(Draw(draw.points, draw.are_scores), 2)
+        z = np.ascontiguousarray(draw.scores[:, : self.width])
+        return Round(
+            z, self.problem.log_sizes(flat) + jacobian, self.problem.margins(flat), proposal
+        )
+
+    def _sampled(self, proposal: Map, n: int, count: int = 1) -> tuple[Draw, Floats]:
+        draw = self._drawn(proposal, n, count)
+        values = self.evaluate(draw)
+        if proposal.has_quick_ratio:
+            self.pool = Pool(self._round(draw, values, proposal), self.pool)
+        return draw, values
+
+    def _first_trial(self) -> Trial:
+        # The coefficients of controls carry over better from larger nets.
+        size = self.size * (2 if self.problem.control_means.size else 1)
+        draw = self._drawn(Plain(), size // N_REPLICATES, N_REPLICATES)
+        values = self.evaluate(draw)
+        self.followed = _followed(self.problem, draw, values.reshape(len(values), -1))
+        self.size = min(self.size, self._longest_round)
+        self.pool = Pool(self._round(draw, values, Plain()))
+        self.evaluate.check_rows(draw, values)
+        return self._judged(Plain(), draw, values)
+
+    def _trial(self, candidate: Map, size: int) -> Trial:
+        periods = size / N_REPLICATES / candidate.period
+        n = candidate.period << max(round(math.log2(periods) - 0.25), 0)
+        return self._judged(candidate, *self._sampled(candidate, n, N_REPLICATES))
+
+    def _judged(self, candidate: Map, draw: Draw, values: Floats) -> Trial:
+        flat = values.reshape(len(values), -1)
+        log_units = finite(self.log_masses())
+
+        def by_replicate(terms: Floats) -> Floats:
+            shape = N_REPLICATES, len(terms) // N_REPLICATES, terms.shape[1]
+            return terms.reshape(shape).clip(-_LARGEST_TERM, _LARGEST_TERM)
+
+        def terms_of(outputs: Value) -> Floats:
+            return by_replicate(self.problem.weighted(flat[:, outputs], draw, log_units[outputs]))
+
+        controls = by_replicate(self.evaluate.controls(draw))
+        coefficients = np.zeros((controls.shape[2], flat.shape[1]))
+        for first in range(0, flat.shape[1] if controls.size else 0, _MOST_FOLLOWED):
+            outputs = slice(first, first + _MOST_FOLLOWED)
+            coefficients[:, outputs] = fit_coefficients(
+                terms_of(outputs), controls, candidate.period
+            )
+        terms = terms_of(self.followed)
+        explained = (controls - self.problem.control_means) @ coefficients[:, self.followed]
+        in_units = coefficients * np.exp(log_units) if controls.size else coefficients
+        return Trial(candidate, terms, log_units[self.followed], terms - explained, in_units)

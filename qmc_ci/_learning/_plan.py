@@ -1,0 +1,63 @@
+"""The plan of a run: all that is frozen before its replicates."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from .._base import Floats, Tagged, is_tagged
+from .._execution import State
+from .._maps import Map, untagged_map
+from .._problems import Loss, Seen
+from ..estimation import Labels, Outputs
+from ._rare import Shortfall
+
+#: A block of the run has at most so many values, which bounds the memory for many outputs.
+MOST_IN_A_BLOCK = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(Tagged, tag="plan"):
+    """All that the replicates depend on, besides the function and the seed."""
+
+    map: Map
+    n_replicates: int
+    #: The points of a replicate in the first stage.
+    n: int
+    #: The points spent before the replicates.
+    spent: int
+    text: str
+    #: For each output, the logarithm of its unit; and the mass, in that unit, that lies as far out
+    #: as floats reach.
+    log_unit: Floats
+    mass_at_limit: Floats
+    is_noisy: bool
+    labels: Labels
+    #: Of shape (control, output).
+    coefficients: Floats
+    control_labels: Labels
+    #: What the pilot's finite values showed: see `Seen`.
+    log_sizes: Floats
+    centre: Floats
+    #: The most points in a block.
+    most_rows: int = MOST_IN_A_BLOCK
+    #: What may lie where f failed in the pilot, and at rare values of the inputs.
+    loss: Loss | None = None
+    shortfall: Shortfall | None = None
+
+    @property
+    def seen(self) -> Seen:
+        return Seen(self.log_sizes, self.centre, self.log_unit.shape, self.labels)
+
+    @property
+    def like(self) -> Outputs:
+        """Outputs of no point, with the shape and the labels of the function's."""
+        return Outputs(np.empty((0, *self.log_unit.shape)), labels=self.labels)
+
+    @classmethod
+    def of_any_version(cls, state: State, d: int) -> "Plan":
+        """Return the plan in a checkpoint, for a problem of d dimensions."""
+        if is_tagged(state):
+            return cls.restored(state)
+        kept = {field.name: state[field.name] for field in fields(cls) if field.name in state}
+        unknown = np.full(state["log_unit"].size, -np.inf)
+        return cls(untagged_map(state), log_sizes=unknown, centre=np.zeros(d), **kept)

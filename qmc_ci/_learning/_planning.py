@@ -1,0 +1,111 @@
+"""From a problem to its plan, with a pilot or without one."""
+
+import textwrap
+from dataclasses import replace
+
+import numpy as np
+
+from .._base import Floats
+from .._maps import Map, Plain
+from .._results import short_point
+from ._choice import choose
+from ._evaluator import Evaluator
+from ._pilot import MOST_LEARNED, Pilot
+from ._plan import MOST_IN_A_BLOCK, Plan
+from ._rare import RareRound, RareValues
+from ._request import Request
+
+_LEAST_BUDGET_FOR_A_PILOT = 2**11
+_POINTS_OF_A_CHECK = 16
+
+
+def make_plan(evaluate: Evaluator, request: Request, size: int) -> Plan:
+    """Run the pilot, if there is to be one, in rounds of `size` points."""
+    space = evaluate.problem.space
+    has_controls = evaluate.problem.control_means.size > 0
+    has_room = request.budget >= _LEAST_BUDGET_FOR_A_PILOT
+    if has_controls and not has_room:
+        raise ValueError(
+            f"To fit `controls` takes a `budget` of at least {_LEAST_BUDGET_FOR_A_PILOT:,}."
+        )
+    rare = RareValues.of(space, min(space.d, MOST_LEARNED), request.fewest_points)
+    if has_room and (request.adapt or has_controls):
+        return _after_a_pilot(Pilot(evaluate, request, size, rare))
+    return _after_a_check(evaluate, request, rare)
+
+
+def _after_a_check(evaluate: Evaluator, request: Request, rare: RareValues | None) -> Plan:
+    """Try the function on a few points, and on more for the unit of logarithms or rare values."""
+    problem = evaluate.problem
+    n = int(np.clip(request.budget // 64, _POINTS_OF_A_CHECK, 1024))
+    count = n if problem.is_log else _POINTS_OF_A_CHECK
+    draw = Plain().sample(problem.space.d, evaluate.seed_for("check"), count)
+    evaluate.check_rows(draw, evaluate(draw))
+    rare_round = None
+    if rare:
+        draw = rare.spread.sample(problem.space.d, evaluate.seed_for("rare"), n)
+        rare_round = RareRound(rare, evaluate, draw, evaluate(draw))
+    lines = ["Plain Sobol' points, without a pilot."]
+    if request.adapt:
+        lines.append(f"A pilot takes a budget of {_LEAST_BUDGET_FOR_A_PILOT:,}.")
+    return _plan(evaluate, request, Plain(), lines, evaluate.seen().log_sizes, rare_round)
+
+
+def _after_a_pilot(pilot: Pilot) -> Plan:
+    best = choose(pilot) if pilot.request.adapt else pilot.trials[0]
+    opening = f"A pilot of {pilot.evaluate.spent:,} points chose {best.map.describe()}."
+    if best.map.is_defensive:
+        opening += f" One point in {best.map.period} stays plain, to guard what the map misses."
+    reasons = list(pilot.remarks) if pilot.request.adapt else ["It only fitted the controls."]
+    if len(pilot.trials) > 1:
+        errors = [f"{pilot.error(each):.1g} for {each.map.describe()}" for each in pilot.trials]
+        reasons.insert(0, f"Predicted relative error: {', '.join(errors)}.")
+    if best.coefficients.any():
+        reasons.append(
+            f"The controls get the coefficients {short_point(best.coefficients.ravel())}."
+        )
+    elif best.coefficients.size:
+        reasons.append("The controls did not help.")
+    lines = [opening, " ".join(reasons)]
+    plan = _plan(
+        pilot.evaluate, pilot.request, best.map, lines, pilot.log_masses(), pilot.rare_round
+    )
+    return replace(
+        plan, coefficients=best.coefficients, mass_at_limit=_mass_at_limit(pilot, plan.log_unit)
+    )
+
+
+def _mass_at_limit(pilot: Pilot, log_unit: Floats) -> Floats:
+    logs = np.full(log_unit.size, -np.inf)
+    logs[pilot.followed] = pilot.pool.log_mass_in(pilot.problem.space.is_at_limit(pilot.pool.z))
+    return np.exp(np.minimum(logs - log_unit.ravel(), 700)).reshape(log_unit.shape)
+
+
+def _plan(
+    evaluate: Evaluator,
+    request: Request,
+    chosen: Map,
+    lines: list[str],
+    log_sizes: Floats,
+    rare_round: RareRound | None,
+) -> Plan:
+    log_unit = evaluate.problem.log_unit(log_sizes)
+    n_replicates, n = request.sizes(evaluate.spent, chosen.period)
+    return Plan(
+        map=chosen,
+        n_replicates=n_replicates,
+        n=n,
+        spent=evaluate.spent,
+        text="\n".join(textwrap.fill(line, 88) for line in lines if line),
+        log_unit=log_unit.reshape(evaluate.shape),
+        mass_at_limit=np.zeros(evaluate.shape),
+        is_noisy=evaluate.is_noisy,
+        labels=evaluate.labels,
+        coefficients=np.empty(0),
+        control_labels=evaluate.control_labels,
+        log_sizes=log_sizes,
+        centre=evaluate.seen().centre,
+        most_rows=max(MOST_IN_A_BLOCK >> (log_unit.size - 1).bit_length(), 16),
+        loss=evaluate.loss,
+        shortfall=rare_round.shortfall(chosen, log_unit) if rare_round else None,
+    )

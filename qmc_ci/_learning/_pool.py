@@ -1,0 +1,157 @@
+"""All the points of a pilot, weighted as if they came from one mixture of its rounds."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._base import Floats, Value
+from .._maps import Map, log_sum
+
+#: That of the flattest target; a log-likelihood of -1e10 then still has a shape.
+_LEAST_LOG_POWER = -25.0
+
+
+def effective_size(log_weights: Floats) -> float:
+    """Return how many equally weighted points these are worth."""
+    top = log_weights.max(initial=-np.inf)
+    if top == -np.inf:
+        return 0.0
+    weights = np.exp(log_weights - top)
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def finite(logs: Floats) -> Floats:
+    """Return logarithms for use as units, with 1 in the place of 0."""
+    return np.where(logs > -np.inf, logs, 0)
+
+
+class Target(NamedTuple):
+    """Weights for the integrand, or for the nearest easier one that enough points speak for."""
+
+    log_weights: Floats
+    #: Whether it is the integrand itself.
+    is_final: bool
+
+
+class Round(NamedTuple):
+    """Leading scores, with the logarithms of the integrand's sizes (point, output) there."""
+
+    z: Floats
+    log_sizes: Floats
+    #: For an event, how far inside it the values are.
+    margins: Floats | None
+    proposal: Map
+
+    def log_density(self, z: Floats) -> Value:
+        """Return the logarithm of the points that this round has near z, over plain density."""
+        return np.log(len(self.z)) + self.proposal.log_ratio(z)
+
+
+class Pool:
+    """The points of some rounds. See Cornuet et al., "Adaptive multiple importance sampling"."""
+
+    def __init__(self, added: Round, earlier: "Pool | None" = None) -> None:
+        self._rounds: list[Round] = [*(earlier._rounds if earlier else []), added]
+        self.z = np.vstack([each.z for each in self._rounds])
+        self.log_sizes = np.vstack([each.log_sizes for each in self._rounds])
+        densities = [log_sum([each.log_density(added.z) for each in self._rounds])]
+        if earlier:
+            densities.insert(0, np.logaddexp(-earlier.log_base, added.log_density(earlier.z)))
+        #: With these weights the points stand for the standard normal law.
+        self.log_base: Floats = -np.concatenate(densities)
+
+    @cached_property
+    def log_masses(self) -> Floats:
+        """The logarithm of the integral of each output's absolute value."""
+        return self.log_mass_in(slice(None))
+
+    def log_mass_in(self, rows: Value) -> Floats:
+        """Return the same for the part of the space that some rows stand for."""
+        terms = self.log_sizes[rows] + self.log_base[rows, None]
+        top = terms.max(axis=0, initial=-1e300)
+        with np.errstate(divide="ignore"):
+            return top + np.log(np.exp(terms - top).sum(axis=0))
+
+    @cached_property
+    def log_relative(self) -> Floats:
+        """The logarithms of the sizes over their integrals."""
+        return self.log_sizes - finite(self.log_masses)
+
+    @cached_property
+    def log_strength(self) -> Floats:
+        """The logarithm of the function that a map should follow, for all outputs together."""
+        if self.log_sizes.shape[1] == 1:
+            return self.log_relative[:, 0]
+        with np.errstate(divide="ignore"):
+            return special.logsumexp(2 * self.log_relative, axis=1) / 2
+
+    @cached_property
+    def log_weights(self) -> Floats:
+        """With these weights the points stand for that function."""
+        return self.log_base + self.log_strength
+
+    @cached_property
+    def margins(self) -> Floats | None:
+        """For an event, those of the output that has the fewest points in it."""
+        parts = [each.margins for each in self._rounds if each.margins is not None]
+        if not parts:
+            return None
+        sizes = [effective_size(column + self.log_base) for column in self.log_sizes.T]
+        return np.vstack(parts)[:, np.argmin(sizes)]
+
+    @property
+    def heights(self) -> Floats:
+        """What grows towards the mass, even where the integrand is 0."""
+        return self.log_strength if self.margins is None else self.margins
+
+    @property
+    def shows_the_way(self) -> bool:
+        """Whether any point says in which direction the mass lies."""
+        top = self.heights.max()
+        if self.margins is None:
+            return bool(top > -np.inf)
+        return bool(top > self.heights.min() or top > 0)
+
+    def target(self, size: float, rows: Value = slice(None), log_shares: Value = 0) -> Target:
+        """Weight some rows so that they are worth `size` points, or as near to that as can be."""
+        base = self.log_base[rows] + log_shares
+        strength = self.log_strength[rows]
+        if self.margins is not None:
+            margins = self.margins[rows]
+            if effective_size(base[margins > 0]) >= size:
+                return Target(base + strength, True)
+            return Target(
+                _beyond_a_level(base, margins, min(size / 2, effective_size(base) / 2)), False
+            )
+        if effective_size(base + strength) >= size:
+            return Target(base + strength, True)
+        return Target(
+            _tempered(base, strength, min(size, effective_size(base[strength > -np.inf]) / 2)),
+            False,
+        )
+
+
+def _tempered(base: Floats, strength: Floats, size: float) -> Floats:
+    """Return weights for about the highest power of the function that `size` points speak for."""
+    low = _LEAST_LOG_POWER
+    high = 0.0
+    for _ in range(8):
+        middle = (low + high) / 2
+        if effective_size(base + np.exp(middle) * strength) >= size:
+            low = middle
+        else:
+            high = middle
+    return base + np.exp(low) * strength
+
+
+def _beyond_a_level(base: Floats, margins: Floats, size: float) -> Floats:
+    """Return weights for the smallest event around the wanted one that `size` points speak for."""
+    order = np.argsort(-margins)
+    sums = np.logaddexp.accumulate(base[order])
+    sizes = np.exp(2 * sums - np.logaddexp.accumulate(2 * base[order]))
+    level = margins[order[np.argmax(sizes >= size)]]
+    is_inside = (margins > 0) | (margins > level)
+    # On a plateau there is nothing above the level, and the plateau is all that is known.
+    return np.where(is_inside if is_inside.any() else margins >= level, base, -np.inf)

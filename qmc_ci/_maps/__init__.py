@@ -1,0 +1,15 @@
+"""From the unit cube to points and their weights. A map knows nothing of f.
+
+Maps work on normal scores z, in which plain points have the standard normal density. The *ratio* of
+a map is its density over that one, and a point's weight is the inverse of the ratio.
+"""
+
+from ._affine import LIGHT_TAILS, Affine
+from ._map import Draw, Map
+from ._mixture import Mixture, log_sum
+from ._of_inputs import AffineInInputs, onto_line, standardized_inputs
+from ._periodized import Periodized
+from ._plain import Plain
+from ._separable import Separable
+from ._stepwise import Stepwise, chance_between, score_between
+from ._untagged import untagged_map

@@ -1,0 +1,79 @@
+"""What every map provides."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from .._base import Floats, Tagged, Value
+from .._replication import Replicator
+from ..engines import Sobol
+from ..transforms import inverse_normal
+
+
+class Draw(NamedTuple):
+    """Points of the unit cube, or their normal scores, with the logarithms of their weights."""
+
+    points: Floats
+    are_scores: bool = True
+    log_weights: Value = 0.0
+
+    @property
+    def scores(self) -> Floats:
+        return self.points if self.are_scores else inverse_normal(self.points)
+
+
+class Map(Tagged, ABC):
+    """Turns an engine's points into weighted ones, without bias.
+
+    A new map is a frozen dataclass with a tag, which lets a checkpoint save it. It provides
+    `scores`, `log_ratio` and `describe`, and gets a line in ``tests/calls/test_maps.py``. Its ratio
+    must be positive everywhere, and each row of its scores must depend on that point alone.
+    """
+
+    #: Whether `log_ratio` is quick enough for a pilot to learn from the points of this map.
+    has_quick_ratio = True
+    #: The power of 1 / n with which the variance falls; None if that depends on how smooth f is.
+    rate: float | None = 1.5
+
+    @abstractmethod
+    def scores(self, points: Floats) -> Floats:
+        """Return the normal scores that points of the unit cube go to."""
+
+    @abstractmethod
+    def log_ratio(self, z: Floats) -> Floats:
+        """Return the logarithm of the density of those scores over the standard normal one."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Name the map for `Result.plan`."""
+
+    @property
+    def period(self) -> int:
+        """A replicate has this many points, times a power of 2."""
+        return 1
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether any weight differs from 1."""
+        return True
+
+    @property
+    def is_defensive(self) -> bool:
+        """Whether it is a learned map with a few plain points, in case that misses some mass."""
+        return False
+
+    def replicator(self, d: int, seed: int, scramble: str = "lms") -> Replicator:
+        """Return the replicates whose points `draw` takes."""
+        return Replicator(Sobol(d, scramble=scramble, rng=0), seed)
+
+    def draw(self, points: Floats) -> Draw:
+        """Return the weighted points for those of the `replicator`."""
+        z = self.scores(points)
+        return Draw(z, True, -self.log_ratio(z))
+
+    def log_mean_weight(self, z: Floats) -> Floats:
+        """Return the logarithm of the weight that a unit of the integral at z is drawn with."""
+        return -self.log_ratio(z)
+
+    def sample(self, d: int, seed: int, n: int, count: int = 1, scramble: str = "lms") -> Draw:
+        """Return `count` replicates of n points, one after the other."""
+        return self.draw(self.replicator(d, seed, scramble).streams(0, count, (0, n)).points(0, n))

@@ -1,0 +1,51 @@
+"""The chance that a function passes a limit."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._base import Floats, Value
+from .._results import Interpretation
+from ._problem import Problem, times_exp
+
+_LARGEST = 1e300  # Differences of such values are still finite.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event(Problem):
+    """The integrand is 1 where the function is below one limit or above another, and else 0."""
+
+    below: float
+    above: float
+
+    name = "g"
+    subject = "the event"
+    failure_remedy = "Make `g` return a number there, or inf or -inf, or truncate the inputs."
+    is_indicator = True
+
+    def is_failed(self, values: Floats) -> Value:
+        return np.isnan(values)
+
+    def usable(self, values: Floats) -> Floats:
+        return values
+
+    def margins(self, values: Floats) -> Floats:
+        """Return how far the values are inside the event; positive where it occurs.
+
+        A failed value is inside, so that a map covers such points and their chance is measured.
+        """
+        values = values.clip(-_LARGEST, _LARGEST)
+        return np.nan_to_num(np.maximum(values - self.above, self.below - values), nan=_LARGEST)
+
+    def log_sizes(self, values: Floats) -> Floats:
+        return np.where(self.margins(values) > 0, 0, -np.inf)
+
+    def terms(self, values: Floats, log_weights: Value) -> Floats:
+        return times_exp((values < self.below) | (values > self.above), log_weights)
+
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {"event": repr((self.below, self.above))}
+
+    def interpretation(self, shared: Interpretation, log_unit: Floats) -> Interpretation:
+        return replace(shared, limits=(0, 1))

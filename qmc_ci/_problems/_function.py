@@ -1,0 +1,52 @@
+"""The user's function, with its further arguments, at points where it may overflow."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base import Floats, Function, check_callable
+from ..estimation import Model, Outputs
+
+
+@dataclass(frozen=True)
+class _WithArguments:
+    """A function with further arguments after the points."""
+
+    f: Any
+    args: tuple[Any, ...] = ()
+    rng: np.random.Generator | None = None
+
+    def __call__(self, x: Any) -> Any:
+        return self.f(x, *self.args) if self.rng is None else self.f(x, *self.args, rng=self.rng)
+
+
+@dataclass(frozen=True)
+class OverflowingModel(Model):
+    """A function that a map may lead to overflow. `FailureRule` judges that, so it is no error."""
+
+    #: The outputs of some earlier points, which give NaN its shape.
+    like: Outputs | None = None
+    _failures = (OverflowError,)
+
+    def __call__(self, points: Floats) -> Outputs:
+        quiet: Any = {kind: "ignore" for kind, how in np.geterr().items() if how == "warn"}
+        with np.errstate(**quiet):
+            try:
+                return super().__call__(points)
+            except self._failures:  # It failed at every point.
+                if self.like is None or self.vectorized:
+                    raise
+        shape = len(points), *self.like.values.shape[1:]
+        return self.like._replace(values=np.full(shape, np.nan))
+
+
+def _as_arguments(args: Any) -> tuple[Any, ...]:
+    """Return a tuple; as in SciPy, anything else is a single argument."""
+    return args if isinstance(args, tuple) else (args,)
+
+
+def with_arguments(f: Any, args: Any, rng: np.random.Generator | None = None) -> Function:
+    """Return a function of the points alone."""
+    check_callable(f, "f")
+    return _WithArguments(f, _as_arguments(args), rng) if _as_arguments(args) or rng else f

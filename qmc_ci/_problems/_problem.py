@@ -1,0 +1,156 @@
+"""What every problem provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._base import EPS, Floats, Function, Value, as_flag, check_callable
+from .._maps import Draw
+from .._results import Interpretation, Measurement
+from ..estimation import Labels, Model, Outputs, sample_inputs
+from ._function import OverflowingModel, with_arguments
+from ._space import Space
+
+#: The exponential of a smaller logarithm leaves a float room for the value that it multiplies.
+_SAFE_LOG = 600
+
+
+def times_exp(values: Value, logs: Value) -> Floats:
+    """Return ``values * exp(logs)``, wherever that product is within the range of a float."""
+    with np.errstate(over="ignore", under="ignore", divide="ignore"):
+        if np.abs(logs).max() < _SAFE_LOG:
+            return values * np.exp(logs)
+        return np.sign(values * 1.0) * np.exp(np.log(np.abs(values * 1.0)) + logs)
+
+
+@dataclass(frozen=True)
+class Problem(ABC):
+    """The user's function on its space, and what its values mean.
+
+    A run averages the *terms* of a problem: its integrand times the weights of the points. A new
+    problem provides `is_failed`, `usable`, `log_sizes` and `terms`. The other methods have defaults
+    that suit a mean.
+    """
+
+    f: Any
+    space: Space
+    args: Any = ()
+    vectorized: bool = True
+    is_stochastic: bool = False
+
+    #: For messages: the user's name for the function, and words for the integrand.
+    name: ClassVar[str] = "f"
+    subject: ClassVar[str] = "`f`"
+    #: What to do if the terms overflow, and if the function fails.
+    overflow_remedy: ClassVar[str] = "Use `log=True`."
+    failure_remedy: ClassVar[str] = (
+        "It must be finite, with no NaN or inf, wherever the mass lies. If the cause is an "
+        "overflow, combine the exponents, or return logarithms with `log=True`. If it is "
+        "rounding near a singularity, use forms such as `np.expm1`."
+    )
+    #: Whether the integrand is 0 or 1, and whether the function returns its logarithm.
+    is_indicator: ClassVar[bool] = False
+    is_log: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        check_callable(self.f, self.name)
+        as_flag(self.vectorized, "vectorized")
+        as_flag(self.is_stochastic, "stochastic")
+
+    @abstractmethod
+    def is_failed(self, values: Floats) -> Value:
+        """Tell for each value of the function whether it has no meaning."""
+
+    @abstractmethod
+    def usable(self, values: Floats) -> Floats:
+        """Return the values with those that failed replaced, for the methods below."""
+
+    @abstractmethod
+    def log_sizes(self, values: Floats) -> Floats:
+        """Return the logarithm of the integrand's absolute value, which a map should follow."""
+
+    @abstractmethod
+    def terms(self, values: Floats, log_weights: Value) -> Floats:
+        """Return the integrand times the weights."""
+
+    def margins(self, values: Floats) -> Floats | None:
+        """Return what rises to 0 on the way to the mass where the integrand is 0, if anything."""
+        return None
+
+    def log_unit(self, log_sizes: Floats) -> Floats:
+        """Return the logarithms of the units for the terms, given those of their mean sizes."""
+        return np.zeros(log_sizes.shape)
+
+    def identity(self) -> dict[str, Any]:
+        """Return what a checkpoint must share with this problem, besides the function."""
+        return {"value of `log`": False, "number of controls": 0, "event": "None"}
+
+    def interpretation(self, shared: Interpretation, log_unit: Floats) -> Interpretation:
+        """Return how the result is to be read, given what all problems share."""
+        return shared
+
+    # Control variates: a problem without any has no columns of them.
+
+    @property
+    def control_means(self) -> Floats:
+        """The known means of the controls."""
+        return np.empty(0)
+
+    def control_terms(
+        self, draw: Draw, labels: Labels, evaluate: Callable[[Model], Outputs]
+    ) -> Outputs:
+        """Return the weighted controls (point, control), in the order of `labels` if given.
+
+        `evaluate` applies a model to the points of the draw.
+        """
+        return Outputs(np.empty((len(draw.points), 0)))
+
+    def corrected(self, terms: Outputs, controls: Floats, coefficients: Floats) -> Outputs:
+        """Return what a run sums up, given the terms of the integrand and of the controls."""
+        return terms
+
+    def without_controls(self, measured: Measurement, like: Outputs) -> Measurement:
+        """Return the measurement of the function's outputs, given that of all those sums."""
+        return measured
+
+    def control_bias(self, measured: Measurement, coefficients: Floats) -> tuple[str, Value]:
+        """Return a warning if the run contradicts a known mean, and the bias of each output."""
+        return "", 0.0
+
+    # The rest is the same for all problems.
+
+    def transform(self, *, of_scores: bool) -> Function:
+        """Return the function from points of the cube, or from their scores, to inputs."""
+        return self.space.from_scores if of_scores else self.space.from_cube
+
+    def model(
+        self, *, of_scores: bool, block: tuple[int, ...] = (), like: Outputs | None = None
+    ) -> Model:
+        """Return the function of points of the cube or of their scores; `block` seeds noise."""
+        rng = np.random.default_rng(block) if self.is_stochastic else None
+        f = with_arguments(self.f, self.args, rng)
+        return OverflowingModel(f, self.transform(of_scores=of_scores), self.vectorized, like)
+
+    def sample_inputs(self) -> Floats:
+        """Return the inputs at a few fixed points."""
+        return sample_inputs(self.space.from_cube, self.space.d)
+
+    def inputs(self, draw: Draw, row: int) -> Any:
+        """Return the inputs of one point."""
+        return self.transform(of_scores=draw.are_scores)(draw.points[row : row + 1].copy())
+
+    def log_weights(self, draw: Draw, ndim: int) -> Value:
+        """Return the weights with the Jacobian, in a shape that fits values of `ndim` axes."""
+        logs = draw.log_weights + self.space.log_jacobian(draw.points, are_scores=draw.are_scores)
+        return np.reshape(logs, (-1,) + (1,) * (ndim - 1))
+
+    def weighted(self, values: Floats, draw: Draw, log_unit: Value) -> Floats:
+        """Return the terms at the points of a draw, in units of ``exp(log_unit)``."""
+        return self.terms(values, self.log_weights(draw, values.ndim) - log_unit)
+
+    def rounding(self, eps: float) -> float:
+        """Return the relative rounding of the terms, given that of the function's values."""
+        return EPS if self.is_indicator else eps

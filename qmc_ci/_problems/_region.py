@@ -1,0 +1,138 @@
+"""The range of an integral."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .._base import Floats, Value, as_floats, by_label, kernel, labels_of
+from .._maps import onto_line
+from ..transforms import FARTHEST_SCORE
+from ._space import Space
+
+_FARTHEST_ON_A_LINE = 26.0  # Then the square of an input is still finite.
+
+
+def _as_limits(a: ArrayLike, b: ArrayLike) -> tuple[Floats, Floats]:
+    b = by_label(b, "b", labels_of(a), "`a`")
+    a = as_floats(a, "a", finite=False)
+    b = as_floats(b, "b", finite=False)
+    if np.isnan(a).any() or np.isnan(b).any():
+        raise ValueError("The limits `a` and `b` must not be NaN. For no limit, use `np.inf`.")
+    if max(a.ndim, b.ndim) > 1 or len({*a.shape, *b.shape}) > 1 or not (a.size and b.size):
+        raise ValueError(
+            "The limits `a` and `b` must be numbers, or vectors of one length with an entry for "
+            f"each variable; got shapes {a.shape} and {b.shape}."
+        )
+    first, second = np.broadcast_arrays(a, b)
+    return first, second
+
+
+@kernel
+def _into_box(z: Floats, low: Floats, high: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """Do for a finite box in one pass what `Region` does for any in a dozen."""
+    out = np.empty(z.shape)
+    first = np.nextafter(low, high)
+    last = np.nextafter(high, low)
+    for i in range(len(z)):
+        for j in range(len(low)):
+            score = min(max(z[i, j], lowest[j]), highest[j])
+            depth = (high[j] - low[j]) * (math.erfc(abs(score) / math.sqrt(2)) / 2)
+            x = low[j] + depth if score < 0 else high[j] - depth
+            out[i, j] = min(max(x, first[j]), last[j])
+    return out
+
+
+class Region(Space):
+    """A box whose sides may be infinite. An infinite side gets a density with a Cauchy's tail."""
+
+    def __init__(self, a: ArrayLike, b: ArrayLike) -> None:
+        a, b = _as_limits(a, b)
+        self._is_scalar = a.ndim == 0
+        self._low = np.atleast_1d(np.minimum(a, b))
+        self._high = np.atleast_1d(np.maximum(a, b))
+        self.d = len(self._low)
+        self.sign = -1 if np.count_nonzero(b < a) % 2 else 1
+        self.is_reversed = bool((b < a).any())
+        self.is_empty = bool((a == b).any())
+        self._limits = a, b
+        self._has_low = np.isfinite(self._low)
+        self._has_high = np.isfinite(self._high)
+        self._is_finite = self._has_low & self._has_high
+        self.is_line = ~(self._has_low | self._has_high)
+        self.is_unbounded = not self._is_finite.all()
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._widths = np.where(self._is_finite, self._high - self._low, 1)
+        if np.isinf(self._widths).any():
+            raise ValueError(
+                "A side of the range is too long for a float. For no limit, use `np.inf`."
+            )
+        self.log_volume = np.log(np.where(self._widths > 0, self._widths, 1)).sum()
+        self.lowest = -self._farthest(self._low)
+        self.highest = self._farthest(self._high)
+
+    def doubts(self) -> list[str]:
+        """Return a warning for vectors of limits between which there is nothing."""
+        a, b = self._limits
+        if self._is_scalar or not self.is_empty:
+            return []
+        j = int((a == b).argmax())
+        doubt = (
+            f"Coordinate {j} has no width, as it runs from {a[j]:g} to {b[j]:g}, so the integral "
+            "is 0. `a` holds all the lower limits, and `b` all the upper ones."
+        )
+        if self.d == 2:
+            doubt += (
+                f" For the ranges ({a[0]:g}, {a[1]:g}) and ({b[0]:g}, {b[1]:g}), call "
+                f"`integrate(f, [{a[0]:g}, {b[0]:g}], [{a[1]:g}, {b[1]:g}])`."
+            )
+        return [doubt]
+
+    def _farthest(self, ends: Floats) -> Floats:
+        """Return the score at which an input can no longer be told from its limit."""
+        with np.errstate(all="ignore"):
+            scores = -special.ndtri(np.spacing(np.abs(ends)) / self._widths)
+        return np.where(
+            np.isfinite(ends), np.nan_to_num(scores).clip(1, FARTHEST_SCORE), _FARTHEST_ON_A_LINE
+        )
+
+    def _shares(self, z: Floats) -> tuple[Floats, Floats]:
+        """Return the probabilities below and above the scores, each with all its digits."""
+        z = z.clip(self.lowest, self.highest)
+        tails = special.ndtr(-np.abs(z))
+        return np.where(z < 0, tails, 1 - tails), np.where(z < 0, 1 - tails, tails)
+
+    def _inputs(self, below: Floats, above: Floats) -> Floats:
+        with np.errstate(all="ignore"):  # Each formula also meets the columns of the others.
+            x = np.where(
+                below < above, self._low + self._widths * below, self._high - self._widths * above
+            )
+            if self.is_unbounded:
+                line = np.where(self._has_high, self._high - above / below, onto_line(below, above))
+                x = np.where(
+                    self._is_finite, x, np.where(self._has_low, self._low + below / above, line)
+                )
+        # A function may be singular at a limit.
+        return self._shaped(
+            x.clip(np.nextafter(self._low, self._high), np.nextafter(self._high, self._low))
+        )
+
+    def from_cube(self, u: Floats) -> Floats:
+        return self._inputs(u, 1 - u)
+
+    def from_scores(self, z: Floats) -> Floats:
+        if self.is_unbounded:
+            return self._inputs(*self._shares(z))
+        return self._shaped(
+            _into_box(np.ascontiguousarray(z), self._low, self._high, self.lowest, self.highest)
+        )
+
+    def log_jacobian(self, points: Floats, *, are_scores: bool) -> Value:
+        if not self.is_unbounded:
+            return self.log_volume
+        below, above = self._shares(points) if are_scores else (points, 1 - points)
+        to_low = np.where(self._has_low, -np.inf, -2 * np.log(below))
+        to_high = np.where(self._has_high, -np.inf, -2 * np.log(above))
+        sides = np.logaddexp(to_low, to_high) - np.log(4) * self.is_line
+        return self.log_volume + sides[:, ~self._is_finite].sum(axis=1)

@@ -1,0 +1,66 @@
+"""Where a function lives: from the unit cube, or from normal scores, to its inputs."""
+
+import functools
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .._base import Floats, Value
+from ..transforms import LAST_SCORE
+
+#: Scores within this distance of the last one count as lying at the limit.
+_MARGIN = 0.5
+
+
+class Space(ABC):
+    """The inputs of a function, as the image of the unit cube."""
+
+    d: int
+    #: The scores beyond which the inputs no longer change.
+    lowest: Value
+    highest: Value
+    #: What the mean over the cube must be multiplied by, apart from the Jacobian.
+    sign = 1
+    names: tuple[str, ...] | None = None
+    is_unbounded = False
+    is_random = False
+    #: Whether each input is an integration variable without any limit.
+    is_line: Value = False
+    #: That of the finite sides.
+    log_volume = 0.0
+    _is_scalar: bool
+
+    def _shaped(self, x: Any) -> Any:
+        return x[:, 0].copy() if self._is_scalar else x
+
+    @abstractmethod
+    def from_cube(self, u: Floats) -> Any:
+        """Return the inputs for points."""
+
+    @abstractmethod
+    def from_scores(self, z: Floats) -> Any:
+        """Return the inputs for the normal scores of points."""
+
+    def log_jacobian(self, points: Floats, *, are_scores: bool) -> Value:
+        """Return the logarithm of the volume that a unit of the cube stands for."""
+        return 0.0
+
+    @functools.cached_property
+    def breaks(self) -> tuple[list[Floats], Floats | None]:
+        """The scores at which each input jumps, as `Transform._breaks` gives them."""
+        return [], None
+
+    def is_at_limit(self, z: Floats) -> Value:
+        """Tell for each row of leading scores whether it is about as far out as they can go."""
+        lowest, highest = (
+            np.broadcast_to(end, self.d)[: z.shape[1]] for end in (self.lowest, self.highest)
+        )
+        if lowest.max() + _MARGIN < z.min() and z.max() < highest.min() - _MARGIN:
+            return np.zeros(len(z), bool)
+        is_high = z > highest - _MARGIN
+        for j, breaks in enumerate(self.breaks[0][: z.shape[1]]):
+            if len(breaks) and highest[j] <= LAST_SCORE:
+                # A discrete law that keeps its value out there loses nothing at the limit.
+                is_high[:, j] &= (np.abs(breaks - highest[j]) < _MARGIN).any()
+        return ((z < lowest + _MARGIN) | is_high).any(axis=1)
