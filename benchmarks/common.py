@@ -1,10 +1,13 @@
 """What the benchmarks share: timing beside a peer, tables, and the setting of the 2023 study."""
 
 import functools
+import re
 import statistics
 import time
 import warnings
 from pathlib import Path
+
+import numpy as np
 
 from qmc_ci import AccuracyWarning, Lattice, Sobol, cbc_vector, integrands, study
 
@@ -84,3 +87,35 @@ def paper_pools(workers=-1):
         workers=workers,
         checkpoint=OUTPUT / "paper-pools.checkpoint",
     )
+
+
+class Runs:
+    """The errors, coverage and warnings of one call over some seeds."""
+
+    HEADINGS = ("error", "the worst", "covers", "warns", "misses quietly")
+
+    def __init__(self, call, exact, seeds, *, relative=True):
+        rows = []
+        for seed in seeds:
+            started = time.process_time()
+            result, warned = with_warning(call, rng=seed)
+            spent = time.process_time() - started
+            low, high = result.confidence_interval()
+            error = (result.estimate - exact) / (abs(exact) if relative else 1)
+            rows.append((error, low <= exact <= high, warned, spent))
+        self.errors, self.covers, self.warns, self.seconds = map(np.array, zip(*rows, strict=True))
+        self.error = root_mean_square(self.errors)
+
+    def cells(self):
+        shares = self.covers, self.warns, ~self.covers & ~self.warns
+        errors = f"{self.error:.1e}", f"{abs(self.errors).max():.1e}"
+        return *errors, *(f"{each.mean():.0%}" for each in shares)
+
+
+def root_mean_square(errors):
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def chosen(problems, pattern):
+    """Return the problems whose names match a pattern."""
+    return {name: each for name, each in problems.items() if re.search(pattern, name)}

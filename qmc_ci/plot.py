@@ -36,6 +36,7 @@ __all__ = [
     "coverage",
     "evidence",
     "histogram",
+    "importance",
     "projection",
     "replicates",
     "sobol_indices",
@@ -252,6 +253,48 @@ def projection(
         )
     x, y = (as_int(j, "coordinates", 0, array.shape[1] - 1) for j in pair)
     return _figures.projection(ax, array, x, y)
+
+
+def importance(result: Result, *, ax: Axes | None = None, output: int | str | None = None) -> Axes:
+    """Draw each input's share in causing an event, from the largest down.
+
+    Parameters
+    ----------
+    result : Result
+        One of `qmc_ci.probability`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default, in a new figure.
+    output : int or str, optional
+        Which output, if there are several. The default is the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from qmc_ci import plot, probability
+    >>> laws = {"load": stats.gumbel_r(100, 8), "area": stats.lognorm(0.1)}
+    >>> result = probability(lambda x: x["load"] / x["area"], laws, above=200, rng=1)
+    >>> plot.importance(result).get_yticklabels()[0].get_text()
+    'load'
+    """
+    check_type(result, "result", Result)
+    index = result._position(output)
+    shares = (result[index] if index else result).importance
+    if shares is None:
+        raise ValueError(
+            "This result has no `importance`. That takes a result of `probability` whose pilot "
+            "found the event, with `adapt=True`."
+        )
+    if isinstance(shares, dict):
+        names = list(shares)
+        values = np.array(list(shares.values()))
+    else:
+        values = np.ravel(shares)
+        names = [f"input {j}" for j in range(len(values))]
+    return _figures.shares(ax, names, values, "share in causing the event")
 
 
 def sobol_indices(

@@ -3,8 +3,9 @@
     python -m benchmarks.accuracy.pilot before.json [--seeds 8] [--only PATTERN]
     python -m benchmarks.accuracy.pilot after.json --against before.json
 
-A problem's score is the geometric mean of its standard errors, which is far steadier than its true
-error. A run that is off by more than five of those without a warning is counted apart.
+A problem's score is the geometric mean of the half-widths of its intervals, which is far steadier
+than its true error; where the error is larger, that counts instead. Runs that warn, and those that
+miss their 99.9% interval without a warning, are counted apart.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import time
 import warnings
 from pathlib import Path
 
+import numpy as np
 from scipy import stats
 
 from benchmarks.common import with_warning
@@ -30,22 +32,23 @@ PROBLEMS |= SMALL_EVENTS | SPECIAL
 
 def score(call, exact, seeds):
     errors = []
-    n_wrong = 0
+    n_wrong = n_warned = 0
     for seed in range(seeds):
         result, warned = with_warning(call, rng=seed)
-        error = abs(result.estimate - exact)
+        low, high = result.confidence_interval()
+        error = max(abs(result.estimate - exact), (high - low) / 2, 1e-15 * abs(exact))
+        errors.append(error if error < np.inf else abs(exact))
         low, high = result.confidence_interval(0.999)
-        is_wrong = not low <= exact <= high and not error < 5 * result.standard_error
-        errors.append(max(error if is_wrong else result.standard_error, 1e-15 * abs(exact)))
-        n_wrong += is_wrong and not warned
-    return {"error": stats.gmean(errors), "wrong": int(n_wrong)}
+        n_wrong += not (low <= exact <= high or warned)
+        n_warned += warned
+    return {"error": stats.gmean(errors), "wrong": int(n_wrong), "warned": int(n_warned)}
 
 
 def compare(scores, earlier):
     ratios = {name: scores[name]["error"] / earlier[name]["error"] for name in scores}
     ranked = sorted(ratios, key=ratios.get)
     print(f"Errors are {stats.gmean(list(ratios.values())):.3f} times the earlier ones.")
-    for title, names in ("Worst", ranked[:-4:-1]), ("Best", ranked[:2]):
+    for title, names in ("Worst", ranked[:-7:-1]), ("Best", ranked[:4]):
         print(f"{title}:", "; ".join(f"{ratios[name]:.2f} on {name}" for name in names))
 
 
@@ -61,7 +64,8 @@ if __name__ == "__main__":
     names = [name for name in PROBLEMS if re.search(options.only, name)]
     scores = {name: score(*PROBLEMS[name], options.seeds) for name in names}
     options.path.write_text(json.dumps(scores, indent=1))
-    wrong = {name: each["wrong"] for name, each in scores.items() if each["wrong"]}
-    print(f"It took {time.process_time() - started:.0f} s. Quietly wrong: {wrong or 'none'}.")
+    print(f"It took {time.process_time() - started:.0f} s.")
+    for key, title in ("wrong", "Quietly wrong"), ("warned", "Warned"):
+        print(f"{title}:", {name: each[key] for name, each in scores.items() if each[key]})
     if options.against:
         compare(scores, json.loads(options.against.read_text()))

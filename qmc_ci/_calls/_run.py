@@ -65,7 +65,7 @@ def run(problem: Problem, call: str, settings: Settings) -> Result:
     model = WeightedModel(
         problem.f, vectorized=problem.vectorized, problem=problem, plan=plan, block=(frozen.seed,)
     )
-    rows = min(block_rows(d, model), plan.most_rows)
+    rows = plan.rows or block_rows(d, model)
     job = WeightedSums(
         plan.map.replicator(d, frozen.seed), model, plan.n_replicates, (0, plan.n), rows
     )
@@ -101,6 +101,7 @@ class _PlannedRun(DoublingRun):
             self.settings.level,
             is_weighted=self.plan.map.is_weighted,
             plan=self.plan.text,
+            causes=self.plan.causes,
         )
         return self.problem.interpretation(shared, self.plan.log_unit)
 
@@ -165,6 +166,8 @@ class _PlannedRun(DoublingRun):
             )
             measured = _doubts.with_rare_values(measured, self.plan)
             measured = _doubts.with_losses(measured, losses, self.rule, self.plan)
+            if self.plan.doubts:
+                measured = _doubts.with_doubt(measured, 0, {"pilot": " ".join(self.plan.doubts)})
             if self.problem.is_indicator:
                 measured = _doubts.with_unseen_event(measured, self.plan)
             interpretation = replace(

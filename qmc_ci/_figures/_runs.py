@@ -9,6 +9,7 @@ from .._base import Floats
 from ._axes import GUIDE, as_axes, as_two_axes
 
 _MOST_DOTS = 200
+_MOST_BARS = 20
 
 
 def replicates(
@@ -88,6 +89,24 @@ def ranked_bars(ax: Any, names: list[str], pair: Mapping[str, Floats], title: st
     ax.set_yticks(places, names)
     ax.set(xlabel="share of the variance", ylim=(len(names) - 0.4, -0.6), title=title)
     ax.legend(frameon=False, loc="lower right")
+    return ax
+
+
+def shares(ax: Any, names: list[str], values: Floats, label: str) -> Any:
+    """Draw shares from the largest down; the smallest together, if they are many."""
+    order = np.argsort(-values, kind="stable")
+    count = len(order) if len(order) <= _MOST_BARS else _MOST_BARS - 1
+    labels = [names[k] for k in order[:count]]
+    is_new = ax is None
+    ax = as_axes(ax)
+    ax.barh(np.arange(count), values[order[:count]], color="C0")
+    if count < len(order):
+        ax.barh(count, values[order[count:]].sum(), color="0.6")
+        labels.append(f"the other {len(order) - count:,}")
+    if is_new:
+        ax.figure.set_figheight(1.2 + 0.28 * len(labels))
+    ax.set_yticks(np.arange(len(labels)), labels)
+    ax.set(xlabel=label, ylim=(len(labels) - 0.4, -0.6))
     return ax
 
 

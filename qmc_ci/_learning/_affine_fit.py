@@ -8,32 +8,27 @@ import numpy as np
 from .._base import Floats
 from .._maps import LIGHT_TAILS, Affine
 
-_NARROW = 0.5  # A variance.
-_LEAST_NARROW_TAILS = 0.15
-_MOST_TAILS = 0.4
-_EXPLORING_TAILS = 0.25
+#: The variance below which a peak counts as narrow.
+_NARROW = 0.5
+_HEAVY_TAILS = 0.15
+#: A map that is a little too wide costs less than one that is a little too narrow.
 _SPARE_VARIANCE = 1.1
+#: Chance alone moves the roots of eigenvalues by about the root of d over the number of points.
+_NOISE_FACTOR = 1.3
+_MOST_NOISE = 0.7
 
 
 def with_tails(fitted: Affine) -> Affine:
     """Return the map with exponential tails along all axes."""
     added = len(fitted.axes) - len(fitted.centre)
     tails = np.maximum(
-        np.append(fitted.tails, np.zeros(added)), min(_LEAST_NARROW_TAILS, 1 / len(fitted.axes))
+        np.append(fitted.tails, np.zeros(added)), min(_HEAVY_TAILS, 1 / len(fitted.axes))
     )
     return Affine(
         fitted.axes,
         np.append(fitted.centre, np.zeros(added)),
         np.append(fitted.scales, np.full(added, 0.9)),
         tails,
-    )
-
-
-def for_exploring(fitted: Affine) -> Affine:
-    """Return the map with heavier tails."""
-    return replace(
-        fitted,
-        tails=np.maximum(fitted.tails, _EXPLORING_TAILS / max(len(fitted.tails) / 4, 1) ** 0.5),
     )
 
 
@@ -47,6 +42,7 @@ def halves(fitted: Affine) -> list[Affine]:
     if not len(fitted.scales):
         return [fitted]
     is_widest = np.arange(len(fitted.scales)) == fitted.scales.argmax()
+    # Together they keep the variance, as 0.8 and 0.6 are the sides of a unit right triangle.
     step = 0.8 * fitted.deviations[: len(fitted.scales)] * is_widest
     scales = fitted.scales * np.where(is_widest, 0.6, 1)
     return [replace(fitted, centre=fitted.centre + sign * step, scales=scales) for sign in (-1, 1)]
@@ -54,7 +50,7 @@ def halves(fitted: Affine) -> list[Affine]:
 
 def _noise(d: int, count: float) -> float:
     """Return how far from 1 the roots of eigenvalues go by chance (Marchenko and Pastur)."""
-    return min(1.3 * math.sqrt(d / count), 0.7)
+    return min(_NOISE_FACTOR * math.sqrt(d / count), _MOST_NOISE)
 
 
 def _principal_axes(mean: Floats, cov: Floats, count: float) -> tuple[Floats, Floats, bool]:
@@ -96,15 +92,13 @@ def fit_affine(z: Floats, weights: Floats, earlier: Affine) -> Affine:
     centre = axes @ mean
     is_scaled = np.abs(np.sqrt(variances) - 1) > _noise(d, count)
     variances = np.where(is_scaled, variances, 1)
+    # The largest of d squared errors is about 2 log d times their variance.
     is_changed = is_scaled | (centre**2 > (2 + 2 * math.log(d)) / count)
     is_changed[0] |= is_along_mean
     importance = np.abs(np.log(variances)) + np.abs(centre)
     order = np.lexsort((-importance, ~is_changed))
     changed = order[: np.count_nonzero(is_changed)]
-    squares = (centred @ axes[changed].T) ** 2
-    kurtosis = weights @ squares**2 / np.maximum(weights @ squares, 1e-150) ** 2 - 3
     # A narrow peak often has skirts as wide as the plain density, which its few points do not show.
-    least = np.where(variances[changed] < _NARROW, _LEAST_NARROW_TAILS, LIGHT_TAILS)
-    tails = np.clip(LIGHT_TAILS + kurtosis / 12, least, _MOST_TAILS)
+    tails = np.where(variances[changed] < _NARROW, _HEAVY_TAILS, LIGHT_TAILS)
     scales = np.sqrt(_SPARE_VARIANCE * variances[changed] / (1 + 3 * tails))
     return Affine(axes[order], centre[changed], scales, tails)

@@ -11,15 +11,21 @@ from ._affine_fit import fit_affine, halves, with_tails
 from ._components import MOST_COMPONENTS
 from ._pool import Pool
 
+#: The EM algorithm works on so many points, for so many steps, and drops a map without mass.
 _SAMPLE = 3000
 _STEPS = 5
 _LEAST_MASS = 1e-5
 _PERIOD = 16
-_GOOD_COST = 0.5
-_NEAR_MISS = 20
-_MOST_MAPS = 16
+#: The cost of a fit is its variance plus this, times its number of maps to this power. Each map has
+#: a net of its own, and RQMC gains less from small nets.
+_LEAST_VARIANCE = 0.05
 _PRICE_OF_A_MAP = 0.7
+#: Below this cost, more maps are not tried.
+_GOOD_COST = 0.5
+#: Three maps that leave this variance are taken to lie along a curved ridge, which gets more.
 _RIDGE_VARIANCE = 0.8
+_MOST_ON_A_RIDGE = 16
+#: The power that the integrand loses in a fit to a ridge.
 _FLATTENING = 0.4
 
 
@@ -52,14 +58,14 @@ def _maximized(z: Floats, weights: Floats, maps: list[Affine]) -> tuple[list[Aff
 
 
 def _judged(pool: Pool, log_weights: Floats, maps: list[Any], masses: Floats) -> _Fit:
-    wanted = masses**0.75 / (masses**0.75).sum()
+    wanted = masses / masses.sum()
     shares = 2 ** np.round(np.log2(_PERIOD * wanted)).clip(0)
     mixture = Mixture(tuple(maps), tuple(map(int, shares)), pool.z.shape[1])
     rows = log_weights > -np.inf
     logs = log_weights[rows] - special.logsumexp(log_weights[rows])
     terms = 2 * logs - pool.log_base[rows] + mixture.log_mean_weight(pool.z[rows])
     variance = np.exp(terms.clip(max=600)).sum() * sum(mixture.shares) / mixture.period - 1
-    return _Fit(mixture, (max(variance, 0) + 0.05) * len(maps) ** _PRICE_OF_A_MAP, maps)
+    return _Fit(mixture, (max(variance, 0) + _LEAST_VARIANCE) * len(maps) ** _PRICE_OF_A_MAP, maps)
 
 
 def _fit_in_inputs(z: Floats, weights: Floats, is_line: Floats) -> AffineInInputs:
@@ -83,7 +89,7 @@ def along_a_ridge(pool: Pool, log_weights: Floats, maps: list[Affine]) -> Mixtur
     heaviest = np.argsort(-heaviness)[:100]
     owners = np.argmax([each.log_ratio(pool.z[heaviest]) for each in maps], axis=0)
     blame = np.bincount(owners, np.exp(heaviness[heaviest] - heaviness.max()), len(maps))
-    split = [k for k in np.argsort(-blame)[: min(_MOST_MAPS - len(maps), 4)] if blame[k] > 0]
+    split = [k for k in np.argsort(-blame)[: min(_MOST_ON_A_RIDGE - len(maps), 4)] if blame[k] > 0]
     maps = [
         part for k, each in enumerate(maps) for part in (halves(each) if k in split else [each])
     ]
@@ -104,9 +110,9 @@ def candidates(
             maps = [with_tails(each) for each in maps]
         return _judged(pool, log_weights, maps, masses)
 
-    single = best = fit(components if len(components) == 1 else [everywhere])
+    best = fit(components if len(components) == 1 else [everywhere])
     if len(components) > 1:
-        best = min(single, fit(components), key=lambda each: each.cost)
+        best = min(best, fit(components), key=lambda each: each.cost)
     # A curved ridge, or peaks close together, need more maps than there were peaks.
     while best.cost > _GOOD_COST and 2 * len(best.maps) <= MOST_COMPONENTS:
         finer = fit([half for each in best.maps for half in halves(each)])
@@ -114,11 +120,11 @@ def candidates(
             break
         best = finer
     separable = _judged(pool, log_weights, [marginals], np.ones(1))
-    fits = [best, separable] if best is single else [best, separable, single]
+    fits = [best, separable]
     if np.any(is_line):
         fits.append(_judged(pool, log_weights, [_fit_in_inputs(z, weights, is_line)], np.ones(1)))
     fits.sort(key=lambda each: each.cost)
-    # The variance of one value is only a guide to the error of RQMC, so near misses get a trial.
-    tried = [each.mixture for each in fits[:3] if each.cost < _NEAR_MISS * fits[0].cost]
+    # The variance of one value is only a guide to the error of RQMC, so they all get a trial.
+    tried = [each.mixture for each in fits]
     count = len(fits[0].maps)
     return tried, count >= 3 and fits[0].cost > _RIDGE_VARIANCE * count**_PRICE_OF_A_MAP

@@ -18,7 +18,6 @@ from ..estimation import (
     Labels,
     Model,
     Outputs,
-    block_rows,
     check_rows,
     check_same_shape,
     joined,
@@ -59,7 +58,7 @@ class _Round(SavableJob):
 
     @property
     def _rows(self) -> int:
-        return min(block_rows(self.problem.space.d, self._model()), _MOST_ROWS)
+        return min(self.problem.block_rows(), _MOST_ROWS)
 
     @property
     def n_units(self) -> int:
@@ -153,10 +152,11 @@ class Evaluator:
         self.is_noisy = False
         #: That of the outputs at one point.
         self.shape: tuple[int, ...] = ()
-        self._eps = float(EPS)
+        #: The relative rounding of the function's values.
+        self.eps = float(EPS)
         self._n_weighted = 0
         self._log_sums = np.array(-np.inf)
-        self._last: tuple[Draw, Floats] | None = None
+        self._centre = np.zeros(problem.space.d)
         self._failures: list[Failures] = []
         self.loss: Loss | None = None
 
@@ -180,7 +180,7 @@ class Evaluator:
         if failures:
             seen = self.seen()
             self.loss = self._rule.loss(failures, self._n_weighted, seen, self._at_scores)
-            self._rule.refuse_if_ordinary(self.loss, seen, self._eps)
+            self._rule.refuse_if_ordinary(self.loss, seen, self.eps)
         return usable
 
     def values(self, draw: Draw) -> Floats:
@@ -194,7 +194,7 @@ class Evaluator:
             check_same_shape(outputs.values.shape[1:], self.shape)
         self.shape = outputs.values.shape[1:]
         self.labels = outputs.labels
-        self._eps = max(self._eps, outputs.eps)
+        self.eps = max(self.eps, outputs.eps)
         self.spent += job.n_points
         return outputs.values
 
@@ -231,14 +231,13 @@ class Evaluator:
                 self._log_sums = np.logaddexp(self._log_sums, top + np.log(sizes.sum(axis=0)))
             largest.append((sizes * np.exp(top - self._log_sums.clip(-1e300))).max(axis=1))
         self._n_weighted += len(flat)
-        self._last = draw, np.concatenate(largest)
+        weights = np.concatenate(largest)
+        self._centre = weights @ draw.scores / (weights.sum() or 1)
 
     def seen(self) -> Seen:
         """Return what the finite values have shown so far."""
-        assert self._last is not None
-        draw, weights = self._last
-        centre = weights @ draw.scores / (weights.sum() or 1)
-        return Seen(self._log_sums - math.log(self._n_weighted), centre, self.shape, self.labels)
+        log_sizes = self._log_sums - math.log(self._n_weighted)
+        return Seen(log_sizes, self._centre, self.shape, self.labels)
 
     def controls(self, draw: Draw) -> Floats:
         """Return the weighted values (point, control) of the controls."""
@@ -258,4 +257,4 @@ class Evaluator:
             return self.problem.usable(self._unsaved(draw.points[rows], are_scores=draw.are_scores))
 
         if not self.problem.is_stochastic:
-            self.is_noisy = check_rows(values, self._eps, again, _STOCHASTIC) > 0
+            self.is_noisy = check_rows(values, self.eps, again, _STOCHASTIC) > 0

@@ -10,12 +10,12 @@ from .._problems import Problem, fit_coefficients
 from .._results import for_each_output
 from ..estimation import names_of
 from ._evaluator import Evaluator
+from ._findings import Findings
 from ._pool import Pool, Round, effective_size, finite
 from ._rare import RareRound, RareValues
 from ._request import LEAST_ROUND, Request
 from ._trial import N_REPLICATES, Trial
 
-MOST_LEARNED = 512
 #: More rounds than these have not paid for themselves.
 _MOST_ROUNDS = 24
 _USUAL_ROUNDS = 8
@@ -24,11 +24,25 @@ _PROMISING_RATE = 2.5
 _ROUNDS_OF_A_LONG_TRIAL = 4
 #: Plain points are faster and need no weights, so a map must beat them by this factor.
 _PLAIN_BONUS = 2
+#: With many inputs a rotation gains on them as n grows, which short trials hide.
+_PLAIN_BONUS_FOR_MANY = 0.7
+#: Beyond these, an affine map costs too much, and its fit takes more points than a round has.
+FEW_DIMENSIONS = 40
+#: With such a gain over Monte Carlo, or such an error, no map of few inputs has been seen to win.
+_GOOD_REDUCTION = 1000
+_GOOD_ERROR = 1e-9
+#: The error of a learned map does not fall far below that of a few values.
+_NEAR_THE_FLOOR = 4
+#: Relative variances of one weighted value.
+_UNEVEN = 5
+_UNEVEN_FOR_AN_EVENT = 30
 #: Below this effective share of plain points, their spread says little about their error.
 _RESOLVED_SHARE = 1 / 20
 #: To bound its memory, a pilot learns from so many outputs, and a round has at most so many values.
 _MOST_FOLLOWED = 64
 _MOST_VALUES = 2**23
+#: The same for the scores of a round, all of which the pool keeps.
+_MOST_COORDINATES = 2**20
 _LARGEST_TERM = 1e100  # Its square is still finite.
 
 
@@ -57,11 +71,13 @@ class Pilot:
         self.evaluate = evaluate
         self.problem = evaluate.problem
         self.request = request
-        self.size = size
-        #: The number of leading scores that maps may change.
-        self.width = min(self.problem.space.d, MOST_LEARNED)
-        #: Sentences for `Result.plan`.
-        self.remarks: list[str] = []
+        #: The number of scores that its maps take.
+        self.width = self.problem.space.d
+        fitting = _MOST_COORDINATES >> (self.width - 1).bit_length()
+        self.size = min(size, max(fitting, LEAST_ROUND))
+        self.is_line = np.broadcast_to(self.problem.space.is_line, self.width)
+        #: What learners have found out that later ones can use, or that the result shows.
+        self.findings = Findings()
         self._most = min(request.budget // 2, _MOST_ROUNDS * size)
         self._n_points = request.scale - _USUAL_ROUNDS * size
         self.rare_round: RareRound | None = None
@@ -72,9 +88,13 @@ class Pilot:
             self._visit(rare)
 
     @property
+    def points_left(self) -> int:
+        """The points that it may still spend, trials included."""
+        return self._most - self.evaluate.spent
+
+    @property
     def rounds_left(self) -> float:
-        """The rounds that it may still spend, trials included."""
-        return (self._most - self.evaluate.spent) / self.size
+        return self.points_left / self.size
 
     @property
     def has_room_for_a_trial(self) -> bool:
@@ -90,8 +110,10 @@ class Pilot:
 
     def values_at(self, z: Floats) -> Round:
         """Evaluate the function at any scores, on all the workers. They do not join the pool."""
-        draw = Draw(z)
-        return self._round(draw, self.problem.usable(self.evaluate.values(draw)), Plain())
+        # Some functions take no lone point, and a square block is halved.
+        draw = Draw(z[np.arange(-(-len(z) // 4) * 4) % len(z)])
+        values = self.problem.usable(self.evaluate.values(draw))
+        return self._round(Draw(z), values[: len(z)])
 
     def try_out(self, candidate: Map) -> Trial:
         """Add a trial of about one round."""
@@ -110,8 +132,25 @@ class Pilot:
     def best(self) -> Trial:
         """The trial whose map the run would use."""
         errors = [self.error(trial) for trial in self.trials]
-        errors[0] /= _PLAIN_BONUS
+        errors[0] /= _PLAIN_BONUS if self.width <= FEW_DIMENSIONS else _PLAIN_BONUS_FOR_MANY
         return self.trials[int(np.argmin(errors))]
+
+    @property
+    def has_little_to_gain(self) -> bool:
+        """Whether no further map is likely to beat the best so far."""
+        best = self.best
+        if best.map.is_weighted and best.map.has_quick_ratio:
+            return self.error(best) < _NEAR_THE_FLOOR / self._n_points
+        is_easy = best.variance_reduction >= _GOOD_REDUCTION and self.width <= FEW_DIMENSIONS
+        is_easy |= self.error(best) < _GOOD_ERROR
+        return is_easy and self.is_resolved and self.pool.shows_the_way
+
+    @property
+    def is_uneven(self) -> bool:
+        """Whether the best map so far leaves weighted values that another map could even out."""
+        # Those of an event are 0 on one side of its boundary, and large on the other.
+        usual = _UNEVEN if self.pool.margins is None else _UNEVEN_FOR_AN_EVENT
+        return self.best.spread(self.pool) > usual
 
     def meets_tolerance_cheaply(self) -> bool:
         """Tell whether plain points would do so for less than a map costs to learn."""
@@ -169,19 +208,17 @@ class Pilot:
         # The replicates of a linear scramble are too often too close to judge an error by.
         return proposal.sample(self.problem.space.d, seed, n, count, "nus")
 
-    def _round(self, draw: Draw, values: Floats, proposal: Map) -> Round:
+    def _round(self, draw: Draw, values: Floats) -> Round:
         flat = values.reshape(len(values), -1)[:, self.followed]
         jacobian = self.problem.log_weights(Draw(draw.points, draw.are_scores), 2)
-        z = np.ascontiguousarray(draw.scores[:, : self.width])
-        return Round(
-            z, self.problem.log_sizes(flat) + jacobian, self.problem.margins(flat), proposal
-        )
+        log_sizes = self.problem.log_sizes(flat) + jacobian
+        return Round(draw.scores, self.problem.signs(flat), log_sizes, self.problem.margins(flat))
 
     def _sampled(self, proposal: Map, n: int, count: int = 1) -> tuple[Draw, Floats]:
         draw = self._drawn(proposal, n, count)
         values = self.evaluate(draw)
         if proposal.has_quick_ratio:
-            self.pool = Pool(self._round(draw, values, proposal), self.pool)
+            self.pool = Pool(self._round(draw, values), proposal, self.pool)
         return draw, values
 
     def _first_trial(self) -> Trial:
@@ -191,7 +228,7 @@ class Pilot:
         values = self.evaluate(draw)
         self.followed = _followed(self.problem, draw, values.reshape(len(values), -1))
         self.size = min(self.size, self._longest_round)
-        self.pool = Pool(self._round(draw, values, Plain()))
+        self.pool = Pool(self._round(draw, values), Plain())
         self.evaluate.check_rows(draw, values)
         return self._judged(Plain(), draw, values)
 

@@ -1,6 +1,7 @@
 """The plan of a run: all that is frozen before its replicates."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +11,6 @@ from .._maps import Map, untagged_map
 from .._problems import Loss, Seen
 from ..estimation import Labels, Outputs
 from ._rare import Shortfall
-
-#: A block of the run has at most so many values, which bounds the memory for many outputs.
-MOST_IN_A_BLOCK = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +36,15 @@ class Plan(Tagged, tag="plan"):
     #: What the pilot's finite values showed: see `Seen`.
     log_sizes: Floats
     centre: Floats
-    #: The most points in a block.
-    most_rows: int = MOST_IN_A_BLOCK
+    #: The points in a block; 0 for the estimator's default.
+    rows: int = 0
     #: What may lie where f failed in the pilot, and at rare values of the inputs.
     loss: Loss | None = None
     shortfall: Shortfall | None = None
+    #: The pilot's warnings.
+    doubts: tuple[str, ...] = ()
+    #: For an event, as `Interpretation.causes`.
+    causes: dict[str, Any] | None = None
 
     @property
     def seen(self) -> Seen:

@@ -8,15 +8,18 @@ import numpy as np
 from .._base import Floats
 from .._maps import Map, Plain
 from .._results import short_point
+from ._causes import causes_of
 from ._choice import choose
 from ._evaluator import Evaluator
-from ._pilot import MOST_LEARNED, Pilot
-from ._plan import MOST_IN_A_BLOCK, Plan
+from ._pilot import Pilot
+from ._plan import Plan
 from ._rare import RareRound, RareValues
 from ._request import Request
 
 _LEAST_BUDGET_FOR_A_PILOT = 2**11
 _POINTS_OF_A_CHECK = 16
+#: A block of the run has at most so many values, which bounds the memory for many outputs.
+_MOST_IN_A_BLOCK = 2**21
 
 
 def make_plan(evaluate: Evaluator, request: Request, size: int) -> Plan:
@@ -28,7 +31,7 @@ def make_plan(evaluate: Evaluator, request: Request, size: int) -> Plan:
         raise ValueError(
             f"To fit `controls` takes a `budget` of at least {_LEAST_BUDGET_FOR_A_PILOT:,}."
         )
-    rare = RareValues.of(space, min(space.d, MOST_LEARNED), request.fewest_points)
+    rare = RareValues.of(space, request.fewest_points)
     if has_room and (request.adapt or has_controls):
         return _after_a_pilot(Pilot(evaluate, request, size, rare))
     return _after_a_check(evaluate, request, rare)
@@ -53,11 +56,16 @@ def _after_a_check(evaluate: Evaluator, request: Request, rare: RareValues | Non
 
 def _after_a_pilot(pilot: Pilot) -> Plan:
     best = choose(pilot) if pilot.request.adapt else pilot.trials[0]
+    causes = causes_of(pilot) if pilot.problem.is_indicator else None
     opening = f"A pilot of {pilot.evaluate.spent:,} points chose {best.map.describe()}."
     if best.map.is_defensive:
         opening += f" One point in {best.map.period} stays plain, to guard what the map misses."
-    reasons = list(pilot.remarks) if pilot.request.adapt else ["It only fitted the controls."]
-    if len(pilot.trials) > 1:
+    reasons = (
+        list(pilot.findings.remarks) if pilot.request.adapt else ["It only fitted the controls."]
+    )
+    if (pilot.pool.log_masses == -np.inf).any() and pilot.problem.is_indicator:
+        reasons.insert(0, "The error cannot be predicted, as the pilot saw no point in the event.")
+    elif len(pilot.trials) > 1:
         errors = [f"{pilot.error(each):.1g} for {each.map.describe()}" for each in pilot.trials]
         reasons.insert(0, f"Predicted relative error: {', '.join(errors)}.")
     if best.coefficients.any():
@@ -71,7 +79,11 @@ def _after_a_pilot(pilot: Pilot) -> Plan:
         pilot.evaluate, pilot.request, best.map, lines, pilot.log_masses(), pilot.rare_round
     )
     return replace(
-        plan, coefficients=best.coefficients, mass_at_limit=_mass_at_limit(pilot, plan.log_unit)
+        plan,
+        coefficients=best.coefficients,
+        mass_at_limit=_mass_at_limit(pilot, plan.log_unit),
+        doubts=tuple(pilot.findings.doubts),
+        causes=causes,
     )
 
 
@@ -90,6 +102,7 @@ def _plan(
     rare_round: RareRound | None,
 ) -> Plan:
     log_unit = evaluate.problem.log_unit(log_sizes)
+    most_rows = max(_MOST_IN_A_BLOCK >> (log_unit.size - 1).bit_length(), 16)
     n_replicates, n = request.sizes(evaluate.spent, chosen.period)
     return Plan(
         map=chosen,
@@ -105,7 +118,7 @@ def _plan(
         control_labels=evaluate.control_labels,
         log_sizes=log_sizes,
         centre=evaluate.seen().centre,
-        most_rows=max(MOST_IN_A_BLOCK >> (log_unit.size - 1).bit_length(), 16),
+        rows=min(evaluate.problem.block_rows(), most_rows),
         loss=evaluate.loss,
         shortfall=rare_round.shortfall(chosen, log_unit) if rare_round else None,
     )

@@ -1,7 +1,8 @@
 """All the points of a pilot, weighted as if they came from one mixture of its rounds."""
 
+import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -36,31 +37,45 @@ class Target(NamedTuple):
 
 
 class Round(NamedTuple):
-    """Leading scores, with the logarithms of the integrand's sizes (point, output) there."""
+    """Scores, with the signs and the logarithms of the integrand's sizes (point, output) there."""
 
     z: Floats
+    signs: Floats
     log_sizes: Floats
     #: For an event, how far inside it the values are.
     margins: Floats | None
-    proposal: Map
 
-    def log_density(self, z: Floats) -> Value:
-        """Return the logarithm of the points that this round has near z, over plain density."""
-        return np.log(len(self.z)) + self.proposal.log_ratio(z)
+    @property
+    def surface(self) -> Floats:
+        """What is smooth where the user's function is, and rises towards the mass."""
+        return self.log_sizes if self.margins is None else self.margins
 
 
 class Pool:
     """The points of some rounds. See Cornuet et al., "Adaptive multiple importance sampling"."""
 
-    def __init__(self, added: Round, earlier: "Pool | None" = None) -> None:
-        self._rounds: list[Round] = [*(earlier._rounds if earlier else []), added]
-        self.z = np.vstack([each.z for each in self._rounds])
-        self.log_sizes = np.vstack([each.log_sizes for each in self._rounds])
-        densities = [log_sum([each.log_density(added.z) for each in self._rounds])]
+    def __init__(self, added: Round, proposal: Map, earlier: "Pool | None" = None) -> None:
+        self._sources: list[tuple[Map, int]] = [(proposal, len(added.z))]
+        self.points = added
+        log_densities = []
         if earlier:
-            densities.insert(0, np.logaddexp(-earlier.log_base, added.log_density(earlier.z)))
+            self._sources = earlier._sources + self._sources
+            pairs: Any = zip(earlier.points, added, strict=True)
+            joined: Any = [None if old is None else np.vstack([old, new]) for old, new in pairs]
+            self.points = Round(*joined)
+            of_added = np.log(len(added.z)) + proposal.log_ratio(earlier.z)
+            log_densities.append(np.logaddexp(-earlier.log_base, of_added))
+        log_densities.append(log_sum([np.log(n) + q.log_ratio(added.z) for q, n in self._sources]))
+        self.z: Floats = self.points.z
+        self.log_sizes = self.points.log_sizes
         #: With these weights the points stand for the standard normal law.
-        self.log_base: Floats = -np.concatenate(densities)
+        self.log_base: Floats = -np.concatenate(log_densities)
+
+    def projected(self, axes: Floats) -> "Pool":
+        """Return the pool with the coordinates along some orthonormal rows in place of z."""
+        other = copy.copy(self)
+        other.z = self.z @ axes.T
+        return other
 
     @cached_property
     def log_masses(self) -> Floats:
@@ -80,6 +95,11 @@ class Pool:
         return self.log_sizes - finite(self.log_masses)
 
     @cached_property
+    def relative(self) -> Floats:
+        """The integrand over the integral of its absolute value."""
+        return self.points.signs * np.exp(self.log_relative.clip(max=300))
+
+    @cached_property
     def log_strength(self) -> Floats:
         """The logarithm of the function that a map should follow, for all outputs together."""
         if self.log_sizes.shape[1] == 1:
@@ -95,11 +115,10 @@ class Pool:
     @cached_property
     def margins(self) -> Floats | None:
         """For an event, those of the output that has the fewest points in it."""
-        parts = [each.margins for each in self._rounds if each.margins is not None]
-        if not parts:
+        if self.points.margins is None:
             return None
         sizes = [effective_size(column + self.log_base) for column in self.log_sizes.T]
-        return np.vstack(parts)[:, np.argmin(sizes)]
+        return self.points.margins[:, np.argmin(sizes)]
 
     @property
     def heights(self) -> Floats:

@@ -56,16 +56,14 @@ class RareValues:
     width: int
 
     @classmethod
-    def of(cls, space: Space, width: int, n_points: int) -> "RareValues | None":
-        """Return those of the first `width` inputs that `n_points` may miss, if there are any."""
+    def of(cls, space: Space, n_points: int) -> "RareValues | None":
+        """Return those that `n_points` may miss, if there are any."""
         least_seen = _LEAST_HITS / n_points
         breaks, factor = space.breaks
         # Two values that are each seen often enough may still never be seen together.
         least_common = least_seen ** (0.5 if sum(len(each) > 0 for each in breaks) > 1 else 1)
-        if factor is not None and width < space.d:
-            return None
         found = {}
-        for j, each in enumerate(breaks[:width]):
+        for j, each in enumerate(breaks):
             edges = _merged(each, least_common) if len(each) else np.array([-np.inf, np.inf])
             chances = chance_between(edges[:-1], edges[1:])
             if ((chances >= _LEAST_CHANCE) & (chances < least_common)).any():
@@ -84,7 +82,7 @@ class RareValues:
             coordinates = np.arange(len(found))
         chances = chance_between(edges[:, :-1], edges[:, 1:])
         is_rare = (chances >= _LEAST_CHANCE) & (chances < least_common)
-        plain = cls(Stepwise(coordinates, edges, chances, axes), is_rare, least_seen, width)
+        plain = cls(Stepwise(coordinates, edges, chances, axes), is_rare, least_seen, space.d)
         # About one input of each point is rare, and now and then two are.
         return replace(plain, map=plain._with_shares(plain._evenly(min(1 / len(found), 0.5))))
 
@@ -114,13 +112,13 @@ class RareValues:
 
     def _rarities(self, z: Floats) -> tuple[Value, Floats]:
         """Return the intervals (input, point) of scores, and their chances; 1 for common ones."""
-        intervals = self.map.intervals(z[:, : self.width])
+        intervals = self.map.intervals(z)
         rarities = np.where(self.is_rare, self.map.chances, 1)
         return intervals, np.take_along_axis(rarities, intervals, axis=1)
 
     def nearest_seen(self, z: Floats) -> Floats:
         """Return the scores with each rare value moved to the nearest that a run does not miss."""
-        turned = self.map.along_axes(z[:, : self.width])
+        turned = self.map.along_axes(z)
         intervals, rarities = self._rarities(z)
         needed = self.least_seen * rarities / rarities.prod(axis=0).clip(1e-300)
         for row, (edges, chances) in enumerate(zip(self.map.edges, self.map.chances, strict=True)):
@@ -132,7 +130,7 @@ class RareValues:
             depth = np.minimum(self.least_seen / chances[k], 1) / 2
             moved = score_between(edges[k], edges[k + 1], np.where(k > own, depth, 1 - depth))
             turned[points, self.map.coordinates[row]] = moved
-        return np.hstack([self.map.from_axes(turned), z[:, self.width :]])
+        return self.map.from_axes(turned)
 
     def shortfall(self, z: Floats, changes: Floats, log_ratios: Value) -> Shortfall:
         """Sum up the weighted changes (point, output) that the rare values at z made.

@@ -1,7 +1,8 @@
 """A few replicates of a candidate, and the error that they predict for a whole run."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -12,8 +13,11 @@ from ._pool import Pool, finite
 N_REPLICATES = 8
 #: About those of the run.
 _REPLICATES_OF_A_RUN = 16
-#: A measured rate is kept between that of Monte Carlo and the best that the lattice shows.
-_RATES = (1, 6)
+_HALVINGS = 3
+#: Sobol' points lie between the rates 1 and 2 on most functions; a lattice can do far better.
+_USUAL_RATE = 1.5
+_SPREAD_OF_RATES = 0.3
+_BEST_RATE = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +34,34 @@ class Trial:
     #: The values less what the controls explain, and their coefficients for the user's units.
     residuals: Floats
     coefficients: Floats
+    _unseen: dict[int, float] = field(default_factory=dict)  # By the size of the pool.
+
+    @cached_property
+    def _variances(self) -> Floats:
+        """Those (halving, output) of the mean of a replicate, of a half of it, and so on."""
+        count, n, width = self.residuals.shape
+        parts = [2**k for k in range(_HALVINGS + 1) if n % (2**k * self.map.period) == 0]
+        means = [self.residuals.reshape(count * each, -1, width).mean(axis=1) for each in parts]
+        return np.array([each.var(axis=0, ddof=1) for each in means]) + 1e-300
+
+    @cached_property
+    def rate(self) -> float:
+        """The power of 1 / n with which the variance falls: a regression, pulled to the usual."""
+        halvings = np.arange(len(self._variances))
+        if not self.map.has_usual_rate:
+            # Only its longest replicates may have begun to resolve f.
+            gain = self._variances[-1].sum() / self._variances[0].sum()
+            return float(np.clip(np.log2(gain) / max(halvings[-1], 1), 1, _BEST_RATE))
+        precisions = self._precisions
+        centred = halvings - np.average(halvings, weights=precisions)
+        logs = np.log2(self._variances.sum(axis=1))
+        seen = precisions @ (centred * logs) + _USUAL_RATE / _SPREAD_OF_RATES**2
+        return float(np.clip(seen / (precisions @ centred**2 + _SPREAD_OF_RATES**-2), 1, 2))
 
     @property
-    def rate(self) -> float:
-        """The power of 1 / n with which the variance falls."""
-        if self.map.rate:
-            return self.map.rate
-        coarse, fine = (
-            self.residuals[:, :n].mean(axis=1).var(axis=0, ddof=1).sum() + 1e-300
-            for n in (max(self.values.shape[1] // 8, 1), None)
-        )
-        return float(np.clip(np.log(coarse / fine) / np.log(8), *_RATES))
+    def _precisions(self) -> Floats:
+        """Those of the logarithms, to base 2, of the `_variances`."""
+        return (N_REPLICATES * 2.0 ** np.arange(len(self._variances)) - 1) / 2 * math.log(2) ** 2
 
     @property
     def variance_reduction(self) -> float:
@@ -49,21 +70,40 @@ class Trial:
         one_value = self.values.var(axis=(0, 1)).sum()
         return one_value / self.values.shape[1] / one_replicate if one_replicate else math.inf
 
+    def _factors(self, pool: Pool) -> Floats:
+        """Return what makes the values relative to the integrals as the pool now has them."""
+        return np.exp((self.log_unit - finite(pool.log_masses)).clip(max=100))
+
+    def spread(self, pool: Pool) -> float:
+        """Return the relative variance of the size of one weighted value."""
+        sizes = np.abs(self.values) * self._factors(pool)
+        return sizes.var(axis=(0, 1)).max() + self._unseen_variance(pool)
+
     def error(self, pool: Pool, n_points: int) -> float:
         """Predict the relative error of a run of so many points."""
-        factors = np.exp((self.log_unit - finite(pool.log_masses)).clip(max=100))
-        variance = (self.residuals * factors).mean(axis=1).var(axis=0, ddof=1).sum()
+        variances = self._variances @ self._factors(pool) ** 2 + 1e-300
+        variance = variances[0]
+        if self.map.has_usual_rate:  # The shorter nets make the estimate steadier.
+            logs = np.log2(variances) - self.rate * np.arange(len(variances))
+            variance = 2 ** np.average(logs, weights=self._precisions)
         growth = max(n_points / _REPLICATES_OF_A_RUN / self.values.shape[1], 1)
         variance /= growth**self.rate * _REPLICATES_OF_A_RUN
-        unseen = self._unseen_variance(pool, np.abs(self.values * factors).max(axis=(0, 1)))
-        # Weights change within the last cells of a learned map, which costs about half a value.
-        floor = 0.5 / n_points if self.map.is_defensive else EPS
-        return math.sqrt(variance + unseen / n_points + floor**2)
+        # The interval of a learned map allows for a value or so in its last cells.
+        floor = self._largest(pool).max() / 2 / n_points if self.map.is_defensive else EPS
+        return math.sqrt(variance + self._unseen_variance(pool) / n_points + floor**2)
 
-    def _unseen_variance(self, pool: Pool, largest: Floats) -> float:
+    def _largest(self, pool: Pool) -> Floats:
+        return np.abs(self.values).max(axis=(0, 1)) * self._factors(pool)
+
+    def _unseen_variance(self, pool: Pool) -> float:
         """Return that of the pool's values beyond the trial's, which are too rare for RQMC."""
+        if len(pool.z) not in self._unseen:
+            self._unseen[len(pool.z)] = self._variance_beyond(pool)
+        return self._unseen[len(pool.z)]
+
+    def _variance_beyond(self, pool: Pool) -> float:
         log_weight = self.map.log_mean_weight(pool.z) if self.map.has_quick_ratio else 0
         drawn = np.exp((pool.log_relative + np.reshape(log_weight, (-1, 1))).clip(-300, 300))
-        beyond = np.maximum(drawn - 2 * largest, 0)
+        beyond = np.maximum(drawn - 2 * self._largest(pool), 0)
         masses = np.exp(pool.log_relative + pool.log_base[:, None])
         return float((masses * beyond * (beyond / drawn)).sum())

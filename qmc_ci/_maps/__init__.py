@@ -5,11 +5,14 @@ a map is its density over that one, and a point's weight is the inverse of the r
 """
 
 from ._affine import LIGHT_TAILS, Affine
+from ._half_spaces import HalfSpaces
 from ._map import Draw, Map
 from ._mixture import Mixture, log_sum
 from ._of_inputs import AffineInInputs, onto_line, standardized_inputs
 from ._periodized import Periodized
 from ._plain import Plain
+from ._rotated import Rotated
 from ._separable import Separable
+from ._shift import Shift
 from ._stepwise import Stepwise, chance_between, score_between
 from ._untagged import untagged_map

@@ -31,8 +31,8 @@ class Map(Tagged, ABC):
 
     #: Whether `log_ratio` is quick enough for a pilot to learn from the points of this map.
     has_quick_ratio = True
-    #: The power of 1 / n with which the variance falls; None if that depends on how smooth f is.
-    rate: float | None = 1.5
+    #: Whether the variance falls as that of Sobol' points does, and no faster on a smooth f.
+    has_usual_rate = True
 
     @abstractmethod
     def scores(self, points: Floats) -> Floats:

@@ -25,7 +25,7 @@ class Periodized(Map, tag="periodized"):
 
     most_dimensions = len(_VECTOR)
     has_quick_ratio = False
-    rate = None
+    has_usual_rate = False
 
     def replicator(self, d: int, seed: int, scramble: str = "lms") -> Replicator:
         return Replicator(Lattice(d, generating_vector=_VECTOR[:d], rng=0), seed)

@@ -20,8 +20,6 @@ _GRID = _STEP * np.arange(-63, 64)  # Its 128 pieces take seven halvings to sear
 _GAPS = _GRID[:, None] - _STEP * np.arange(-63.5, 64)
 #: A normal kernel, with a faint wide one so that a piece without points still has neighbours.
 _SMOOTHER = np.exp(-((_GAPS / 0.25) ** 2) / 2) + 1e-4 * np.exp(-2 * np.abs(_GAPS))
-_PIECE_MASSES = np.diff(special.ndtr(_GRID), prepend=0, append=1)
-_LEAST_FACTOR = 0.02
 _CHUNK = 256  # So many rows stay in the cache.
 _LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
 
@@ -173,17 +171,11 @@ class Separable(Map, tag="separable"):
                 @ _SMOOTHER.T
             )
 
-        if (wanted - here) @ (wanted - here) > wanted @ wanted:
-            # The noise of the two would not cancel, so this map's share of each piece is better.
-            has = _SMOOTHER @ _PIECE_MASSES
-            squares = smoothed(wanted**2)
-        else:
-            has = smoothed(here)
-            squares = smoothed(here**2 + wanted**2)
+        has = smoothed(here)
         wants = smoothed(wanted)
         # Two points' worth of agreement keeps a few points from making holes or spikes.
-        prior = 2 * squares / (has + wants)
-        return self._times(np.maximum((wants + prior) / (has + prior), _LEAST_FACTOR))
+        prior = 2 * smoothed(here**2 + wanted**2) / (has + wants)
+        return self._times(((wants + prior) / (has + prior)).clip(1e-12))
 
 
 def _normalized(logs: Floats) -> Floats:

@@ -27,6 +27,9 @@ class Mean(Problem):
         with np.errstate(divide="ignore"):
             return np.log(np.abs(values))
 
+    def signs(self, values: Floats) -> Floats:
+        return self.space.sign * np.sign(values)
+
     def terms(self, values: Floats, log_weights: Value) -> Floats:
         return times_exp(self.space.sign * values, log_weights)
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._base import EPS, Floats, Function, Value, as_flag, check_callable
 from .._maps import Draw
 from .._results import Interpretation, Measurement
-from ..estimation import Labels, Model, Outputs, sample_inputs
+from ..estimation import Labels, Model, Outputs, block_rows, sample_inputs
 from ._function import OverflowingModel, with_arguments
 from ._space import Space
 
@@ -76,6 +76,10 @@ class Problem(ABC):
     def terms(self, values: Floats, log_weights: Value) -> Floats:
         """Return the integrand times the weights."""
 
+    def signs(self, values: Floats) -> Floats:
+        """Return those of the integrand, wherever it is not 0."""
+        return np.ones(values.shape)
+
     def margins(self, values: Floats) -> Floats | None:
         """Return what rises to 0 on the way to the mass where the integrand is 0, if anything."""
         return None
@@ -133,6 +137,12 @@ class Problem(ABC):
         rng = np.random.default_rng(block) if self.is_stochastic else None
         f = with_arguments(self.f, self.args, rng)
         return OverflowingModel(f, self.transform(of_scores=of_scores), self.vectorized, like)
+
+    def block_rows(self) -> int:
+        """Return the number of points that the function should get at once."""
+        model = self.model(of_scores=True, block=(0,))
+        rows = block_rows(self.space.d, model)
+        return rows if model.is_slow else max(rows, self.space.least_rows)
 
     def sample_inputs(self) -> Floats:
         """Return the inputs at a few fixed points."""

@@ -29,6 +29,8 @@ class Space(ABC):
     is_line: Value = False
     #: That of the finite sides.
     log_volume = 0.0
+    #: A block needs so many points for the cost of its calls not to count.
+    least_rows = 1
     _is_scalar: bool
 
     def _shaped(self, x: Any) -> Any:
@@ -52,14 +54,12 @@ class Space(ABC):
         return [], None
 
     def is_at_limit(self, z: Floats) -> Value:
-        """Tell for each row of leading scores whether it is about as far out as they can go."""
-        lowest, highest = (
-            np.broadcast_to(end, self.d)[: z.shape[1]] for end in (self.lowest, self.highest)
-        )
+        """Tell for each row of scores whether it is about as far out as they can go."""
+        lowest, highest = (np.broadcast_to(end, self.d) for end in (self.lowest, self.highest))
         if lowest.max() + _MARGIN < z.min() and z.max() < highest.min() - _MARGIN:
             return np.zeros(len(z), bool)
         is_high = z > highest - _MARGIN
-        for j, breaks in enumerate(self.breaks[0][: z.shape[1]]):
+        for j, breaks in enumerate(self.breaks[0]):
             if len(breaks) and highest[j] <= LAST_SCORE:
                 # A discrete law that keeps its value out there loses nothing at the limit.
                 is_high[:, j] &= (np.abs(breaks - highest[j]) < _MARGIN).any()

@@ -14,7 +14,7 @@ from ._interpretation import Interpretation
 from ._measurement import Measurement
 
 _FORMAT = "qmc_ci result"
-_VERSION = 2
+_VERSION = 3
 _ARRAYS = ("estimate", "replicates", "deviation")
 _OTHERS = ("n", "converged", "notes", "jackknifed")
 _SINCE_VERSION_2 = ("eps", "names", "n_evaluations", "frame", "evidence")

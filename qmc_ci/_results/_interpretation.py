@@ -31,6 +31,33 @@ class Interpretation:
     #: For a multilevel run, the bias that every interval allows for, and a row for each level.
     bias: Any = None
     levels: list[dict[str, Any]] | None = None
+    #: For an event: the inputs' ``names``, and for each output, flat, its ``design_point`` and its
+    #: ``importance`` as lists or None.
+    causes: dict[str, Any] | None = None
+
+    def cause(self, key: str, shape: tuple[int, ...]) -> Any:
+        """Return one of the `causes` for outputs of a shape: an array, a dict by name, or None."""
+        rows = self.causes[key] if self.causes else []
+        known = [row for row in rows if row is not None]
+        if not self.causes or not known:
+            return None
+        missing = np.full(np.shape(known[0]), np.nan)
+        array = np.array([missing if row is None else row for row in rows], float)
+        array = array.reshape(*shape, *missing.shape)
+        if not self.causes["names"]:
+            return array[()]
+        columns = np.moveaxis(np.atleast_1d(array), -1, 0)
+        return {
+            name: column if shape else float(column)
+            for name, column in zip(self.causes["names"], columns, strict=True)
+        }
+
+    def causes_at(self, flat: Any) -> dict[str, Any] | None:
+        """Return the `causes` of the outputs at some flat positions."""
+        if not self.causes:
+            return None
+        keys = "design_point", "importance"
+        return self.causes | {key: [self.causes[key][k] for k in np.ravel(flat)] for key in keys}
 
     def shown(self, linear: Value) -> Value:
         """Return values on the scale that users see."""

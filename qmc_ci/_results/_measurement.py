@@ -87,6 +87,7 @@ class Measurement:
                 self.interpretation,
                 log_unit=None if log_unit is None else log_unit.tolist(),
                 bias=None if bias is None else bias.tolist(),
+                causes=self.interpretation.causes_at(flat),
                 levels=self.interpretation.levels
                 and [
                     row | {key: pick(row[key]).tolist() for key in _PER_OUTPUT}

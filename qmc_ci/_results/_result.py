@@ -186,6 +186,24 @@ class Result(Estimates, Portable):
         return self._measured.interpretation.plan
 
     @property
+    def design_point(self) -> Any:
+        """For `probability`, the inputs at the likeliest point of the event that the pilot found.
+
+        It is an array, or a dict where the inputs have names. Several outputs come before the
+        inputs' axis. It is None for other results, and without a pilot.
+        """
+        return self._measured.interpretation.cause("design_point", np.shape(self.estimate))
+
+    @property
+    def importance(self) -> Any:
+        """For `probability`, each input's share in causing the event, like `design_point`.
+
+        The shares add up to 1. They are the squares of the boundary's unit normal in normal scores,
+        as in FORM, averaged over the regions by their chances. `qmc_ci.plot.importance` draws them.
+        """
+        return self._measured.interpretation.cause("importance", np.shape(self.estimate))
+
+    @property
     def levels(self) -> list[dict[str, Any]] | None:
         """For a multilevel run, a table that ``pandas.DataFrame`` takes; else None.
 

@@ -2,12 +2,13 @@
 
 import functools
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._base import Floats, Function, Value, as_real, check_in_cube, show
+from ._batches import Batch, batches
 from ._box import Box  # noqa: F401  Pickles of 0.1.0 look for it here.
 from ._columns import Columns
 from ._copula import copula_scores
@@ -15,8 +16,7 @@ from ._inverse_normal import inverse_normal
 from ._normal import Normal
 from ._rare import breaks
 from ._student import of_multivariate
-from ._tables import Tabulated
-from ._tails import at_scores, highest_score
+from ._tails import highest_score
 from ._transform import FARTHEST_SCORE, Transform
 
 
@@ -108,7 +108,10 @@ class Marginals(Transform):
     ) -> None:
         entries = _by_key(distributions)
         random = {key: each for key, each in entries.items() if not isinstance(each, numbers.Real)}
-        self._quantiles = [_quantile_function(each, key) for key, each in random.items()]
+        checked: dict[int, Function] = {}
+        for key, each in random.items():
+            checked[id(each)] = checked.get(id(each)) or _quantile_function(each, key)
+        self._quantiles = [checked[id(each)] for each in random.values()]
         self._constants = {
             place: as_real(each, f"distributions[{key!r}]")
             for place, (key, each) in enumerate(entries.items())
@@ -130,8 +133,14 @@ class Marginals(Transform):
 
     @functools.cached_property
     def _highest_scores(self) -> Floats:  # type: ignore[override]
-        known = {quantile: highest_score(quantile) for quantile in dict.fromkeys(self._quantiles)}
-        return np.array([known[quantile] for quantile in self._quantiles])
+        scores = np.empty(self.d)
+        for batch in self._batches:
+            scores[batch.columns] = highest_score(self._quantiles[batch.columns[0]])
+        return scores
+
+    @property
+    def _n_calls(self) -> int:
+        return len(self._batches)
 
     def _breaks(self) -> tuple[list[Floats], Floats | None]:
         known = {quantile: breaks(quantile) for quantile in dict.fromkeys(self._quantiles)}
@@ -150,27 +159,33 @@ class Marginals(Transform):
         return np.isinf(values).any(axis=1) & (values[:, 1] < values[:, 2])
 
     @functools.cached_property
-    def _tables(self) -> list[Tabulated]:
-        known = {quantile: Tabulated(quantile) for quantile in dict.fromkeys(self._quantiles)}
-        return [known[quantile] for quantile in self._quantiles]
+    def _batches(self) -> list[Batch]:
+        return batches(self._quantiles)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_tables"}
+        return {name: value for name, value in vars(self).items() if name != "_batches"}
 
-    def _assembled(self, columns: list[Floats]) -> Any:
-        for place, value in self._constants.items():
-            columns.insert(place, np.full(np.shape(columns[0]), value))
+    def _assembled(self, points: Floats, inputs_of: Callable[[Batch, Floats], Floats]) -> Any:
+        if len(self._batches) == 1:
+            x = inputs_of(self._batches[0], np.ascontiguousarray(points))
+        else:
+            x = np.empty(points.shape)
+            for batch in self._batches:
+                x[..., batch.columns] = inputs_of(batch, points.take(batch.columns, axis=-1))
+        if self._constants:
+            places = np.array(list(self._constants)) - np.arange(len(self._constants))
+            x = np.insert(x, places, list(self._constants.values()), axis=-1)
         if self.names:
-            return Columns(zip(self.names, columns, strict=True))
-        return np.stack(columns, axis=-1, dtype=np.float64)
+            return Columns(zip(self.names, np.moveaxis(x, -1, 0).copy(), strict=True))
+        return x
 
     def _map(self, u: Floats) -> Any:
         if self._copula:
             return self._from_scores(inverse_normal(u))
         check_in_cube(u)
-        return self._assembled([q(u[..., j]) for j, q in enumerate(self._tables)])
+        return self._assembled(u, Batch.from_cube)
 
     def _from_scores(self, z: Floats) -> Any:
         if self._copula:
             z = self._copula._from_scores(z).clip(-FARTHEST_SCORE, self._highest_scores)
-        return self._assembled([at_scores(q, z[..., j]) for j, q in enumerate(self._tables)])
+        return self._assembled(z, Batch.from_scores)

@@ -42,6 +42,11 @@ class Transform(ABC):
         return np.array(LAST_SCORE)
 
     @property
+    def _n_calls(self) -> int:
+        """The calls of a quantile function that a block of points takes."""
+        return 1
+
+    @property
     def _mixing(self) -> str | None:
         """What the coordinates stand for, or None if coordinate j is input j."""
         return None

@@ -1,0 +1,29 @@
+"""What a pilot learns about a problem, besides its maps."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from .._base import Floats
+
+
+class Region(NamedTuple):
+    """A part of an event, as the half-space that touches it nearest to the origin."""
+
+    #: Its position among the followed outputs.
+    output: int
+    #: The unit normal that points into the event.
+    direction: Floats
+    #: That of the plane from the origin; negative if the origin is in the event.
+    distance: float
+
+
+@dataclass
+class Findings:
+    """Learners add to these as they go."""
+
+    #: Sentences for `Result.plan`, and for a warning.
+    remarks: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    #: Unit vectors along gradients of the function, near its mass.
+    gradients: list[Floats] = field(default_factory=list)
+    regions: list[Region] = field(default_factory=list)
