@@ -49,7 +49,7 @@ def qmcpy_error(case, seeds):
     d = len(case.inputs)
     errors = []
     for seed in seeds:
-        net = qmcpy.DigitalNetB2(d, seed=seed)
+        net = qmcpy.DigitalNetB2(d, seed=seed, order="GRAY")
         matrix = to_steps(case) if case.n_paths else None
         total = 0.0
         for start in range(0, case.budget, BLOCK):

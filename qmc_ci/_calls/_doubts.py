@@ -19,6 +19,8 @@ _BEYOND_THE_LIMIT = 4  # The mass that may lie beyond a limit, over that just be
 _SMALL_TAIL = 0.05
 #: The weighted hits of an event, in effect, from which the interval holds in spite of their tail.
 _ENOUGH_HITS = 20
+#: A pilot's few points give only the rough size of what is missed, so an interval allows for more.
+_ROUGH_SIZE = 2
 _ALLOWED = {
     "tail": "The weighted values have a heavy tail.",
     "handful": "A few of the weighted values stand far above the rest.",
@@ -160,8 +162,25 @@ def with_rare_values(measured: Measurement, plan: Plan) -> Measurement:
             "The interval is widened for them. Use `adapt=True` and a larger `budget`, "
             "which visit them."
         )
-    # The few points that the pilot spent there give only the rough size.
-    return with_doubt(measured, 2 * np.array([-missed, missed]).clip(0), findings)
+    return with_doubt(measured, _ROUGH_SIZE * np.array([-missed, missed]).clip(0), findings)
+
+
+def with_those_of_the_pilot(measured: Measurement, plan: Plan) -> Measurement:
+    """Add the pilot's warnings, and allow for the mass that it found its map to miss."""
+    doubts = list(plan.doubts)
+    missed = plan.missed_share * _mean_size(measured, plan) * np.sign(measured.estimate)
+    seen = (
+        f"About {100 * plan.missed_share:.1g}% of the mass may lie where the map does not fit, as "
+        "in the neck of a funnel. The default interval allows for that. In a hierarchical model, "
+        "write each group as the mean plus the spread times a standard input."
+    )
+    if plan.missed_share > _SMALL_TAIL:
+        doubts.append(seen)
+    elif np.any(_is_notable(measured, np.abs(missed), NOTABLE)):
+        evidence = _evidence(measured)
+        measured = measured.changed(evidence=replace(evidence, notes=(*evidence.notes, seen)))
+    allowance = _ROUGH_SIZE * np.array([-missed, missed]).clip(0)
+    return with_doubt(measured, allowance, {"pilot": " ".join(doubts)} if doubts else {})
 
 
 def with_losses(

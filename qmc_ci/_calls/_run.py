@@ -166,8 +166,7 @@ class _PlannedRun(DoublingRun):
             )
             measured = _doubts.with_rare_values(measured, self.plan)
             measured = _doubts.with_losses(measured, losses, self.rule, self.plan)
-            if self.plan.doubts:
-                measured = _doubts.with_doubt(measured, 0, {"pilot": " ".join(self.plan.doubts)})
+            measured = _doubts.with_those_of_the_pilot(measured, self.plan)
             if self.problem.is_indicator:
                 measured = _doubts.with_unseen_event(measured, self.plan)
             interpretation = replace(

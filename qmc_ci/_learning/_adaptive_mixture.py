@@ -13,11 +13,12 @@ import numpy as np
 from .._maps import Affine, Map, Mixture, Separable
 from ._affine_fit import one_step_out
 from ._candidates import along_a_ridge, candidates
-from ._components import advanced, first_components
+from ._components import MOST_COMPONENTS, advanced, first_components
 from ._learner import Learner
 from ._pilot import FEW_DIMENSIONS, Pilot
 from ._subspace import Sampling
 
+_FEW_FOR_MOMENTS = 12
 _MOST_BLIND_ROUNDS = 4
 ROUNDS_AT_THE_MASS = 3
 #: The share of a separable map that goes further out, over the root of the dimension: while it
@@ -33,7 +34,13 @@ class AdaptiveMixture(Learner):
     """Proposes affine maps, mixtures of them, and a separable map."""
 
     def suits(self, pilot: Pilot) -> bool:
-        return pilot.width <= FEW_DIMENSIONS and not pilot.has_little_to_gain
+        if pilot.width > FEW_DIMENSIONS or pilot.rounds_left < _KEPT_ROUNDS:
+            return False
+        if pilot.findings.n_peaks > MOST_COMPONENTS or pilot.has_little_to_gain:
+            return False
+        # Moments are too noisy to beat the curvature at a peak, unless the inputs are few.
+        is_curvature_better = pilot.width > _FEW_FOR_MOMENTS or pilot.findings.is_curved
+        return not (pilot.is_narrow and is_curvature_better) or pilot.is_uneven
 
     def propose(self, pilot: Pilot) -> Iterator[Map]:
         search_further_out(pilot)

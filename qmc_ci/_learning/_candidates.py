@@ -36,10 +36,10 @@ class _Fit(NamedTuple):
     maps: list[Any]
 
 
-def _thinned(pool: Pool, log_weights: Floats) -> tuple[Floats, Floats]:
+def thinned(pool: Pool, log_weights: Floats, count: int = _SAMPLE) -> tuple[Floats, Floats]:
     """Return fewer points, with weights; small parts of the mass keep more than their share."""
     roots = np.exp((log_weights - log_weights.max()) / 2)
-    chances = np.minimum(_SAMPLE * roots / roots.sum(), 1)
+    chances = np.minimum(count * roots / roots.sum(), 1)
     rows = np.flatnonzero(np.diff(np.floor(chances.cumsum() + 0.5), prepend=0))
     weights = roots[rows] ** 2 / chances[rows]
     return pool.z[rows], weights / weights.sum()
@@ -57,10 +57,23 @@ def _maximized(z: Floats, weights: Floats, maps: list[Affine]) -> tuple[list[Aff
     return maps, masses
 
 
+def mixture_of(maps: list[Any], masses: Floats, width: int) -> Mixture:
+    """Return the mixture whose shares are the powers of 2 nearest to some masses."""
+    period = max(_PERIOD, len(maps))
+    shares = 2 ** np.round(np.log2(period * masses / masses.sum())).clip(0)
+    return Mixture(tuple(maps), tuple(map(int, shares)), width)
+
+
+def refitted(pool: Pool, mixture: Mixture) -> Mixture:
+    """Return a mixture of affine maps after the EM algorithm has fitted it to the pool."""
+    maps = [each for each in mixture.maps if isinstance(each, Affine)]
+    z, weights = thinned(pool, pool.log_weights, _SAMPLE + 100 * mixture.width * len(maps))
+    maps, masses = _maximized(z, weights, maps)
+    return mixture_of(list(map(with_tails, maps)), masses, mixture.width)
+
+
 def _judged(pool: Pool, log_weights: Floats, maps: list[Any], masses: Floats) -> _Fit:
-    wanted = masses / masses.sum()
-    shares = 2 ** np.round(np.log2(_PERIOD * wanted)).clip(0)
-    mixture = Mixture(tuple(maps), tuple(map(int, shares)), pool.z.shape[1])
+    mixture = mixture_of(maps, masses, pool.z.shape[1])
     rows = log_weights > -np.inf
     logs = log_weights[rows] - special.logsumexp(log_weights[rows])
     terms = 2 * logs - pool.log_base[rows] + mixture.log_mean_weight(pool.z[rows])
@@ -82,7 +95,7 @@ def along_a_ridge(pool: Pool, log_weights: Floats, maps: list[Affine]) -> Mixtur
     log_density = log_weights - pool.log_base - (pool.z**2).sum(axis=1) / 2
     is_inside = log_weights > -np.inf
     flattened = log_weights - np.where(is_inside, _FLATTENING * log_density, 0)
-    z, weights = _thinned(pool, flattened)
+    z, weights = thinned(pool, flattened)
     mixture = _judged(pool, log_weights, maps, np.ones(len(maps))).mixture
     # The maps that hold the heaviest weights are the ones to split.
     heaviness = 2 * log_weights - pool.log_base + mixture.log_mean_weight(pool.z)
@@ -101,7 +114,7 @@ def candidates(
     pool: Pool, log_weights: Floats, components: list[Affine], marginals: Separable, is_line: Value
 ) -> tuple[list[Mixture], bool]:
     """Return the maps that are worth a trial, and whether the first is a ridge's poor chain."""
-    z, weights = _thinned(pool, log_weights)
+    z, weights = thinned(pool, log_weights)
     everywhere = Affine.ball(np.zeros(z.shape[1]), 1)
 
     def fit(maps: list[Affine]) -> _Fit:

@@ -5,16 +5,20 @@ from ._design_points import DesignPoints
 from ._directions import Directions
 from ._lattice import PeriodizedLattice
 from ._learner import Learner
+from ._peaks import Peaks
 from ._pilot import Pilot
 from ._product import ProductOfDensities
 from ._rare_values import VisitRareValues
 from ._trial import Trial
+from ._triangular import TriangularMap
 
 #: In the order in which they get their turn: the cheap ones first.
 LEARNERS: list[Learner] = [
     VisitRareValues(),
     PeriodizedLattice(),
     DesignPoints(),
+    Peaks(),
+    TriangularMap(),
     Directions(),
     AdaptiveMixture(),
     ProductOfDensities(),
@@ -32,7 +36,7 @@ def choose(pilot: Pilot) -> Trial:
         if not learner.suits(pilot):
             continue
         for candidate in learner.propose(pilot):
-            if pilot.has_room_for_a_trial:
+            if pilot.has_room_for(candidate):
                 pilot.try_out(candidate)
     if not pilot.pool.shows_the_way:
         pilot.findings.remarks.append("No point of the pilot showed the way to any mass.")

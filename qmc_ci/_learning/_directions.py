@@ -41,7 +41,7 @@ class Directions(Learner):
     def suits(self, pilot: Pilot) -> bool:
         if pilot.width < _LEAST_DIMENSIONS or pilot.has_little_to_gain:
             return False
-        return pilot.is_resolved or not pilot.findings.regions or pilot.is_uneven
+        return pilot.is_resolved or len(pilot.trials) == 1 or pilot.is_uneven
 
     def propose(self, pilot: Pilot) -> Iterator[Map]:
         has_affine_maps = pilot.width <= FEW_DIMENSIONS

@@ -26,4 +26,9 @@ class Findings:
     doubts: list[str] = field(default_factory=list)
     #: Unit vectors along gradients of the function, near its mass.
     gradients: list[Floats] = field(default_factory=list)
+    n_peaks: int = 0
+    #: Whether a triangular map was needed.
+    is_curved: bool = False
+    #: The share of the mass that may lie where even that map does not fit.
+    missed_share: float = 0
     regions: list[Region] = field(default_factory=list)

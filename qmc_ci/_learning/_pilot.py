@@ -38,6 +38,7 @@ _UNEVEN = 5
 _UNEVEN_FOR_AN_EVENT = 30
 #: Below this effective share of plain points, their spread says little about their error.
 _RESOLVED_SHARE = 1 / 20
+_NARROW_SHARE = 1 / 100
 #: To bound its memory, a pilot learns from so many outputs, and a round has at most so many values.
 _MOST_FOLLOWED = 64
 _MOST_VALUES = 2**23
@@ -84,6 +85,10 @@ class Pilot:
         self.trials = [self._first_trial()]
         #: Whether plain points reach all the mass that is known, so that their trial holds.
         self.is_resolved = self._has_enough_points()
+        #: Whether a few of them carry all the mass of a mean, so that weights say next to nothing.
+        self.is_narrow = self.pool.margins is None and (
+            0 < effective_size(self.pool.log_weights) < max(_NARROW_SHARE * self.size, 8)
+        )
         if rare:
             self._visit(rare)
 
@@ -96,9 +101,9 @@ class Pilot:
     def rounds_left(self) -> float:
         return self.points_left / self.size
 
-    @property
-    def has_room_for_a_trial(self) -> bool:
-        return self.rounds_left > 1.3  # A trial is whole periods of a map, so it may be larger.
+    def has_room_for(self, candidate: Map) -> bool:
+        """Tell whether it can pay for a trial."""
+        return N_REPLICATES * self._length(candidate, self.size) <= self.points_left
 
     def rng(self) -> np.random.Generator:
         """Return random numbers that depend on the seed and on the points spent alone."""
@@ -232,9 +237,13 @@ class Pilot:
         self.evaluate.check_rows(draw, values)
         return self._judged(Plain(), draw, values)
 
-    def _trial(self, candidate: Map, size: int) -> Trial:
+    def _length(self, candidate: Map, size: int) -> int:
+        """Return the points in a replicate, for a trial of about `size` in all."""
         periods = size / N_REPLICATES / candidate.period
-        n = candidate.period << max(round(math.log2(periods) - 0.25), 0)
+        return candidate.period << max(round(math.log2(periods) - 0.25), 0)
+
+    def _trial(self, candidate: Map, size: int) -> Trial:
+        n = self._length(candidate, size)
         return self._judged(candidate, *self._sampled(candidate, n, N_REPLICATES))
 
     def _judged(self, candidate: Map, draw: Draw, values: Floats) -> Trial:

@@ -43,6 +43,8 @@ class Plan(Tagged, tag="plan"):
     shortfall: Shortfall | None = None
     #: The pilot's warnings.
     doubts: tuple[str, ...] = ()
+    #: As in `Findings`.
+    missed_share: float = 0
     #: For an event, as `Interpretation.causes`.
     causes: dict[str, Any] | None = None
 

@@ -83,6 +83,7 @@ def _after_a_pilot(pilot: Pilot) -> Plan:
         coefficients=best.coefficients,
         mass_at_limit=_mass_at_limit(pilot, plan.log_unit),
         doubts=tuple(pilot.findings.doubts),
+        missed_share=pilot.findings.missed_share,
         causes=causes,
     )
 

@@ -147,12 +147,12 @@ class Pool:
         if effective_size(base + strength) >= size:
             return Target(base + strength, True)
         return Target(
-            _tempered(base, strength, min(size, effective_size(base[strength > -np.inf]) / 2)),
+            tempered(base, strength, min(size, effective_size(base[strength > -np.inf]) / 2)),
             False,
         )
 
 
-def _tempered(base: Floats, strength: Floats, size: float) -> Floats:
+def tempered(base: Floats, strength: Floats, size: float) -> Floats:
     """Return weights for about the highest power of the function that `size` points speak for."""
     low = _LEAST_LOG_POWER
     high = 0.0

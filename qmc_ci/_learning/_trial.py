@@ -14,6 +14,8 @@ N_REPLICATES = 8
 #: About those of the run.
 _REPLICATES_OF_A_RUN = 16
 _HALVINGS = 3
+#: A value this far above the mean is hardly ever drawn, so a larger one does no more harm.
+_LOG_NEVER = 12
 #: Sobol' points lie between the rates 1 and 2 on most functions; a lattice can do far better.
 _USUAL_RATE = 1.5
 _SPREAD_OF_RATES = 0.3
@@ -103,7 +105,8 @@ class Trial:
 
     def _variance_beyond(self, pool: Pool) -> float:
         log_weight = self.map.log_mean_weight(pool.z) if self.map.has_quick_ratio else 0
-        drawn = np.exp((pool.log_relative + np.reshape(log_weight, (-1, 1))).clip(-300, 300))
+        logs = pool.log_relative + np.reshape(log_weight, (-1, 1))
+        drawn = np.exp(logs.clip(-300, _LOG_NEVER))
         beyond = np.maximum(drawn - 2 * self._largest(pool), 0)
         masses = np.exp(pool.log_relative + pool.log_base[:, None])
         return float((masses * beyond * (beyond / drawn)).sum())

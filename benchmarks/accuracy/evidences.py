@@ -1,0 +1,81 @@
+"""The log evidence of narrow, curved and many-peaked posteriors, beside nautilus's.
+
+    python -m benchmarks.accuracy.evidences [PATTERN] [--seeds 25]
+    python -m benchmarks.accuracy.evidences [PATTERN] --nautilus
+
+It needs the `bench` extra. nautilus runs once with its defaults, discarding its exploration as its
+manual advises for an unbiased evidence. It is stopped after 10 minutes.
+"""
+
+import argparse
+import functools
+import time
+import warnings
+
+import nautilus
+import numpy as np
+
+from benchmarks.common import Runs, chosen, print_header, print_row
+from benchmarks.problems.posteriors import FRESH, TUNED
+from qmc_ci import expect
+
+MOST_SECONDS = 600
+
+
+class Timed:
+    """A function that adds up its own time."""
+
+    def __init__(self, f):
+        self.f = f
+        self.seconds = 0.0
+
+    def __call__(self, x):
+        started = time.process_time()
+        values = self.f(x)
+        self.seconds += time.process_time() - started
+        return values
+
+
+def ours(problems, n_seeds):
+    print_header("problem", *Runs.HEADINGS, "our own time")
+    covers = []
+    for name, make in problems.items():
+        priors, log_likelihood, exact = make()
+        timed = Timed(log_likelihood)
+        call = functools.partial(expect, timed, priors, log=True)
+        runs = Runs(call, exact, range(100, 100 + n_seeds), relative=False)
+        covers.append(runs.covers.mean())
+        print_row(name, *runs.cells(), f"{(runs.seconds.sum() - timed.seconds) / n_seeds:.1f} s")
+    print(f"\nThe intervals cover {np.mean(covers):.1%}.")
+
+
+def by_nautilus(problems):
+    print_header("problem", "its error", "its own estimate of that", "likelihood values", "time")
+    for name, make in problems.items():
+        priors, log_likelihood, exact = make()
+
+        def to_parameters(u, priors=priors):
+            return np.stack([law.ppf(u[..., j]) for j, law in enumerate(priors)], axis=-1)
+
+        started = time.perf_counter()
+        sampler = nautilus.Sampler(
+            to_parameters, log_likelihood, len(priors), vectorized=True, seed=0
+        )
+        is_finished = sampler.run(discard_exploration=True, timeout=MOST_SECONDS)
+        errors = "did not finish", ""
+        if is_finished:
+            errors = f"{abs(sampler.log_z - exact):.1e}", f"{sampler.n_eff**-0.5:.1e}"
+        print_row(name, *errors, f"{sampler.n_like:,}", f"{time.perf_counter() - started:.0f} s")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pattern", nargs="?", default="")
+    parser.add_argument("--seeds", type=int, default=25)
+    parser.add_argument("--nautilus", action="store_true")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    if options.nautilus:
+        by_nautilus(chosen(TUNED, options.pattern))
+    else:
+        ours(chosen(TUNED | FRESH, options.pattern), options.seeds)

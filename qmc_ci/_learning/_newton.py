@@ -1,0 +1,126 @@
+"""Many climbs at once by Newton's method, with all their finite differences in one batch.
+
+SciPy's optimizers ask for one point at a time, which would leave the workers idle. The differences
+go along the axes of the last Hessian, in steps of its deviations, so that scales need not be alike.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base import Floats, Value
+
+#: The first guess at a peak's deviation, and the share of a deviation that a difference takes.
+_FIRST_DEVIATION = 0.05
+_DIFFERENCE = 0.02
+#: Rounding may blur a second difference by this share.
+_BLUR = 1e-3
+#: The multiples of Newton's step that are tried, and its greatest length in normal scores.
+_MULTIPLES = np.array([2, 1, 1 / 3, 1 / 16])
+_LONGEST_STEP = 3
+#: A climb has arrived once it can gain less than this in the logarithm.
+_LEAST_GAIN = 0.01
+#: It is given up after so many steps that gain nothing, or at a deviation that floats barely hold.
+_MOST_FAILURES = 3
+_LEAST_DEVIATION = 1e-11
+_FALL_IN_A_FUNNEL = 6
+
+
+@dataclass
+class Climb:
+    """A point with its height, and the axes (rows) and deviations of the curvature there."""
+
+    z: Floats
+    height: float
+    axes: Floats
+    deviations: Floats
+    has_arrived: bool = False
+    failures: int = 0
+    #: The climb as it was where its `log_mass` was greatest.
+    widest: "Climb | None" = None
+
+    @classmethod
+    def starting(cls, z: Floats) -> "Climb":
+        return cls(z, -np.inf, np.eye(len(z)), np.full(len(z), _FIRST_DEVIATION))
+
+    @property
+    def is_over(self) -> bool:
+        is_lost = self.failures >= _MOST_FAILURES or self.deviations.min() < _LEAST_DEVIATION
+        # In a funnel the height rises without end, while the mass is left behind.
+        if self.widest and self.log_mass < self.widest.log_mass - _FALL_IN_A_FUNNEL - len(self.z):
+            return True
+        return self.has_arrived or is_lost
+
+    @property
+    def log_mass(self) -> float:
+        """That of Laplace's approximation, up to a constant."""
+        return self.height + np.log(self.deviations).sum()
+
+    def distance_to(self, z: Floats) -> Value:
+        """Return how many deviations away some points are."""
+        return np.linalg.norm((z - self.z) @ self.axes.T / self.deviations, axis=-1)
+
+
+def points_of_a_step(d: int) -> int:
+    """Return the values that one step of one climb takes."""
+    return 1 + d * (d + 3) // 2 + len(_MULTIPLES)
+
+
+def _stencil(d: int) -> Floats:
+    first, second = np.triu_indices(d, 1)
+    unit = np.eye(d)
+    return np.vstack([np.zeros(d), unit, -unit, unit[first] + unit[second]])
+
+
+def _newton_step(climb: Climb, values: Floats, inverse: Floats) -> Floats | None:
+    """Update the curvature from the values on the stencil, and return the step.
+
+    `inverse` takes differences along the stencil's arms to derivatives along the scores.
+    """
+    if not np.isfinite(values).all():  # The stencil reaches into a region where f is 0.
+        climb.failures += 1
+        climb.deviations = climb.deviations / 4
+        return None
+    d = len(climb.z)
+    up, down, mixed = np.split(values[1:] - values[0], [d, 2 * d])
+    first, second = np.triu_indices(d, 1)
+    hessian = np.diag(up + down)
+    hessian[first, second] = hessian[second, first] = mixed - up[first] - up[second]
+    curvatures, vectors = np.linalg.eigh(-inverse @ hessian @ inverse.T)
+    # Away from a peak some curvatures have the wrong sign, but their sizes still give the scales.
+    climb.axes = vectors.T[::-1]
+    climb.deviations = np.abs(curvatures[::-1]).clip(0.25) ** -0.5
+    climb.height = values[0]
+    if climb.widest is None or climb.log_mass > climb.widest.log_mass:
+        climb.widest = replace(climb, widest=None)
+    slopes = climb.deviations * (climb.axes @ inverse @ (up - down) / 2)
+    climb.has_arrived = slopes @ slopes / 2 < _LEAST_GAIN and curvatures[0] > -0.25
+    step = (slopes * climb.deviations) @ climb.axes
+    return step * min(_LONGEST_STEP / max(np.linalg.norm(step), 1e-300), 1)
+
+
+def take_a_step(climbs: list[Climb], height: Callable[[Floats], Floats], eps: float) -> None:
+    """Move each climb uphill; `eps` is the relative rounding of the heights."""
+    stencil = _stencil(len(climbs[0].z))
+    arms = []
+    for climb in climbs:
+        noise = eps * max(abs(climb.height), 1) if climb.height > -np.inf else eps
+        share = np.clip(np.sqrt(noise / _BLUR), _DIFFERENCE, 1)
+        arms.append(share * climb.deviations)
+    points = [c.z + stencil * arm @ c.axes for c, arm in zip(climbs, arms, strict=True)]
+    values = height(np.vstack(points)).reshape(len(climbs), -1)
+    moving = []
+    for climb, arm, row in zip(climbs, arms, values, strict=True):
+        step = _newton_step(climb, row, climb.axes.T / arm)
+        if step is not None:
+            moving.append((climb, climb.z + _MULTIPLES[:, None] * step))
+    if not moving:
+        return
+    heights = height(np.vstack([tried for _, tried in moving])).reshape(len(moving), -1)
+    for (climb, tried), row in zip(moving, heights, strict=True):
+        if row.max() > climb.height:
+            climb.z = tried[row.argmax()]
+            climb.height = row.max()
+        elif not climb.has_arrived:
+            climb.failures += 1

@@ -1,0 +1,182 @@
+"""For a narrow integrand, such as a likelihood: climb to its peaks, and put a component on each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .._base import Floats
+from .._maps import LIGHT_TAILS, Affine, Map
+from ._candidates import mixture_of, refitted
+from ._gradients import has_gradients
+from ._learner import Learner
+from ._newton import Climb, points_of_a_step, take_a_step
+from ._pilot import FEW_DIMENSIONS, Pilot
+from ._pool import effective_size, finite
+
+#: The climbs take at most this share of the budget, if that pays for so many steps.
+_SHARE = 0.3
+_LEAST_STEPS = 6
+_MOST_STEPS = 60
+#: The first wave has at most so many climbs. Each further one doubles their number.
+_FIRST_CLIMBS = 12
+#: A peak that was met this often makes it unlikely that one with a like basin was missed.
+_ENOUGH_VISITS = 6
+_MOST_CLIMBS = 1024
+_MOST_PEAKS = 128
+#: A peak with less of the mass gets no component, and no further search.
+_NEGLIGIBLE = 1e-5
+_NOTABLE = 1e-3
+#: With many inputs, `Directions` is cheaper unless the logarithm of f varies this much.
+_STEEP = 10
+#: A smooth peak falls by 1/2 over one deviation. At a kink the curvature is too great for that.
+_LEAST_FALL = 0.1
+#: Laplace's fit is kept as it is if it leaves a relative variance below this.
+_GOOD_SPREAD = 0.05
+
+
+@dataclass
+class _Peak:
+    top: Climb
+    visits: int = 1
+
+
+class _Search:
+    """Climbs in waves, until the peaks that matter have all been met several times."""
+
+    def __init__(self, pilot: Pilot) -> None:
+        self._pilot = pilot
+        self._log_units = finite(pilot.pool.log_masses)
+        self._last = pilot.evaluate.spent + _allowed(pilot)
+        self._cost = points_of_a_step(pilot.width)
+        strengths = pilot.pool.log_strength
+        self._starts = list(np.argsort(-strengths)[: np.count_nonzero(strengths > -np.inf)])
+        self.peaks: list[_Peak] = []
+        #: Climbs that ended elsewhere: at a kink, at an edge, or for lack of steps.
+        self.stalled: list[Climb] = []
+        self.n_climbs = 0
+
+    def _height(self, z: Floats) -> Floats:
+        logs = self._pilot.values_at(z).log_sizes - self._log_units
+        return np.logaddexp.reduce(2 * logs, axis=1) / 2 - (z**2).sum(axis=1) / 2
+
+    def _steps_left(self) -> int:
+        return (self._last - self._pilot.evaluate.spent) // self._cost
+
+    def run(self) -> None:
+        first = self._pilot.evaluate.spent
+        self._wave(int(np.clip(self._steps_left() // _MOST_STEPS // 2, 2, _FIRST_CLIMBS)))
+        while self.peaks and self._starts and self.n_climbs < _MOST_CLIMBS:
+            if min(each.visits for each in self.notable()) >= _ENOUGH_VISITS:
+                return
+            usual = (self._pilot.evaluate.spent - first) / self.n_climbs / self._cost
+            affordable = int(self._steps_left() / usual / 1.2)
+            if len(self.notable()) == 1:  # A lone peak does not call for the whole allowance.
+                affordable = min(affordable // 3, _ENOUGH_VISITS - self.notable()[0].visits)
+            if affordable < 1:
+                return
+            self._wave(min(max(self.n_climbs, 2), affordable))
+
+    def _wave(self, count: int) -> None:
+        # High points are near a peak, and lower ones may lie in the basin of a narrower one.
+        ranks = np.geomspace(1, max(len(self._starts) / 3, 1), count) + np.arange(count) - 1
+        ranks = np.unique(ranks.astype(int).clip(0, len(self._starts) - 1))
+        climbs = [Climb.starting(self._pilot.pool.z[self._starts.pop(k)]) for k in ranks[::-1]]
+        self.n_climbs += len(climbs)
+        for _ in range(_MOST_STEPS):
+            climbs.sort(key=lambda climb: -climb.height)
+            climbs = climbs[: self._steps_left()] or climbs
+            if not climbs or not self._steps_left():
+                break
+            take_a_step(climbs, self._height, self._pilot.evaluate.eps)
+            climbs = [climb for climb in climbs if not self._has_ended(climb)]
+        self.stalled += climbs
+
+    def _has_ended(self, climb: Climb) -> bool:
+        for peak in self.peaks:
+            if peak.top.distance_to(climb.z) < 1:
+                peak.visits += 1
+                return True
+        if climb.has_arrived and self._is_smooth(climb):
+            self.peaks.append(_Peak(climb))
+        elif climb.is_over:
+            self.stalled.append(climb)
+        return climb.is_over
+
+    def _is_smooth(self, top: Climb) -> bool:
+        step = top.deviations[-1] * top.axes[-1]
+        other = top.deviations[0] * top.axes[0]
+        falls = top.height - self._height(top.z + np.array([step, -step, other, -other]))
+        return bool((falls.reshape(2, 2).mean(axis=1) > _LEAST_FALL).all())
+
+    def notable(self, least: float = _NOTABLE) -> list[_Peak]:
+        """Return the peaks that have some share of the largest one's mass, the largest first."""
+        peaks = sorted(self.peaks, key=lambda each: -each.top.log_mass)
+        return [each for each in peaks if each.top.log_mass > peaks[0].top.log_mass + np.log(least)]
+
+
+def _allowed(pilot: Pilot) -> int:
+    return min(int(_SHARE * pilot.request.scale), pilot.points_left - 3 * pilot.size)
+
+
+def _component(top: Climb) -> Affine:
+    """Return Laplace's fit with exponential tails. Each axis adds to their cost."""
+    d = len(top.z)
+    tails = min(LIGHT_TAILS, 0.4 / d)
+    scales = top.deviations * np.sqrt((1 + 2.5 * tails) / (1 + 3 * tails))
+    return Affine(top.axes, top.axes @ top.z, scales, np.full(d, tails))
+
+
+def _report(pilot: Pilot, search: _Search) -> None:
+    visits = sorted((each.visits for each in search.notable()), reverse=True)
+    if len(visits) == 1:
+        found = f"1 peak, which {visits[0]} of them met"
+    elif len(visits) <= _FIRST_CLIMBS:
+        found = f"{len(visits)} peaks, met {', '.join(map(str, visits))} times"
+    else:
+        found = f"{len(visits)} peaks, each met {visits[-1]} to {visits[0]} times"
+    pilot.findings.remarks.append(f"{search.n_climbs} climbs found {found}.")
+    pilot.findings.n_peaks = len(visits)
+    if len(visits) > _MOST_PEAKS:
+        pilot.findings.doubts.append(
+            f"The pilot found {len(visits)} peaks, and a map covers at most {_MOST_PEAKS}, so the "
+            "estimate may be too low. If they are copies by a symmetry, integrate over one of them."
+        )
+    elif len(visits) > 1 and visits[-1] == 1:
+        pilot.findings.doubts.append(
+            f"Of the {len(visits)} peaks that {search.n_climbs} climbs found, {visits.count(1)} "
+            "were met only once. So more peaks may remain, and the estimate may be too low by more "
+            "than its interval shows. A larger `budget` makes more climbs."
+        )
+
+
+class Peaks(Learner):
+    """Proposes Laplace's approximation at each peak, and then a fit to the points of that."""
+
+    def suits(self, pilot: Pilot) -> bool:
+        if not (pilot.is_narrow and has_gradients(pilot)) or pilot.has_little_to_gain:
+            return False
+        logs = pilot.pool.log_strength
+        is_worth_it = pilot.width <= FEW_DIMENSIONS or logs[logs > -np.inf].std() > _STEEP
+        return is_worth_it and _allowed(pilot) >= _LEAST_STEPS * points_of_a_step(pilot.width)
+
+    def propose(self, pilot: Pilot) -> Iterator[Map]:
+        search = _Search(pilot)
+        search.run()
+        tops = [each.top for each in search.notable(_NEGLIGIBLE)[:_MOST_PEAKS]]
+        if tops:
+            _report(pilot, search)
+        # A climb that stalled at an edge or in a funnel is still a better start than none.
+        stalled = [climb.widest for climb in search.stalled if climb.widest]
+        highest = max(stalled, key=lambda climb: climb.log_mass, default=None)
+        if highest and highest.height > max((top.height for top in tops), default=-np.inf) + 1:
+            tops.append(highest)
+        if not tops:
+            return
+        masses = special.softmax([top.log_mass for top in tops])
+        laplace = mixture_of(list(map(_component, tops)), masses, pilot.width)
+        yield laplace
+        is_known = effective_size(pilot.pool.log_weights) > 4 * pilot.width * len(tops)
+        if is_known and pilot.best.spread(pilot.pool) > _GOOD_SPREAD:
+            yield refitted(pilot.pool, laplace)
