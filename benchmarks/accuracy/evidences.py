@@ -3,8 +3,8 @@
     python -m benchmarks.accuracy.evidences [PATTERN] [--seeds 25]
     python -m benchmarks.accuracy.evidences [PATTERN] --nautilus
 
-It needs the `bench` extra. nautilus runs once with its defaults, discarding its exploration as its
-manual advises for an unbiased evidence. It is stopped after 10 minutes.
+It needs the `bench` extra. nautilus runs once with its defaults, but for discarding its
+exploration, which it needs for an unbiased evidence. It is stopped after 10 minutes.
 """
 
 import argparse

@@ -76,7 +76,13 @@ def with_notes_for_warnings(measured: Measurement, problem: Problem, plan: Plan)
     is_safe |= allowance <= NOTABLE_UNDER_TAIL_T * measured.standard_error * (
         evidence.unresolved == 0
     )
-    allowed = ["jump", "tail", "handful"] if plan.map.is_defensive and is_safe.all() else ["jump"]
+    if not plan.map.is_defensive:
+        # No map has gone after the tail, so it must be that of what a fit leaves: small beside f.
+        extremes = np.abs(
+            evidence.extremes - np.ravel(measured.estimate)[: len(evidence.extremes), None, None]
+        )
+        is_safe = np.asarray(extremes.max(initial=0) <= np.min(_mean_size(measured, plan)))
+    allowed = ["jump", "tail", "handful"] if plan.map.is_weighted and is_safe.all() else ["jump"]
     seen = [_ALLOWED[kind] for kind in evidence.findings if kind in allowed]
     if not seen:
         return measured
@@ -125,7 +131,7 @@ def with_unseen_event(measured: Measurement, plan: Plan) -> Measurement:
     if not np.any(is_never | is_always):
         return measured
     # Only the plain points go everywhere. They miss a chance p with a chance exp(-n p).
-    bound = -math.log(0.025) * plan.map.period / _n_values(measured)
+    bound = -math.log(0.025) / plan.map.plain_rate / _n_values(measured)
     if np.any(is_never):
         seen = f"No point of the run was in the event{for_outputs(is_never, measured.names)}"
         chance = "its chance"
@@ -180,6 +186,8 @@ def with_those_of_the_pilot(measured: Measurement, plan: Plan) -> Measurement:
         evidence = _evidence(measured)
         measured = measured.changed(evidence=replace(evidence, notes=(*evidence.notes, seen)))
     allowance = _ROUGH_SIZE * np.array([-missed, missed]).clip(0)
+    # No point at all falls in a region that should get three, in one run of twenty.
+    allowance = allowance + 3 * plan.map.unseen_size / _n_values(measured)
     return with_doubt(measured, allowance, {"pilot": " ".join(doubts)} if doubts else {})
 
 

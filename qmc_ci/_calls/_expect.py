@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._base import Function, PathLike, Seed, as_flag
 from .._execution import Workers
-from .._problems import ControlledMean, Controls, Inputs, LogMean, Mean
+from .._problems import ControlledMean, Controls, Inputs, LogMean, Mean, is_omitting
 from .._results import Result
 from ._run import run
 from ._settings import Settings
@@ -24,6 +24,7 @@ def expect(
     log: bool = False,
     controls: tuple[Function, Any] | None = None,
     stochastic: bool = False,
+    nan_policy: str = "raise",
     atol: ArrayLike = 0,
     rtol: ArrayLike = 0,
     budget: int | None = None,
@@ -63,6 +64,9 @@ def expect(
     stochastic : bool, default: False
         Whether f has randomness of its own. It then also gets ``rng=``, a Generator that depends
         only on the seed, the replicate and the block of points, so any workers give the same bits.
+    nan_policy : {"raise", "omit"}, default: "raise"
+        With ``"omit"``, a value of NaN is a run that failed. The answer is then for the inputs at
+        which the function does not fail, and a note gives the share of the others.
     atol, rtol : float or array_like, default: 0
         With either, the run stops once each output's interval is within
         ``max(atol, rtol * abs(estimate))``, and ``result.converged`` says if it got there.
@@ -117,10 +121,15 @@ def expect(
         raise ValueError(
             "`controls` cannot be used with `log=True`, as corrected values may be negative."
         )
+    if controls is not None and is_omitting(nan_policy):
+        raise ValueError(
+            '`controls` cannot be used with `nan_policy="omit"`, as their means over the other '
+            "runs are unknown."
+        )
     kind: Any = LogMean if log else Mean
     if controls is not None:
         kind = functools.partial(ControlledMean, controls=Controls.of(controls))
-    problem = kind(f, Inputs(inputs), args, vectorized, stochastic)
+    problem = kind(f, Inputs(inputs), args, vectorized, stochastic, is_omitting(nan_policy))
     settings = Settings.checked(
         atol=atol,
         rtol=rtol,

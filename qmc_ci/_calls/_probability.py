@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._base import PathLike, Seed, as_real
 from .._execution import Workers
-from .._problems import Event, Inputs
+from .._problems import Event, Inputs, is_omitting
 from .._results import Result
 from ._run import run
 from ._settings import Settings
@@ -41,6 +41,7 @@ def probability(
     above: float | None = None,
     below: float | None = None,
     args: Any = (),
+    nan_policy: str = "raise",
     atol: ArrayLike = 0,
     rtol: ArrayLike = 0,
     budget: int | None = None,
@@ -72,6 +73,9 @@ def probability(
         The event is ``g > above``, ``g < below``, or with both, either of the two.
     args : tuple, default: ()
         Further arguments of the function, after the points.
+    nan_policy : {"raise", "omit"}, default: "raise"
+        With ``"omit"``, a value of NaN is a run that failed. The answer is then for the inputs at
+        which the function does not fail, and a note gives the share of the others.
     atol, rtol : float or array_like, default: 0
         With either, the run stops once each output's interval is within
         ``max(atol, rtol * abs(estimate))``, and ``result.converged`` says if it got there.
@@ -120,7 +124,9 @@ def probability(
     1.1e-05 1.1e-05
     """
     below, above = _event(below, above)
-    problem = Event(g, Inputs(inputs), args, vectorized, below=below, above=above)
+    problem = Event(
+        g, Inputs(inputs), args, vectorized, omits=is_omitting(nan_policy), below=below, above=above
+    )
     settings = Settings.checked(
         atol=atol,
         rtol=rtol,

@@ -14,10 +14,20 @@ from .._problems import FailureRule, Failures, Loss, Problem
 from .._replication import as_seed
 from .._results import NOTABLE, Interpretation, Measurement, Result, report
 from .._watch import Watch, examined
-from ..estimation import AtPoints, DoublingRun, StoppingRule, Sums, block_rows
+from ..estimation import (
+    AtPoints,
+    DoublingRun,
+    StoppingRule,
+    Sums,
+    Tally,
+    block_rows,
+    means_and_deviation,
+    names_of,
+)
 from . import _doubts
+from ._omission import given_no_failure
 from ._settings import Settings
-from ._weighted import WeightedModel, WeightedSums, sum_at_limit
+from ._weighted import WeightedModel, WeightedSums, n_omitted, sum_at_limit
 
 _ROUND_SIZE = "size of the pilot's rounds"
 _REMEDY = "Keep to the 'tail-t' interval, and try a larger `budget` or a change of variables."
@@ -38,29 +48,40 @@ class Planned(NamedTuple):
         return self.identity["seed"]
 
 
-def planned(problem: Problem, call: str, settings: Settings) -> Planned:
+def planned(problem: Problem, call: str, settings: Settings, scheduler: Scheduler) -> Planned:
     """Take the plan from the checkpoint, or else make one."""
     request = settings.request
     d = problem.space.d
-    with settings.scheduler() as scheduler:
-        earlier = scheduler.saved_identity()
-        seed = as_seed(earlier.get("seed") if settings.rng is None else settings.rng)
-        identity = {"kind of run": call, "d": d, "seed": seed, "value of `adapt`": request.adapt}
-        identity |= problem.identity()
-        # A pilot that was stopped keeps to its rounds, so that a larger budget finds their values.
-        size = min(earlier.get(_ROUND_SIZE, request.round_size), request.round_size)
-        saved = scheduler.memo(identity if earlier else identity | {_ROUND_SIZE: size}, {})
-        if saved:
-            plan = scheduler.restored(functools.partial(Plan.of_any_version, d=d), saved)
-        else:
-            evaluate = Evaluator(problem, scheduler, seed, request.most_searches)
-            plan = make_plan(evaluate, request, size)
+    earlier = scheduler.saved_identity()
+    seed = as_seed(earlier.get("seed") if settings.rng is None else settings.rng)
+    identity: dict[str, Any] = {
+        "kind of run": call,
+        "d": d,
+        "seed": seed,
+        "value of `adapt`": request.adapt,
+    }
+    identity |= problem.identity()
+    if problem.omits:  # So a checkpoint of a run that NaN has stopped is refused by name.
+        identity["kind of run"] += ' with `nan_policy="omit"`'
+    # A pilot that was stopped keeps to its rounds, so that a larger budget finds their values.
+    size = min(earlier.get(_ROUND_SIZE, request.round_size), request.round_size)
+    saved = scheduler.memo(identity if earlier else identity | {_ROUND_SIZE: size}, {})
+    if saved:
+        plan = scheduler.restored(functools.partial(Plan.of_any_version, d=d), saved)
+    else:
+        evaluate = Evaluator(problem, scheduler, seed, request)
+        plan = make_plan(evaluate, request, size)
     return Planned(plan, identity)
 
 
 def run(problem: Problem, call: str, settings: Settings) -> Result:
     """Return the result of a call."""
-    plan, identity = frozen = planned(problem, call, settings)
+    with settings.scheduler() as scheduler:
+        return _run(problem, planned(problem, call, settings, scheduler), settings, scheduler)
+
+
+def _run(problem: Problem, frozen: Planned, settings: Settings, scheduler: Scheduler) -> Result:
+    plan, identity = frozen
     d = problem.space.d
     model = WeightedModel(
         problem.f, vectorized=problem.vectorized, problem=problem, plan=plan, block=(frozen.seed,)
@@ -80,7 +101,7 @@ def run(problem: Problem, call: str, settings: Settings) -> Result:
         identity=identity,
         settings=settings,
         rule=FailureRule(problem, settings.request.most_searches),
-    ).finish()
+    ).finish(scheduler)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,11 +126,6 @@ class _PlannedRun(DoublingRun):
         )
         return self.problem.interpretation(shared, self.plan.log_unit)
 
-    def _scheduler(self) -> Scheduler:
-        scheduler = self.settings.scheduler()
-        scheduler.memo(self.identity, self.plan.state())
-        return scheduler
-
     @property
     def _most_edge_tests(self) -> int:
         return self.settings.request.most_edge_tests
@@ -126,7 +142,11 @@ class _PlannedRun(DoublingRun):
             subject=self.problem.subject + (" (as weighted)" if is_weighted else ""),
             remedy=_REMEDY,
         )
-        own = examined(self.problem.without_controls(measured, self.plan.like), watch)
+        own = measured
+        if np.size(measured.estimate) > count:  # The sums of controls and of failures follow.
+            positions = np.arange(count).reshape(self.plan.log_unit.shape)
+            own = measured.subset(positions, names_of(self.plan.labels))
+        own = examined(own, watch)
         own = _doubts.with_notes_for_warnings(own, self.problem, self.plan)
         finding, biases = self.problem.control_bias(measured, self.plan.coefficients)
         if not finding:
@@ -172,34 +192,41 @@ class _PlannedRun(DoublingRun):
             interpretation = replace(
                 self._interpretation, covers_rounding=bool(measured.eps <= EPS)
             )
+            measured = measured.changed(interpretation=interpretation)
+            if self.problem.omits:
+                count = self.plan.n_omitted + n_omitted(*run.done)
+                measured = given_no_failure(measured, self._omitted(run), self.plan.map, count)
             further = self.plan.spent + self.rule.n_evaluations(failures)
-            yield (
-                measured.changed(interpretation=interpretation).with_more_evaluations(further),
-                run,
-            )
+            yield measured.with_more_evaluations(further), run
 
-    def finish(self) -> Result:
+    def _omitted(self, run: DoublingRun) -> Floats:
+        """Return each replicate's share of the mass where an output was left out."""
+        tally = functools.reduce(Tally.then, map(self.first_stage.tally, run.done))
+        return means_and_deviation(tally.totals)[0][:, -self.plan.log_unit.size :]
+
+    def finish(self, scheduler: Scheduler) -> Result:
         """Double the points until the tolerance is met, or without one as the budget allows."""
         request = self.settings.request
-        max_n = max(
-            (request.usable_budget - self.plan.spent) // self.plan.n_replicates, self.plan.n
-        )
-        least = self.plan.spent + self.plan.n * self.plan.n_replicates
+        plan = self.plan
+        least = plan.spent + plan.n * plan.n_replicates
         if request.budget < least:
             raise ValueError(
                 f"This run has begun with a `budget` of {least:,}; give at least that."
             )
+        scheduler.memo(self.identity, plan.state())
+        max_n = max((request.usable_budget - plan.spent) // plan.n_replicates, plan.n)
         rule = StoppingRule(request.atol, request.rtol, self.settings.level, "tail-t", max_n)
         if request.has_tolerance:
-            return self.to_tolerance(rule)
+            return self.until_met(rule, scheduler)
         max_n = min(max_n, self.first_stage.replicator.max_n)
-        with self._scheduler() as scheduler:
-            for measured, run in self.stages(scheduler):
-                if 2 * (measured.n or 0) > max_n and len(run.done) >= len(self.done):
-                    break
+        for measured, run in self.stages(scheduler):
+            if 2 * (measured.n or 0) > max_n and len(run.done) >= len(self.done):
+                break
+        scheduler.finish()
         return report(measured, self.notes, resume=functools.partial(run._refine, rule))
 
     def _refine(self, rule: StoppingRule, **changes: Any) -> Result:
         settings = self.settings.refined(**changes)
         failure_rule = replace(self.rule, most_searches=settings.request.most_searches)
-        return replace(self, settings=settings, rule=failure_rule).finish()
+        with settings.scheduler() as scheduler:
+            return replace(self, settings=settings, rule=failure_rule).finish(scheduler)

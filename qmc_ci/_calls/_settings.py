@@ -42,7 +42,8 @@ class Settings:
         return cls(request, has_limit, level, rng, as_workers(workers), progress, checkpoint)
 
     def scheduler(self) -> Scheduler:
-        return Scheduler(self.workers, self.progress, self.checkpoint)
+        n_points = 0 if self.request.has_tolerance else self.request.budget
+        return Scheduler(self.workers, self.progress, self.checkpoint, n_points)
 
     def refined(self, **changes: Any) -> "Settings":
         """Return the settings for the arguments of `Result.refine`."""

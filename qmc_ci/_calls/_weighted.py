@@ -11,8 +11,10 @@ from .._learning import Plan
 from .._maps import Draw
 from .._problems import Failures, Problem
 from ..estimation import Model, Outputs, Sums, describe_inputs
+from ._omission import with_omitted_weights
 
 _AT_LIMIT = "sum at the limit"
+_OMITTED = "omitted points"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +43,8 @@ class WeightedModel(Model):
         outputs = model(draw.points.copy()).in_order(self.plan.labels)
         usable = self.problem.usable(outputs.values)
         weighted = self.problem.weighted(usable, draw, self.plan.log_unit)
+        if np.ndim(draw.corrections):
+            weighted = weighted + draw.corrections.reshape(weighted.shape)
         if not np.isfinite(weighted).all():
             raise ValueError(
                 "The integrand times its weight is beyond the range of a float. The integral may "
@@ -53,10 +57,16 @@ class WeightedModel(Model):
             draw, self.plan.control_labels, lambda h: h(draw.points.copy())
         )
         terms = Outputs(weighted, self.problem.rounding(outputs.eps), outputs.labels)
-        return self.problem.corrected(terms, controls.values, self.plan.coefficients)
+        terms = self.problem.corrected(terms, controls.values, self.plan.coefficients)
+        if not self.problem.omits:
+            return terms
+        return with_omitted_weights(terms, self.problem.is_omitted(outputs.values), draw)
 
     def _remarks(self, draw: Draw, values: Floats, weighted: Floats) -> Iterator[State]:
-        is_failed = self.problem.is_failed(values)
+        n_omitted = self.problem.is_omitted(values).reshape(len(values), -1).any(axis=1).sum()
+        if n_omitted:
+            yield {_OMITTED: int(n_omitted)}
+        is_failed = self.problem.counts_as_failed(values)
         if is_failed.any():
             yield Failures.at(draw, values, is_failed).state()
         is_at_limit = self.problem.space.is_at_limit(draw.points) if draw.are_scores else False
@@ -95,9 +105,12 @@ def sum_at_limit(*states: State) -> Value:
     return sum(state.get(_AT_LIMIT, 0) for state in states)
 
 
+def n_omitted(*states: State) -> int:
+    """Return the number of points with a value that was left out."""
+    return sum(state.get(_OMITTED, 0) for state in states)
+
+
 def _joined_remarks(*states: State) -> State:
     failures = Failures.in_states(*states)
-    at_limit = sum_at_limit(*states)
-    return (failures.state() if failures else {}) | (
-        {_AT_LIMIT: at_limit} if np.any(at_limit) else {}
-    )
+    sums = {_AT_LIMIT: sum_at_limit(*states), _OMITTED: n_omitted(*states)}
+    return (failures.state() if failures else {}) | {k: v for k, v in sums.items() if np.any(v)}

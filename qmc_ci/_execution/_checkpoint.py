@@ -133,6 +133,10 @@ class Checkpoint:
     def note_progress(self) -> None:
         """Save the stages if that is due."""
         self._unsaved = True
+        self.flush_if_due()
+
+    def flush_if_due(self) -> None:
+        """Save what is new, unless the last write is too recent."""
         if time.monotonic() >= (self._due or 0):
             self.flush()
 

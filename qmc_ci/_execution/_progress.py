@@ -2,7 +2,7 @@
 
 import importlib.util
 import sys
-import time
+import threading
 from typing import Any
 
 from .._base import as_flag
@@ -31,17 +31,30 @@ def _new_bar(done: int, total: int) -> Any:
 class Progress:
     """Counts points; tqdm is loaded only once there is something to show."""
 
-    def __init__(self, progress: bool | None) -> None:
-        self._wanted = _is_interactive() if progress is None else as_flag(progress, "progress")
-        self._due = time.monotonic() + (0 if progress else _DELAY_SECONDS)
+    def __init__(self, progress: bool | None, total: int) -> None:
+        self._counts = 0, total
         self._bar: Any = None
+        self._is_closed = False
+        self._lock = threading.Lock()
+        # A timer opens the bar, as the first value of a slow model may take minutes.
+        self._timer = threading.Timer(_DELAY_SECONDS, self._open)
+        self._timer.daemon = True
+        self._is_due = progress is not None and as_flag(progress, "progress")
+        if progress is None and _is_interactive():
+            self._timer.start()
+
+    def _open(self) -> None:
+        with self._lock:
+            if self._bar is None and not self._is_closed:
+                self._bar = _new_bar(*self._counts)
 
     def show(self, done: int, total: int) -> None:
         """Report how many points are done, of those known so far."""
+        self._counts = done, total
+        if self._is_due:
+            self._open()
         if self._bar is None:
-            if not self._wanted or time.monotonic() < self._due:
-                return
-            self._bar = _new_bar(done, total)
+            return
         self._bar.total = total
         if hasattr(self._bar, "container"):  # A widget keeps a total of its own.
             _, gauge, _ = self._bar.container.children
@@ -50,5 +63,8 @@ class Progress:
 
     def close(self) -> None:
         """Leave the bar as it stands."""
-        if self._bar is not None:
-            self._bar.close()
+        self._timer.cancel()
+        with self._lock:
+            self._is_closed = True
+            if self._bar is not None:
+                self._bar.close()

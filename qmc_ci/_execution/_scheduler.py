@@ -22,9 +22,9 @@ class Scheduler:
         checkpoint: PathLike | None,
         n_points: int = 0,
     ) -> None:
-        self._progress = Progress(progress)
         self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint)
-        self._pool = WorkerPool(workers)
+        self._progress = Progress(progress, n_points)
+        self._pool = WorkerPool(workers, self._while_waiting)
         self._done = 0
         self._total = n_points
         #: Whether the checkpoint had some of the last job.
@@ -38,6 +38,11 @@ class Scheduler:
         self._progress.close()
         if self._checkpoint:
             self._checkpoint.flush()
+
+    def finish(self) -> None:
+        """Fill the bar and close it, before any warning; a run may take less than its budget."""
+        self._progress.show(self._done, self._done)
+        self._progress.close()
 
     def saved_identity(self) -> dict[str, Any]:
         """Return the identity of the first stage in the checkpoint; empty if there is none."""
@@ -118,6 +123,10 @@ class Scheduler:
     def values(self, job: Job) -> Floats:
         """Return the ``"values"`` of such a job."""
         return self.run_unsaved(job)["values"]
+
+    def _while_waiting(self) -> None:
+        if self._checkpoint:
+            self._checkpoint.flush_if_due()
 
     def _note_progress(self) -> None:
         if self._checkpoint:

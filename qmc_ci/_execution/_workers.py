@@ -138,8 +138,9 @@ def _stop(running: _Running, keep: Callable[[Part], None] | None, *, may_wait: b
 class WorkerPool:
     """Workers for the length of one run."""
 
-    def __init__(self, workers: Workers) -> None:
+    def __init__(self, workers: Workers, while_waiting: Callable[[], None]) -> None:
         self._workers = workers
+        self._while_waiting = while_waiting
         self._threads: Any = None
         self._cluster = _dask.Cluster(workers) if _dask.is_client(workers) else None
         self._shares_memory = isinstance(workers, int | futures.ThreadPoolExecutor)
@@ -247,6 +248,7 @@ class WorkerPool:
                 running[submit(first, count)] = first, count
             # Without a timeout, Ctrl-C cannot end the wait on Windows.
             done = futures.wait(running, 0.5, futures.FIRST_COMPLETED).done
+            self._while_waiting()
             for future in sorted(done, key=running.__getitem__):
                 first, count = running.pop(future)
                 outcome = future.result()

@@ -21,17 +21,21 @@ _STEPS = 6
 _ROUGHNESS = 4
 
 
-def polynomials(u: Floats, is_unbounded: bool) -> Floats:
-    """Return those of each degree, as rows: Legendre's of u, or Hermite's of its normal score."""
-    degrees = np.arange(_DEGREE + 1)
+def polynomials(v: Floats, is_unbounded: bool, degree: int = _DEGREE) -> Floats:
+    """Return those of each degree, as rows: Legendre's on [0, 1], or Hermite's of normal scores."""
+    degrees = np.arange(degree + 1)
     if not is_unbounded:
-        return (legendre.legvander(2 * u - 1, _DEGREE) * np.sqrt(2 * degrees + 1)).T.astype(
-            np.float64, order="C"
-        )
-    rows = np.zeros((_DEGREE + 1, len(u)))
+        rows = legendre.legvander(2 * v - 1, degree) * np.sqrt(2 * degrees + 1)
+        return rows.T.astype(np.float64, order="C")
+    rows = np.zeros((degree + 1, len(v)))
     norms = np.sqrt(special.factorial(degrees[: _HERMITE_DEGREE + 1]))
-    rows[: len(norms)] = hermite_e.hermevander(special.ndtri(u), _HERMITE_DEGREE).T / norms[:, None]
+    rows[: len(norms)] = hermite_e.hermevander(v, len(norms) - 1).T / norms[:, None]
     return rows
+
+
+def variables(u: Floats, is_unbounded: Value) -> Floats:
+    """Return what `polynomials` takes, for points of the unit cube."""
+    return np.where(is_unbounded, special.ndtri(u), u)
 
 
 def _values_of(terms: list[Term], tables: dict[int, Floats], n: int) -> Floats:
@@ -79,7 +83,11 @@ def _candidates(
 
 
 def fit_expansion(
-    tables: dict[int, Floats], values: Floats, worth: float, totals: Floats
+    tables: dict[int, Floats],
+    values: Floats,
+    worth: float,
+    totals: Floats,
+    most_terms: int = _MOST_TERMS,
 ) -> Expansion:
     """Grow an expansion by the terms that clearly explain something, and refit by least squares.
 
@@ -89,7 +97,7 @@ def fit_expansion(
     n = len(values)
     fit = Expansion([()], np.array([values.mean()]))
     basis = np.ones((1, n))
-    most = min(_MOST_TERMS, int(worth / 4))
+    most = min(most_terms, int(worth / 4))
     for step in range(_STEPS):
         residuals = values - fit.coefficients @ basis
         noise = residuals @ residuals / n / (1 - len(basis) / worth)

@@ -4,9 +4,9 @@ The pilot only chooses. The answer comes from fresh replicates under the frozen 
 unbiased whatever the pilot believed.
 """
 
-from ._choice import LEARNERS
 from ._evaluator import Evaluator
 from ._learner import Learner
+from ._learners import LEARNERS
 from ._plan import Plan
 from ._planning import make_plan
 from ._request import Request

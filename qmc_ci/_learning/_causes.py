@@ -16,11 +16,14 @@ from ._pilot import Pilot
 _POINTS_OF_A_SEARCH = 96
 
 
-def _from_hits(pilot: Pilot, output: int, known: list[Region]) -> list[Region]:
-    """Return the region of the likeliest point in the event, if the searches have missed it.
+def regions_of(pilot: Pilot, output: int) -> list[Region]:
+    """Return the known ones, and that of the likeliest point in the event if they miss it.
 
     They do so where g is flat or has a corner. The mean of the points then shows the direction.
     """
+    known = [each for each in pilot.findings.regions if each.output == output]
+    if pilot.findings.guessed_regions and not known:
+        return pilot.findings.guessed_regions
     pool = pilot.pool
     is_hit = pool.log_sizes[:, output] > -np.inf
     z = pool.z[is_hit]
@@ -64,8 +67,7 @@ def causes_of(pilot: Pilot) -> dict[str, Any] | None:
     points: list[Any] = [None] * count
     shares: list[Any] = [None] * count
     for k, output in enumerate(pilot.followed):
-        known = [each for each in pilot.findings.regions if each.output == k]
-        regions = _from_hits(pilot, k, known)
+        regions = regions_of(pilot, k)
         if regions:
             points[output], shares[output] = (
                 None if each is None else each.tolist() for each in _of_regions(inputs, regions)

@@ -14,7 +14,7 @@ from .._base import Floats
 from .._maps import HalfSpaces, Map, Mixture
 from ._boundary import POINTS_OF_A_RAY, Boundary
 from ._findings import Region
-from ._gradients import has_gradients
+from ._gradients import has_gradients, unit
 from ._learner import Learner
 from ._pilot import Pilot
 from ._pool import effective_size
@@ -32,6 +32,8 @@ _SAME = 0.97
 _UNCOVERED = 0.3
 _NEGLIGIBLE = 0.003
 _MOST_ROUNDS = 3
+#: For a round of the components, and their trial.
+_KEPT_ROUNDS = 2.5
 #: A region that is so much further than the nearest has under a thousandth of its chance.
 _FURTHER = 1.5
 #: Plain points see a nearer region often enough.
@@ -47,21 +49,21 @@ class DesignPoints(Learner):
     """Finds the regions of an event, and proposes a component for each."""
 
     def suits(self, pilot: Pilot) -> bool:
-        has_room = pilot.points_left > pilot.width + 4 * pilot.size
+        has_room = pilot.points_left > pilot.width + _KEPT_ROUNDS * pilot.size
         is_event = pilot.pool.margins is not None and pilot.pool.shows_the_way
-        return is_event and has_room and has_gradients(pilot)
+        return is_event and has_room and has_gradients(pilot) and not pilot.is_guided_well
 
     def propose(self, pilot: Pilot) -> Iterator[Map]:
         outputs = np.argsort(pilot.pool.log_masses)[:_MOST_OUTPUTS].tolist()
         allowed = max(int(_SHARE * pilot.request.scale) // len(outputs), pilot.width + 64)
         last = pilot.evaluate.spent + allowed * len(outputs)
         for output in outputs:
-            if pilot.points_left > pilot.width + 4 * pilot.size:
-                most = min(allowed, pilot.points_left - 3 * pilot.size)
+            if pilot.points_left > pilot.width + _KEPT_ROUNDS * pilot.size:
+                most = min(allowed, pilot.points_left - 2 * pilot.size)
                 pilot.findings.regions += _regions(pilot, output, most)
         for rounds in range(1, _MOST_ROUNDS + 1):
             regions = [each for each in pilot.findings.regions if each.distance > _LEAST_DISTANCE]
-            if not regions or pilot.rounds_left < 2.5:
+            if not regions or pilot.rounds_left < 1:
                 return
             directions = np.array([each.direction for each in regions])
             distances = np.array([each.distance for each in regions])
@@ -129,6 +131,10 @@ def _regions(pilot: Pilot, output: int, allowed: int) -> list[Region]:
         radius = min(distances.min(initial=np.inf), 8) + _FURTHER / 2
         axes = np.vstack([np.eye(d), -np.eye(d)])
         add(axes[boundary.margins(radius * axes) > 0], radius)
+    if pilot.findings.hits is not None and boundary.side > 0:
+        hits = pilot.findings.hits
+        hits = hits[(hits @ directions.T - distances).max(axis=1, initial=-np.inf) < -_UNCOVERED]
+        add(unit(hits[np.argsort((hits**2).sum(axis=1))[:_MOST_STARTS]]), 3)
     for _ in range(_MOST_STARTS if boundary.side > 0 else 0):
         high = high[1:]
         high = high[(high @ directions.T).max(axis=1, initial=0) < _EXPLAINED]

@@ -39,7 +39,9 @@ class Directions(Learner):
     """Proposes plain points in turned coordinates, and learned maps of the first few of those."""
 
     def suits(self, pilot: Pilot) -> bool:
-        if pilot.width < _LEAST_DIMENSIONS or pilot.has_little_to_gain:
+        if pilot.width < _LEAST_DIMENSIONS or pilot.rounds_left < _KEPT_ROUNDS:
+            return False
+        if pilot.has_little_to_gain:
             return False
         return pilot.is_resolved or len(pilot.trials) == 1 or pilot.is_uneven
 

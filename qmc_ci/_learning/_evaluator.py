@@ -22,6 +22,7 @@ from ..estimation import (
     check_same_shape,
     joined,
 )
+from ._request import Request
 
 #: Small enough for a round to keep several workers busy.
 _MOST_ROWS = 512
@@ -44,6 +45,8 @@ class _Round(SavableJob):
     problem: Problem
     draw: Draw
     seed: int
+    #: The points of a block.
+    rows: int
     like: Outputs | None = None
     #: If given, it takes the place of f.
     controls: Model | None = None
@@ -57,12 +60,8 @@ class _Round(SavableJob):
         return self.problem.model(of_scores=self.draw.are_scores, block=noise, like=self.like)
 
     @property
-    def _rows(self) -> int:
-        return min(self.problem.block_rows(), _MOST_ROWS)
-
-    @property
     def n_units(self) -> int:
-        return -(-self.n_points // self._rows)
+        return -(-self.n_points // self.rows)
 
     @property
     def n_points(self) -> int:
@@ -70,8 +69,11 @@ class _Round(SavableJob):
 
     def identity(self) -> dict[str, Any]:
         digest = hashlib.sha256(self.draw.points.astype("<f4").tobytes()).hexdigest()[:16]
-        # The keys are those of version 2 of the checkpoint.
-        return {"budget": self.n_points, "integrand or machine": digest + "h" * bool(self.controls)}
+        digest += "h" * bool(self.controls)
+        # The keys are those of version 2 of the checkpoint, whose blocks were all large.
+        if self.rows < min(_MOST_ROWS, self.problem.block_rows(_MOST_ROWS)):
+            digest += f" in blocks of {self.rows}"
+        return {"budget": self.n_points, "integrand or machine": digest}
 
     def sample_inputs(self) -> Floats:
         return self.problem.sample_inputs()
@@ -87,7 +89,7 @@ class _Round(SavableJob):
     def compute(self, first: int, count: int) -> State:
         parts = []
         for block in range(first, first + count):
-            points = self.draw.points[block * self._rows :][: self._rows]
+            points = self.draw.points[block * self.rows :][: self.rows]
             outputs = self._model(block)(points.copy())
             parts.append(outputs._replace(values=outputs.values.copy()))
         return joined(parts)._asdict()
@@ -97,14 +99,14 @@ class _Round(SavableJob):
             state = part | {"values": np.zeros((self.n_points, *part["values"].shape[1:]))}
         values = Outputs(**part).in_order(state["labels"]).values
         check_same_shape(values.shape[1:], state["values"].shape[1:])
-        state["values"][first * self._rows :][: len(values)] = values
+        state["values"][first * self.rows :][: len(values)] = values
         return state
 
     def reproduces(self, saved: Stage, evaluate: Callable[[Job], Floats]) -> bool:
         if saved.done:
             block = 0
             known = Outputs(**saved.state)
-            values = known.values[: saved.done * self._rows]
+            values = known.values[: saved.done * self.rows]
         elif saved.ahead:
             block = min(saved.ahead)
             known = Outputs(**saved.ahead[block].outcome)
@@ -112,12 +114,12 @@ class _Round(SavableJob):
         else:
             return True
         if self.problem.is_stochastic:  # Its noise belongs to the whole block.
-            rows = np.arange(min(self._rows, len(values)))
+            rows = np.arange(min(self.rows, len(values)))
         else:
             rows = _telling_rows(values)
         if not len(rows):
             return True
-        found = evaluate(self.at_rows(block * self._rows + rows, block))
+        found = evaluate(self.at_rows(block * self.rows + rows, block))
         if found.shape[1:] != values.shape[1:]:
             return False
         before = values[rows]
@@ -139,14 +141,14 @@ def _telling_rows(values: Floats) -> Any:
 class Evaluator:
     """Evaluates f on the workers, counts the points, and judges those that fail."""
 
-    def __init__(
-        self, problem: Problem, scheduler: Scheduler, seed: int, most_searches: int
-    ) -> None:
+    def __init__(self, problem: Problem, scheduler: Scheduler, seed: int, request: Request) -> None:
         self.problem = problem
         self._scheduler = scheduler
         self._seed = seed
-        self._rule = FailureRule(problem, most_searches)
+        self._rule = FailureRule(problem, request.most_searches)
+        self._rows = problem.block_rows(min(request.most_rows, _MOST_ROWS))
         self.spent = 0
+        self.n_omitted = 0
         self.control_labels: Labels = None
         self.labels: Labels = None
         self.is_noisy = False
@@ -173,7 +175,7 @@ class Evaluator:
         values = self.values(draw)
         usable = self.problem.usable(values)
         self._add_to_sums(draw, usable)
-        is_failed = self.problem.is_failed(values)
+        is_failed = self.problem.counts_as_failed(values)
         if is_failed.any():
             self._failures.append(Failures.at(draw, values, is_failed))
         failures = Failures.joined(self._failures)
@@ -185,7 +187,7 @@ class Evaluator:
 
     def values(self, draw: Draw) -> Floats:
         """Return the values as they are; a checkpoint keeps them."""
-        job = _Round(self.problem, draw, self.seed_for("noise", self.spent), self._like)
+        job = _Round(self.problem, draw, self.seed_for("noise", self.spent), self._rows, self._like)
         state = self._scheduler.run(job, probed=True)
         if self._scheduler.was_resumed:
             self._try_failed_again(job, state)
@@ -196,12 +198,13 @@ class Evaluator:
         self.labels = outputs.labels
         self.eps = max(self.eps, outputs.eps)
         self.spent += job.n_points
+        self._count_omitted(outputs.values)
         return outputs.values
 
     def _try_failed_again(self, job: _Round, state: State) -> None:
         """Evaluate the points that failed in an earlier run, as f may have been mended since."""
         values = state["values"]
-        is_failed = self.problem.is_failed(values).reshape(len(values), -1).any(axis=1)
+        is_failed = self.problem.counts_as_failed(values).reshape(len(values), -1).any(axis=1)
         if is_failed.any():
             # Some functions take no lone point.
             rows = np.resize(np.flatnonzero(is_failed), max(is_failed.sum(), _RECHECKED_ROWS))
@@ -211,7 +214,12 @@ class Evaluator:
     def _unsaved(self, points: Floats, *, are_scores: bool) -> Floats:
         model = self.problem.model(of_scores=are_scores, block=(self._seed,), like=self._like)
         self.spent += len(points)
-        return self._scheduler.values(AtPoints(model, points, self.labels))
+        values = self._scheduler.values(AtPoints(model, points, self.labels))
+        self._count_omitted(values)
+        return values
+
+    def _count_omitted(self, values: Floats) -> None:
+        self.n_omitted += int(self.problem.is_omitted(values).reshape(len(values), -1).any(1).sum())
 
     def _at_scores(self, z: Floats) -> Floats:
         return self._unsaved(z, are_scores=True)
@@ -243,7 +251,7 @@ class Evaluator:
         """Return the weighted values (point, control) of the controls."""
 
         def evaluate(model: Model) -> Outputs:
-            job = _Round(self.problem, draw, self._seed, controls=model)
+            job = _Round(self.problem, draw, self._seed, _MOST_ROWS, controls=model)
             return Outputs(**self._scheduler.run(job, probed=True))
 
         terms = self.problem.control_terms(draw, self.control_labels, evaluate)

@@ -32,3 +32,7 @@ class Findings:
     #: The share of the mass that may lie where even that map does not fit.
     missed_share: float = 0
     regions: list[Region] = field(default_factory=list)
+    #: Those of a fit of g, for the result alone.
+    guessed_regions: list[Region] = field(default_factory=list)
+    #: Scores in the event that are known from elsewhere.
+    hits: Floats | None = None

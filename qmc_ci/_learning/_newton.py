@@ -97,7 +97,7 @@ def _newton_step(climb: Climb, values: Floats, inverse: Floats) -> Floats | None
     slopes = climb.deviations * (climb.axes @ inverse @ (up - down) / 2)
     climb.has_arrived = slopes @ slopes / 2 < _LEAST_GAIN and curvatures[0] > -0.25
     step = (slopes * climb.deviations) @ climb.axes
-    return step * min(_LONGEST_STEP / max(np.linalg.norm(step), 1e-300), 1)
+    return step * min(_LONGEST_STEP / max(float(np.linalg.norm(step)), 1e-300), 1)
 
 
 def take_a_step(climbs: list[Climb], height: Callable[[Floats], Floats], eps: float) -> None:

@@ -14,7 +14,7 @@ from ._findings import Findings
 from ._pool import Pool, Round, effective_size, finite
 from ._rare import RareRound, RareValues
 from ._request import LEAST_ROUND, Request
-from ._trial import N_REPLICATES, Trial
+from ._trial import N_REPLICATES, Forecast, Trial
 
 #: More rounds than these have not paid for themselves.
 _MOST_ROUNDS = 24
@@ -67,7 +67,7 @@ class Pilot:
     followed: Ints
 
     def __init__(
-        self, evaluate: Evaluator, request: Request, size: int, rare: RareValues | None
+        self, evaluate: Evaluator, request: Request, size: int, rare: RareValues | None = None
     ) -> None:
         self.evaluate = evaluate
         self.problem = evaluate.problem
@@ -80,7 +80,8 @@ class Pilot:
         #: What learners have found out that later ones can use, or that the result shows.
         self.findings = Findings()
         self._most = min(request.budget // 2, _MOST_ROUNDS * size)
-        self._n_points = request.scale - _USUAL_ROUNDS * size
+        #: About those of the run.
+        self.n_points = max(request.scale - _USUAL_ROUNDS * size, request.scale // 2)
         self.rare_round: RareRound | None = None
         self.trials = [self._first_trial()]
         #: Whether plain points reach all the mass that is known, so that their trial holds.
@@ -127,11 +128,11 @@ class Pilot:
 
     def error(self, trial: Trial) -> float:
         """Predict the relative error of the run, with that from rare values which it may miss."""
-        error = trial.error(self.pool, self._n_points)
+        error = trial.error(self.pool, self.n_points)
         if self.rare_round is None:
             return error
         shortfall = self.rare_round.shortfall(trial.map, finite(self.log_masses()))
-        return math.hypot(error, np.linalg.norm(shortfall.missed(self._n_points)))
+        return math.hypot(error, np.linalg.norm(shortfall.missed(self.n_points)))
 
     @property
     def best(self) -> Trial:
@@ -144,11 +145,25 @@ class Pilot:
     def has_little_to_gain(self) -> bool:
         """Whether no further map is likely to beat the best so far."""
         best = self.best
+        if isinstance(best, Forecast):
+            return self.is_guided_well
         if best.map.is_weighted and best.map.has_quick_ratio:
-            return self.error(best) < _NEAR_THE_FLOOR / self._n_points
+            return self.error(best) < _NEAR_THE_FLOOR / self.n_points
         is_easy = best.variance_reduction >= _GOOD_REDUCTION and self.width <= FEW_DIMENSIONS
-        is_easy |= self.error(best) < _GOOD_ERROR
+        is_easy |= self.is_exact
         return is_easy and self.is_resolved and self.pool.shows_the_way
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the best map leaves an error so small that nobody needs a better one."""
+        return self.error(self.best) < _GOOD_ERROR
+
+    @property
+    def is_guided_well(self) -> bool:
+        """Whether a fit of g guides the run better than a map that is still to learn could."""
+        best = self.best
+        is_too_late = self.rounds_left < _USUAL_ROUNDS
+        return isinstance(best, Forecast) and (is_too_late or best.spread(self.pool) < 1)
 
     @property
     def is_uneven(self) -> bool:
@@ -265,6 +280,8 @@ class Pilot:
                 terms_of(outputs), controls, candidate.period
             )
         terms = terms_of(self.followed)
+        if np.ndim(draw.corrections):
+            terms = terms + by_replicate(draw.corrections * np.exp(-log_units))
         explained = (controls - self.problem.control_means) @ coefficients[:, self.followed]
         in_units = coefficients * np.exp(log_units) if controls.size else coefficients
         return Trial(candidate, terms, log_units[self.followed], terms - explained, in_units)

@@ -43,6 +43,8 @@ class Plan(Tagged, tag="plan"):
     shortfall: Shortfall | None = None
     #: The pilot's warnings.
     doubts: tuple[str, ...] = ()
+    #: The pilot's points with a value that was left out.
+    n_omitted: int = 0
     #: As in `Findings`.
     missed_share: float = 0
     #: For an event, as `Interpretation.causes`.

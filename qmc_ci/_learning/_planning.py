@@ -11,12 +11,13 @@ from .._results import short_point
 from ._causes import causes_of
 from ._choice import choose
 from ._evaluator import Evaluator
+from ._learners import LEARNERS
 from ._pilot import Pilot
 from ._plan import Plan
 from ._rare import RareRound, RareValues
 from ._request import Request
 
-_LEAST_BUDGET_FOR_A_PILOT = 2**11
+_LEAST_BUDGET_FOR_CONTROLS = 2**11
 _POINTS_OF_A_CHECK = 16
 #: A block of the run has at most so many values, which bounds the memory for many outputs.
 _MOST_IN_A_BLOCK = 2**21
@@ -26,13 +27,12 @@ def make_plan(evaluate: Evaluator, request: Request, size: int) -> Plan:
     """Run the pilot, if there is to be one, in rounds of `size` points."""
     space = evaluate.problem.space
     has_controls = evaluate.problem.control_means.size > 0
-    has_room = request.budget >= _LEAST_BUDGET_FOR_A_PILOT
-    if has_controls and not has_room:
+    if has_controls and request.budget < _LEAST_BUDGET_FOR_CONTROLS:
         raise ValueError(
-            f"To fit `controls` takes a `budget` of at least {_LEAST_BUDGET_FOR_A_PILOT:,}."
+            f"To fit `controls` takes a `budget` of at least {_LEAST_BUDGET_FOR_CONTROLS:,}."
         )
     rare = RareValues.of(space, request.fewest_points)
-    if has_room and (request.adapt or has_controls):
+    if request.adapt or has_controls:
         return _after_a_pilot(Pilot(evaluate, request, size, rare))
     return _after_a_check(evaluate, request, rare)
 
@@ -49,24 +49,24 @@ def _after_a_check(evaluate: Evaluator, request: Request, rare: RareValues | Non
         draw = rare.spread.sample(problem.space.d, evaluate.seed_for("rare"), n)
         rare_round = RareRound(rare, evaluate, draw, evaluate(draw))
     lines = ["Plain Sobol' points, without a pilot."]
-    if request.adapt:
-        lines.append(f"A pilot takes a budget of {_LEAST_BUDGET_FOR_A_PILOT:,}.")
     return _plan(evaluate, request, Plain(), lines, evaluate.seen().log_sizes, rare_round)
 
 
 def _after_a_pilot(pilot: Pilot) -> Plan:
-    best = choose(pilot) if pilot.request.adapt else pilot.trials[0]
+    best = choose(pilot, LEARNERS) if pilot.request.adapt else pilot.trials[0]
     causes = causes_of(pilot) if pilot.problem.is_indicator else None
     opening = f"A pilot of {pilot.evaluate.spent:,} points chose {best.map.describe()}."
-    if best.map.is_defensive:
+    if best.map.period > 1:
         opening += f" One point in {best.map.period} stays plain, to guard what the map misses."
     reasons = (
         list(pilot.findings.remarks) if pilot.request.adapt else ["It only fitted the controls."]
     )
-    if (pilot.pool.log_masses == -np.inf).any() and pilot.problem.is_indicator:
+    is_unseen = pilot.problem.is_indicator and (pilot.pool.log_masses == -np.inf).any()
+    if is_unseen and best.map.has_quick_ratio:
         reasons.insert(0, "The error cannot be predicted, as the pilot saw no point in the event.")
     elif len(pilot.trials) > 1:
         errors = [f"{pilot.error(each):.1g} for {each.map.describe()}" for each in pilot.trials]
+        errors = [each.replace("inf for", "unknown for") for each in errors]
         reasons.insert(0, f"Predicted relative error: {', '.join(errors)}.")
     if best.coefficients.any():
         reasons.append(
@@ -119,7 +119,8 @@ def _plan(
         control_labels=evaluate.control_labels,
         log_sizes=log_sizes,
         centre=evaluate.seen().centre,
-        rows=min(evaluate.problem.block_rows(), most_rows),
+        rows=min(evaluate.problem.block_rows(min(request.most_rows, chosen.most_rows)), most_rows),
         loss=evaluate.loss,
+        n_omitted=evaluate.n_omitted,
         shortfall=rare_round.shortfall(chosen, log_unit) if rare_round else None,
     )

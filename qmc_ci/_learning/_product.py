@@ -14,7 +14,7 @@ class ProductOfDensities(Learner):
     """Proposes a separable map where there are too many inputs for `AdaptiveMixture`."""
 
     def suits(self, pilot: Pilot) -> bool:
-        is_wide = pilot.width > FEW_DIMENSIONS
+        is_wide = pilot.width > FEW_DIMENSIONS and pilot.rounds_left > ROUNDS_AT_THE_MASS
         return is_wide and pilot.pool.shows_the_way and pilot.is_uneven
 
     def propose(self, pilot: Pilot) -> Iterator[Map]:

@@ -25,6 +25,8 @@ _LEAST_REPLICATES = 10
 _REPLICATES_FOR_A_TOLERANCE = 16
 _FIRST_N = 256
 _MOST_SEARCHES = 32
+#: Up to this power of 2, each point is a block. Twice the budget then halves the number of blocks.
+_LOG_BUDGET_OF_SINGLE_POINTS = 11
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Request:
     #: As the user gave them, as a Series is matched to the outputs by name.
     atol: Any
     rtol: Any
+    #: Whether the function is a fit of our own, so that its blocks are large whatever the budget.
+    is_cheap: bool = False
 
     @classmethod
     def checked(cls, atol: ArrayLike, rtol: ArrayLike, budget: Any, adapt: Any) -> "Request":
@@ -66,7 +70,16 @@ class Request:
     def round_size(self) -> int:
         """The points in a round of a pilot."""
         size = 1 << round(math.log2(self.scale / _ROUNDS_IN_A_BUDGET))
-        return min(max(size, LEAST_ROUND), _MOST_ROUND)
+        return min(
+            max(size, min(LEAST_ROUND, 1 << (self.budget // 8).bit_length() - 1)), _MOST_ROUND
+        )
+
+    @property
+    def most_rows(self) -> int:
+        """The points in a block. A small budget means a slow function, which needs many workers."""
+        if self.is_cheap:
+            return _MOST_ROUND
+        return 1 << max(2 * ((self.budget - 1).bit_length() - _LOG_BUDGET_OF_SINGLE_POINTS), 0)
 
     @property
     def fewest_points(self) -> int:

@@ -82,7 +82,9 @@ class Trial:
         return sizes.var(axis=(0, 1)).max() + self._unseen_variance(pool)
 
     def error(self, pool: Pool, n_points: int) -> float:
-        """Predict the relative error of a run of so many points."""
+        """Predict the relative error of a run of so many points; inf if nothing has been seen."""
+        if pool.log_masses.max() == -np.inf:
+            return math.inf
         variances = self._variances @ self._factors(pool) ** 2 + 1e-300
         variance = variances[0]
         if self.map.has_usual_rate:  # The shorter nets make the estimate steadier.
@@ -110,3 +112,23 @@ class Trial:
         beyond = np.maximum(drawn - 2 * self._largest(pool), 0)
         masses = np.exp(pool.log_relative + pool.log_base[:, None])
         return float((masses * beyond * (beyond / drawn)).sum())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Forecast(Trial):
+    """Stands in for a trial that would cost too many values, with a learner's own prediction."""
+
+    predicted_error: float
+    predicted_spread: float
+
+    @classmethod
+    def of(cls, candidate: Map, error: float, spread: float) -> "Forecast":
+        nothing = np.zeros((N_REPLICATES, 1, 1))
+        fields = candidate, nothing, np.zeros(1), nothing, np.empty((0, 1))
+        return cls(*fields, predicted_error=error, predicted_spread=spread)
+
+    def spread(self, pool: Pool) -> float:
+        return self.predicted_spread
+
+    def error(self, pool: Pool, n_points: int) -> float:
+        return self.predicted_error

@@ -5,6 +5,7 @@ Each target lies between the last map and the integrand, as near to that as the 
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import special, stats
@@ -55,7 +56,7 @@ class TriangularMap(Learner):
         size = pilot.size // 2
         pilot.findings.is_curved = True
         weights = special.softmax(pilot.pool.log_weights)
-        current = max(
+        current: Any = max(
             (trial.map for trial in pilot.trials if trial.map.has_quick_ratio),
             key=lambda each: weights @ each.log_ratio(pilot.pool.z),
         )

@@ -41,7 +41,7 @@ class _Fitter:
         gram = (rows * weights) @ rows.T
         penalties = np.where(np.arange(len(rows)) > len(linear), _RIDGE, 0)
         gram += np.diag(penalties + 1e-14 * np.diag(gram) + 1e-300)
-        coefficients = np.linalg.solve(gram, rows @ (weights * values))
+        coefficients: Value = np.linalg.solve(gram, rows @ (weights * values))
         return Regression(linear, listed, coefficients), coefficients @ rows
 
     def gain(self, rows: Floats, residuals: Floats, weights: Floats) -> float:

@@ -5,6 +5,8 @@ a map is its density over that one, and a point's weight is the inverse of the r
 """
 
 from ._affine import LIGHT_TAILS, Affine
+from ._controlled import Controlled
+from ._guided import Guided
 from ._half_spaces import HalfSpaces
 from ._map import Draw, Map
 from ._mixture import Mixture, log_sum

@@ -15,6 +15,8 @@ class Draw(NamedTuple):
     points: Floats
     are_scores: bool = True
     log_weights: Value = 0.0
+    #: Terms (point, output) of mean 0 from a fitted model, to add to the weighted values.
+    corrections: Value = 0.0
 
     @property
     def scores(self) -> Floats:
@@ -60,6 +62,21 @@ class Map(Tagged, ABC):
     def is_defensive(self) -> bool:
         """Whether it is a learned map with a few plain points, in case that misses some mass."""
         return False
+
+    @property
+    def unseen_size(self) -> float:
+        """That of a weighted value which may be too rare to show in a run, if there is one."""
+        return 0.0
+
+    @property
+    def plain_rate(self) -> float:
+        """About the share of the points that go where plain ones do."""
+        return 1 / self.period
+
+    @property
+    def most_rows(self) -> int:
+        """The most points that `draw` should take at once."""
+        return 2**62
 
     def replicator(self, d: int, seed: int, scramble: str = "lms") -> Replicator:
         """Return the replicates whose points `draw` takes."""

@@ -2,8 +2,8 @@
 
 from ._controls import ControlledMean, Controls, fit_coefficients
 from ._event import Event
-from ._failures import POINTS_OF_A_SEARCH, FailureRule, Failures, Loss, Seen
-from ._function import with_arguments
+from ._failures import OMIT_ADVICE, POINTS_OF_A_SEARCH, FailureRule, Failures, Loss, Seen
+from ._function import is_omitting, with_arguments
 from ._inputs import Inputs
 from ._means import LogMean, Mean
 from ._problem import Problem

@@ -16,7 +16,7 @@ from scipy import special
 from .._base import EPS, Floats, Function, Value, as_floats, check_callable, show, unknown_name
 from .._maps import Draw
 from .._results import NOTABLE, Interpretation, Measurement
-from ..estimation import Labels, Model, Outputs, names_of
+from ..estimation import Labels, Model, Outputs
 from ..intervals import t_quantile
 from ._means import Mean
 
@@ -165,14 +165,9 @@ class ControlledMean(Mean):
         corrections = (controls - self.controls.means) @ coefficients
         return Outputs(np.hstack([flat - corrections, controls]), terms.eps)
 
-    def without_controls(self, measured: Measurement, like: Outputs) -> Measurement:
-        count = np.size(measured.estimate) - len(self.controls.means)
-        positions = np.arange(count).reshape(like.values.shape[1:])
-        return measured.subset(positions, names_of(like.labels))
-
     def control_bias(self, measured: Measurement, coefficients: Floats) -> tuple[str, Value]:
         count = coefficients.shape[1]
-        of_controls = measured.subset(np.arange(count, np.size(measured.estimate)), ())
+        of_controls = measured.subset(count + np.arange(len(self.controls.means)), ())
         errors = measured.standard_error[:count]
         return _wrong_means(self.controls, of_controls, coefficients, errors)
 

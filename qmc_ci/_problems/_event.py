@@ -33,10 +33,11 @@ class Event(Problem):
     def margins(self, values: Floats) -> Floats:
         """Return how far the values are inside the event; positive where it occurs.
 
-        A failed value is inside, so that a map covers such points and their chance is measured.
+        A failed value that is not omitted is inside, so that a map measures the chance of those.
         """
         values = values.clip(-_LARGEST, _LARGEST)
-        return np.nan_to_num(np.maximum(values - self.above, self.below - values), nan=_LARGEST)
+        margins = np.maximum(values - self.above, self.below - values)
+        return np.nan_to_num(margins, nan=-_LARGEST if self.omits else _LARGEST)
 
     def log_sizes(self, values: Floats) -> Floats:
         return np.where(self.margins(values) > 0, 0, -np.inf)

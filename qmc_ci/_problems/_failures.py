@@ -34,6 +34,7 @@ POINTS_OF_A_SEARCH = _SEARCH_STEPS * len(_STEP) + len(_LOOK_BACK)
 _ORDINARY_CHANCE = 1e-6
 #: There a loss is refused from this share of the mean size of f, which one point in a pilot has.
 _REFUSED_SHARE = 1e-5
+OMIT_ADVICE = ' If such runs have simply failed, `nan_policy="omit"` leaves them out.'
 
 
 class Failures(NamedTuple):
@@ -176,7 +177,7 @@ class FailureRule:
         groups = failures.kept[:, 0].astype(int)
         log_weights = failures.kept[:, 1]
         z, values = np.hsplit(failures.kept[:, 2:], [self.problem.space.d])
-        is_failed = self.problem.is_failed(values)
+        is_failed = self.problem.counts_as_failed(values)
         if self.problem.is_indicator:  # The event may hold at every failed point.
             log_sizes = np.zeros(values.shape)
             has_sign = np.array([[False], [True]])
@@ -225,7 +226,8 @@ class FailureRule:
         """Raise an error if f fails at ordinary inputs, and that matters."""
         matters = loss.log_size > seen.log_sizes + math.log(_REFUSED_SHARE)
         if loss.chance > _ORDINARY_CHANCE and matters.any():
-            raise ValueError(self.describe(loss, seen.log_sizes, eps))
+            may_omit = self.problem.space.is_random and loss.example.startswith("nan")
+            raise ValueError(self.describe(loss, seen.log_sizes, eps) + OMIT_ADVICE * may_omit)
 
     def describe(self, loss: Loss, log_answers: Floats, eps: float) -> str:
         """Say where f failed, how much may lie there, and what to do."""

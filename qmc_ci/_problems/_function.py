@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, Function, check_callable
+from .._base import Floats, Function, as_choice, check_callable
 from ..estimation import Model, Outputs
 
 
@@ -44,6 +44,11 @@ class OverflowingModel(Model):
 def _as_arguments(args: Any) -> tuple[Any, ...]:
     """Return a tuple; as in SciPy, anything else is a single argument."""
     return args if isinstance(args, tuple) else (args,)
+
+
+def is_omitting(nan_policy: Any) -> bool:
+    """Tell whether the user's `nan_policy` leaves out values of NaN."""
+    return as_choice(nan_policy, "nan_policy", ("raise", "omit")) == "omit"
 
 
 def with_arguments(f: Any, args: Any, rng: np.random.Generator | None = None) -> Function:

@@ -53,6 +53,10 @@ class Inputs(Space):
         self.least_rows = min(_ROWS_FOR_A_CALL << (n_calls - 1).bit_length(), _MOST_LEAST_ROWS)
 
     @functools.cached_property
+    def is_normal_like(self) -> Value:
+        return getattr(self.transform, "_is_unbounded", False)
+
+    @functools.cached_property
     def breaks(self) -> tuple[list[Floats], Floats | None]:
         return self.transform._breaks() if isinstance(self.transform, Transform) else ([], None)
 

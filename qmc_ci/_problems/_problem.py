@@ -40,6 +40,8 @@ class Problem(ABC):
     args: Any = ()
     vectorized: bool = True
     is_stochastic: bool = False
+    #: Whether a value of NaN is left out, as with ``nan_policy="omit"``.
+    omits: bool = False
 
     #: For messages: the user's name for the function, and words for the integrand.
     name: ClassVar[str] = "f"
@@ -116,10 +118,6 @@ class Problem(ABC):
         """Return what a run sums up, given the terms of the integrand and of the controls."""
         return terms
 
-    def without_controls(self, measured: Measurement, like: Outputs) -> Measurement:
-        """Return the measurement of the function's outputs, given that of all those sums."""
-        return measured
-
     def control_bias(self, measured: Measurement, coefficients: Floats) -> tuple[str, Value]:
         """Return a warning if the run contradicts a known mean, and the bias of each output."""
         return "", 0.0
@@ -138,11 +136,15 @@ class Problem(ABC):
         f = with_arguments(self.f, self.args, rng)
         return OverflowingModel(f, self.transform(of_scores=of_scores), self.vectorized, like)
 
-    def block_rows(self) -> int:
-        """Return the number of points that the function should get at once."""
+    def block_rows(self, most: int) -> int:
+        """Return the number of points that the function should get at once; `most` if it can."""
         model = self.model(of_scores=True, block=(0,))
         rows = block_rows(self.space.d, model)
-        return rows if model.is_slow else max(rows, self.space.least_rows)
+        if model.is_slow:
+            return min(rows, most)
+        # Some functions take no lone point, and a square block is halved.
+        fewest = 4 if self.space.d == 2 else 2
+        return max(min(max(rows, self.space.least_rows), most), fewest)
 
     def sample_inputs(self) -> Floats:
         """Return the inputs at a few fixed points."""
@@ -151,6 +153,14 @@ class Problem(ABC):
     def inputs(self, draw: Draw, row: int) -> Any:
         """Return the inputs of one point."""
         return self.transform(of_scores=draw.are_scores)(draw.points[row : row + 1].copy())
+
+    def is_omitted(self, values: Floats) -> Value:
+        """Tell for each value whether the answer leaves it out."""
+        return np.isnan(values) & self.omits
+
+    def counts_as_failed(self, values: Floats) -> Value:
+        """Tell for each value whether it is for `FailureRule` to judge."""
+        return self.is_failed(values) & ~self.is_omitted(values)
 
     def log_weights(self, draw: Draw, ndim: int) -> Value:
         """Return the weights with the Jacobian, in a shape that fits values of `ndim` axes."""

@@ -48,6 +48,11 @@ class Space(ABC):
         """Return the logarithm of the volume that a unit of the cube stands for."""
         return 0.0
 
+    @property
+    def is_normal_like(self) -> Value:
+        """Whether a function is likelier to be smooth in each normal score than in its uniform."""
+        return False
+
     @functools.cached_property
     def breaks(self) -> tuple[list[Floats], Floats | None]:
         """The scores at which each input jumps, as `Transform._breaks` gives them."""

@@ -1,5 +1,6 @@
 """From any engine to independent replicates."""
 
+from ._grouping import Grouped
 from ._interleaving import Interleaved
 from ._padding import Padded
 from ._replicator import MAX_REPLICATES, EngineLike, Replicator, as_replicate_count, resolution

@@ -31,6 +31,8 @@ class Interpretation:
     #: For a multilevel run, the bias that every interval allows for, and a row for each level.
     bias: Any = None
     levels: list[dict[str, Any]] | None = None
+    #: The points with a value of NaN that was left out.
+    n_failed: int = 0
     #: For an event: the inputs' ``names``, and for each output, flat, its ``design_point`` and its
     #: ``importance`` as lists or None.
     causes: dict[str, Any] | None = None

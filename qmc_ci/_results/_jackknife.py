@@ -83,6 +83,7 @@ def jackknife(
         means.interpretation.level,
         is_weighted=means.interpretation.is_weighted,
         plan=means.interpretation.plan,
+        n_failed=means.interpretation.n_failed,
     )
     measured = Measurement(
         estimate - (changes - bias),

@@ -181,6 +181,11 @@ class Result(Estimates, Portable):
         return self._measured.n_evaluations
 
     @property
+    def n_failed(self) -> int:
+        """The points at which f was NaN, and which ``nan_policy="omit"`` left out."""
+        return self._measured.interpretation.n_failed
+
+    @property
     def plan(self) -> str | None:
         """What a pilot chose and why, or the rates that a multilevel run fitted; else None."""
         return self._measured.interpretation.plan
@@ -214,7 +219,7 @@ class Result(Estimates, Portable):
 
     @property
     def bias(self) -> Value:
-        """For a multilevel run, the estimated size of the bias, which intervals include."""
+        """For a multilevel run or indices from a fit, the bias that every interval allows for."""
         bias = self._measured.interpretation.bias
         return None if bias is None else np.array(bias)[()]
 

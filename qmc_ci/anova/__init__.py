@@ -1,6 +1,7 @@
 """Which inputs make the variance of a function, with error bars.
 
-`sensitivity` and `design` are for a model with given input distributions.
+`sensitivity` and `design` are for a model with given input distributions, and `approximate` fits
+a quick stand-in for one.
 
 The other functions take an engine, and show why RQMC helps or does not. It gains most when the
 variance comes from single inputs (a mean dimension near 1) or from the first few (a small
@@ -12,6 +13,7 @@ come from the jackknife over independent replicates.
 """
 
 from .._base import publish
+from ._approximate import Approximation, approximate
 from ._design import Design, design
 from ._indices import SobolIndices, sobol_indices, variance_share
 from ._sensitivity import sensitivity
@@ -21,6 +23,7 @@ __all__ = [
     "Design",
     "SobolIndices",
     "TruncationDimension",
+    "approximate",
     "design",
     "sensitivity",
     "sobol_indices",
@@ -28,4 +31,4 @@ __all__ = [
     "variance_share",
 ]
 
-publish(globals())
+publish(globals(), Approximation)

@@ -8,7 +8,7 @@ alone needs the pairs, and it is small. Each replicate gets an expansion that wa
 import numpy as np
 
 from .._base import Floats
-from .._fits import Expansion, fit_expansion, polynomials
+from .._fits import Expansion, fit_expansion, polynomials, variables
 from ._scheme import Scheme
 from ._terms import closed_terms, total_terms
 
@@ -47,7 +47,9 @@ class _Estimator:
         d = len(self._scheme.owners)
         tables = {}
         for j in coordinates:
-            table = polynomials(pairs[:, [j, d + j]].ravel(), self._scheme.is_unbounded[j])
+            is_unbounded = self._scheme.is_unbounded[j]
+            v = variables(pairs[:, [j, d + j]].ravel(), is_unbounded)
+            table = polynomials(v, is_unbounded)
             tables[j] = table.take(2 * at + self._scheme.from_b[rows, j], axis=1)
         return tables
 

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._base import Floats, PathLike, Seed, as_path, check_header, check_storage, write_atomically
+from .._problems import is_omitting
 from .._replication import as_seed
 from ._analysis import analyze
 from ._factors import read_factors
@@ -19,7 +20,7 @@ from ._scheme import Scheme
 from ._table import index_name
 
 _FORMAT = "qmc_ci design"
-_VERSION = 1
+_VERSION = 2
 
 
 class Design:
@@ -79,7 +80,7 @@ class Design:
             self._columns,
         )
 
-    def analyze(self, y: Any) -> SobolIndices:
+    def analyze(self, y: Any, *, nan_policy: str = "raise") -> SobolIndices:
         """Return the indices, from the model's outputs at the points.
 
         Parameters
@@ -87,6 +88,8 @@ class Design:
         y : array_like, dict, pandas.Series or pandas.DataFrame
             A row for each point. A Series or DataFrame is put in order by its index, or by its
             column ``row``; columns of inputs in it are checked and then left out.
+        nan_policy : {"raise", "omit"}, default: "raise"
+            With ``"omit"``, a value of NaN is a run that failed, and a fit to the rest fills it in.
 
         Returns
         -------
@@ -106,7 +109,8 @@ class Design:
         array([0.2, 0.8])
         """
         scheme = Scheme(**self._scheme)
-        return analyze(scheme, read_outputs(y, scheme, self.points, self._columns))
+        omits = is_omitting(nan_policy)
+        return analyze(scheme, read_outputs(y, scheme, self.points, self._columns, omits=omits))
 
     def save(self, path: PathLike) -> None:
         """Write the design, to analyze its outputs in another process.
@@ -183,8 +187,8 @@ def design(
         keys ``names``, ``bounds`` and perhaps ``groups`` and ``dists``. Inputs that are correlated
         must be in one group.
     budget : int, default: 2**16
-        The most values of the model; at least ``64 (k + 2)`` for k inputs or groups, or
-        ``64 (2 k + 2)`` with `second_order`.
+        The most values of the model; at least 8 for each input. With few, the indices are those of
+        a fit, and their intervals allow for its measured error.
     groups : dict, optional
         From a name to a list of inputs, by name or position, that count as one. An input that is
         in no group counts alone.

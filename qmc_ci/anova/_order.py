@@ -98,6 +98,8 @@ def _fault(scheme: Scheme, columns: list[Floats]) -> str | None:
     """Say what is wrong with the order of standardized ranks, if anything plainly is."""
     if all((np.diff(each) >= 0).all() or (np.diff(each) <= 0).all() for each in columns):
         return "seem to be sorted by size, and not in the order of the design"
+    if scheme.is_fitted:  # No rows share inputs, but a wrong order leaves the fit nothing to find.
+        return None
     changes = _Changes(scheme)
     given = np.array(list(map(changes.evidence, columns)))
     gains = [

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base import Floats
+from .._problems import OMIT_ADVICE
 from .._results import for_outputs
 from ..estimation import Outputs, names_of, of_block
 from ._order import check_order
@@ -13,8 +14,10 @@ from ._scheme import Scheme
 from ._table import listed, read_table
 
 
-def read_outputs(y: Any, scheme: Scheme, points: Floats, names: list[Any]) -> Outputs:
-    """Return finite outputs, in the order of the points."""
+def read_outputs(
+    y: Any, scheme: Scheme, points: Floats, names: list[Any], *, omits: bool
+) -> Outputs:
+    """Return outputs in the order of the points; finite, or with `omits` perhaps NaN."""
     if isinstance(y, str | os.PathLike):
         raise TypeError("`y` must be the outputs, not a path. Read a file with `pandas.read_csv`.")
     if hasattr(y, "items") and not hasattr(y, "iloc"):
@@ -37,15 +40,17 @@ def read_outputs(y: Any, scheme: Scheme, points: Floats, names: list[Any]) -> Ou
             f"`y` must have a row for each of the {len(points):,} points; got shape "
             f"{values.shape}.{missing}"
         )
-    is_failed = ~np.isfinite(values)
+    is_failed = np.isinf(values) if omits else ~np.isfinite(values)
     if is_failed.any():
         rows = np.flatnonzero(is_failed.reshape(len(values), -1).any(axis=1))
         name = getattr(y, "name", None)
         column = f" in the column {name!r}" if name else ""
         raise ValueError(
             f"`y` is NaN or inf in the rows {listed(rows)}{column}"
-            f"{for_outputs(is_failed.any(axis=0), names_of(outputs.labels))}. Run those again: to "
-            "leave them out would bias the indices."
+            f"{for_outputs(is_failed.any(axis=0), names_of(outputs.labels))}. Run those again."
+            + OMIT_ADVICE
+            * bool(np.isnan(values).any() and not omits)
         )
-    check_order(scheme, values)
+    if not np.isnan(values).all(axis=0).any():
+        check_order(scheme, np.where(np.isnan(values), np.nanmedian(values, axis=0), values))
     return outputs

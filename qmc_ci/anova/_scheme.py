@@ -15,6 +15,11 @@ from ._terms import MAX_D
 
 _LEAST_REPLICATES = 8
 _LEAST_N = 8
+#: Up to this budget, a fit is more accurate than fewer pairs than these.
+_BUDGET_OF_A_FIT = 4096
+_ENOUGH_PAIRS = 256
+_VALUES_OF_AN_INPUT = 8
+_MOST_FITTED = 8192
 
 
 @dataclass(frozen=True)
@@ -33,9 +38,13 @@ class Scheme:
     seed: int
     n_replicates: int = 0
     n: int = 0
+    #: Whether there are only the rows a, for a fit whose indices stand in for the model's.
+    is_fitted: bool = False
 
     @classmethod
-    def within(cls, budget: Any, factors: Factors, second_order: Any, seed: int) -> "Scheme":
+    def within(
+        cls, budget: Any, factors: Factors, second_order: Any, seed: int, may_fit: bool = True
+    ) -> "Scheme":
         """Return the scheme with the longest replicates that a budget allows."""
         as_int(len(factors.owners), "the number of inputs", 1, MAX_D)
         fields = (
@@ -47,13 +56,19 @@ class Scheme:
             seed,
         )
         cost = cls(*fields).rows_per_pair
-        pairs = as_int(budget, "budget", 1) // cost
-        if pairs < _LEAST_REPLICATES * _LEAST_N:
+        budget = as_int(budget, "budget", 1)
+        pairs = budget // cost
+        least = max(_VALUES_OF_AN_INPUT * len(factors.owners), 4 * _LEAST_REPLICATES)
+        has_pairs = pairs >= _LEAST_REPLICATES * _LEAST_N
+        if budget < least and not has_pairs:
             raise ValueError(
-                f"A `budget` of {budget:,} is too small for {len(set(factors.owners))} factors; "
-                f"the least that would do is {_LEAST_REPLICATES * _LEAST_N * cost}. Fewer "
-                "factors, through `groups`, need less."
+                f"A `budget` of {budget:,} is too small for {len(factors.owners)} inputs; the "
+                f"least that would do is {min(least, _LEAST_REPLICATES * _LEAST_N * cost)}."
             )
+        is_fit_better = budget <= _BUDGET_OF_A_FIT and pairs < _ENOUGH_PAIRS and budget >= least
+        if not has_pairs or (may_fit and is_fit_better):
+            n = min(budget, _MOST_FITTED) // _LEAST_REPLICATES
+            return cls(*fields, _LEAST_REPLICATES, n, True)
         check_storage(4 * pairs * (cost + len(factors.owners)), "This analysis", "Lower `budget`.")
         n = 1 << ((pairs // _LEAST_REPLICATES).bit_length() - 1)
         return cls(*fields, pairs // n, n)
@@ -68,6 +83,8 @@ class Scheme:
         """For each row of a pair, the coordinates that come from b."""
         owned = self.varied[:, None] == np.array(self.owners)
         none = np.zeros((1, len(self.owners)), bool)
+        if self.is_fitted:
+            return none
         return np.vstack([none, ~none, owned, *([~owned] if self.second_order else [])])
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base import Floats, PathLike, Seed
 from .._execution import Scheduler, Workers, as_workers
-from .._problems import with_arguments
+from .._problems import OMIT_ADVICE, is_omitting, with_arguments
 from .._replication import as_seed
 from ..estimation import (
     ROWS_CHECKED,
@@ -34,6 +34,7 @@ class _OfPairs(Model):
 
     scheme: Scheme
     factors: Factors
+    omits: bool
 
     def sample_inputs(self, d: int) -> Floats:
         return sample_inputs(self.factors, d // 2)
@@ -41,17 +42,43 @@ class _OfPairs(Model):
     def __call__(self, points: Floats) -> Outputs:
         rows = self.scheme.rows(points)
         outputs = Model(self.f, self.factors, self.vectorized)(rows.copy())
-        if not np.isfinite(outputs.values).all():
-            where = tuple(np.argwhere(~np.isfinite(outputs.values))[0])
+        is_failed = np.isinf(outputs.values) if self.omits else ~np.isfinite(outputs.values)
+        if is_failed.any():
+            where = tuple(np.argwhere(is_failed)[0])
             inputs = describe_inputs(
                 self.factors.space.from_cube(rows[where[0]][None]), exactly=True
             )
             raise ValueError(
                 f"`f` returned {outputs.values[where]} at {inputs}. It must be finite, with no NaN "
                 "or inf, wherever the inputs can lie."
+                + OMIT_ADVICE
+                * bool(np.isnan(outputs.values[where]))
             )
         shape = len(points), self.scheme.rows_per_pair, *outputs.values.shape[1:]
         return outputs._replace(values=outputs.values.reshape(shape))
+
+
+class _Rows(Values):
+    """The model has judged the values that are not finite."""
+
+    keeps_nan = True
+
+
+def _scheme(
+    budget: Any, factors: Factors, second_order: Any, seed: int, saved: dict[str, Any]
+) -> Scheme:
+    """Return the scheme that leaves room for the check of the rows, or that of a checkpoint."""
+    of_pairs = Scheme.within(budget, factors, second_order, seed, may_fit=False)
+    sizes = saved.get("n_replicates"), saved.get("range of points")
+    if sizes == (of_pairs.n_replicates, [0, of_pairs.n]) and not of_pairs.is_fitted:
+        return of_pairs  # Release 0.2.0 knew no fit, and filled the budget to the last row.
+    scheme = Scheme.within(budget, factors, second_order, seed)
+    if scheme.is_fitted:
+        # No block is a lone point, which some functions do not take.
+        return replace(scheme, n=scheme.n - 1 - (scheme.n % 4 == 2))
+    if scheme.n_rows + ROWS_CHECKED > budget:
+        return replace(scheme, n_replicates=scheme.n_replicates - 1)
+    return scheme
 
 
 def sensitivity(
@@ -62,6 +89,7 @@ def sensitivity(
     groups: Any = None,
     second_order: bool = False,
     args: Any = (),
+    nan_policy: str = "raise",
     vectorized: bool = True,
     rng: Seed = None,
     workers: Workers = 1,
@@ -84,8 +112,8 @@ def sensitivity(
         keys ``names``, ``bounds`` and perhaps ``groups`` and ``dists``. Inputs that are correlated
         must be in one group.
     budget : int, default: 2**16
-        The most values of the model; at least ``64 (k + 2)`` for k inputs or groups, or
-        ``64 (2 k + 2)`` with `second_order`.
+        The most values of the model; at least 8 for each input. With few, the indices are those of
+        a fit, and their intervals allow for its measured error.
     groups : dict, optional
         From a name to a list of inputs, by name or position, that count as one. An input that is
         in no group counts alone.
@@ -93,6 +121,8 @@ def sensitivity(
         Whether to estimate the interaction of each pair too.
     args : tuple, default: ()
         Further arguments of f, after the inputs.
+    nan_policy : {"raise", "omit"}, default: "raise"
+        With ``"omit"``, a value of NaN is a run that failed, and a fit to the others fills it in.
     vectorized : bool, default: True
         If False, f takes one point at a time.
     rng : int or Generator, optional
@@ -129,16 +159,16 @@ def sensitivity(
     """
     f = with_arguments(f, args)
     factors = read_factors(inputs, groups)
+    omits = is_omitting(nan_policy)
     with Scheduler(as_workers(workers), progress, checkpoint) as scheduler:
-        seed = as_seed(scheduler.saved_identity().get("seed") if rng is None else rng)
-        scheme = Scheme.within(budget, factors, second_order, seed)
-        # A checkpoint of 0.2.0 may have filled the budget to the last row.
-        is_full = scheme.n_rows + ROWS_CHECKED > budget
-        if is_full and scheduler.saved_identity().get("n_replicates") != scheme.n_replicates:
-            scheme = replace(scheme, n_replicates=scheme.n_replicates - 1)
-        model = _OfPairs(f, vectorized=vectorized, scheme=scheme, factors=factors)
+        saved = scheduler.saved_identity()
+        seed = as_seed(saved.get("seed") if rng is None else rng)
+        scheme = _scheme(budget, factors, second_order, seed, saved)
+        model = _OfPairs(f, vectorized=vectorized, scheme=scheme, factors=factors, omits=omits)
         pairs_in_a_block = max(block_rows(len(scheme.owners), model) // scheme.rows_per_pair, 1)
-        job = Values(
+        if scheme.is_fitted:  # A small budget means a slow model, which needs many workers.
+            pairs_in_a_block = 4 if vectorized else 1
+        job = _Rows(
             scheme.replicator(), model, scheme.n_replicates, (0, scheme.n), pairs_in_a_block
         )
         outputs = Outputs(**scheduler.run(job))

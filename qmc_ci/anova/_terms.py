@@ -122,6 +122,8 @@ class MeasuredTerms:
     #: Those of the subsets, and of the outputs of f.
     subset_names: tuple[str, ...] | None = None
     output_names: Names = ()
+    #: For shares from a fit, the share of each output's variance that it misses.
+    missed: Value = None
 
     def _labelled(self, measured: Measurement) -> Measurement:
         """Give shares their names; the axes of the subsets come first, and those of f last."""
@@ -134,6 +136,11 @@ class MeasuredTerms:
             if n_leading
             else replace(self.means.interpretation, limits=None)
         )
+        if self.missed is not None:
+            # The mean dimension is a sum of shares, which the same part may enter for every input.
+            missed = self.missed * (1 if n_leading else self.n_subsets)
+            bias = np.broadcast_to(missed, np.shape(measured.estimate)).tolist()
+            interpretation = replace(interpretation, bias=bias)
         return measured.changed(names=names if any(names) else (), interpretation=interpretation)
 
     def results(self, *picks: Callable[[Shares], Floats], of_inputs: bool = True) -> list[Result]:

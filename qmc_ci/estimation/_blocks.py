@@ -241,6 +241,8 @@ class Values(_Blocks):
 
     kind = "values"
     state_keys = Outputs._fields
+    #: Whether a value that is not finite is kept, and not refused.
+    keeps_nan = False
 
     def check_size(self, outputs: int = 1) -> None:
         """Refuse to keep more values than fit."""
@@ -249,7 +251,8 @@ class Values(_Blocks):
     def compute(self, first: int, count: int) -> State:
         parts = []
         for batch in self._batches(first, count):
-            batch.check_finite()
+            if not self.keeps_nan:
+                batch.check_finite()
             values = batch.outputs.values
             parts.append(
                 batch.outputs._replace(values=values.reshape(-1, *values.shape[2:]).copy())
@@ -272,5 +275,7 @@ class Values(_Blocks):
         tally = Tally.empty(1, 0, known.values.shape[1:])
         tally.labels = known.labels
         values = known.values[None, : self.first_place(saved.done)]
+        if not np.isfinite(values).all():  # The probe has to do, as NaN is no extreme.
+            return True
         tally.record(known._replace(values=values))
         return reproduces(self, tally, evaluate)

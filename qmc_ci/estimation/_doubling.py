@@ -125,16 +125,21 @@ class DoublingRun:
 
     def to_tolerance(self, rule: StoppingRule) -> Result:
         """Double the points until the rule is met, or until no more are allowed."""
+        with self._scheduler() as scheduler:
+            return self.until_met(rule, scheduler)
+
+    def until_met(self, rule: StoppingRule, scheduler: Scheduler) -> Result:
+        """Do the same on a scheduler that is open."""
         replicator = self.first_stage.replicator
         rule.check(replicator, self.first_stage.n_replicates)
         max_n = min(int(rule.max_n), replicator.max_n)
         looks = max(max_n // self.first_stage.n, 1).bit_length()
         verdict = None
-        with self._scheduler() as scheduler:
-            for measured, run in self.stages(scheduler):
-                verdict = rule.judge(measured, looks, verdict)
-                if len(run.done) >= len(self.done) and (verdict.is_final or len(run.done) >= looks):
-                    break
+        for measured, run in self.stages(scheduler):
+            verdict = rule.judge(measured, looks, verdict)
+            if len(run.done) >= len(self.done) and (verdict.is_final or len(run.done) >= looks):
+                break
+        scheduler.finish()
         assert verdict is not None
         converged = verdict.is_met
         problems = (

@@ -1,0 +1,59 @@
+"""Answers for the runs that did not fail: a ratio of two means.
+
+A value of NaN counts as 0 in the sum. The weights of those points are summed beside it, and give
+the share of the inputs' mass that failed.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base import Value
+from .._maps import Draw, Map
+from .._results import HIGH, LOW, Measurement, for_outputs
+from ..estimation import Outputs
+
+
+def with_omitted_weights(terms: Outputs, is_omitted: Value, draw: Draw) -> Outputs:
+    """Return the terms, flat, followed by the weight of each output where it was left out."""
+    n = len(terms.values)
+    weights = np.exp(np.reshape(draw.log_weights, (-1, 1))) * is_omitted.reshape(n, -1)
+    return Outputs(np.hstack([terms.values.reshape(n, -1), weights]), terms.eps)
+
+
+def given_no_failure(own: Measurement, omitted: Value, used: Map, count: int) -> Measurement:
+    """Divide by the share that did not fail, given the replicates of the one that did.
+
+    `count` is the number of values that were left out.
+    """
+    assert own.evidence is not None
+    interpretation = replace(own.interpretation, n_failed=count)
+    if not count:
+        return own.changed(interpretation=interpretation)
+    omitted = omitted.reshape(own.replicates.shape)
+    share = omitted.mean(axis=0)
+    if np.any(share >= 1):
+        raise ValueError(
+            f"The function was NaN at nearly every point{for_outputs(share >= 1, own.names)}, so "
+            '`nan_policy="omit"` leaves nothing to answer for. Mend the function, or the inputs.'
+        )
+    estimate = own.estimate / (1 - share)
+    # To first order, each replicate of the ratio deviates by this much.
+    deviations = (own.replicates - estimate * (1 - omitted)) / (1 - share)
+    allowance = own.evidence.allowance / (1 - share)
+    if used.is_defensive:  # Few points go where plain ones do, and may all miss a failure.
+        unseen = estimate * 3 / used.plain_rate / len(omitted) / (own.n or 1)
+        allowance[HIGH] += np.maximum(unseen, 0)
+        allowance[LOW] += np.maximum(-unseen, 0)
+    note = (
+        f"{count:,} runs gave NaN and were left out. They stand for about {100 * share.max():.2g}% "
+        "of the inputs' mass, and the answer is for the rest."
+    )
+    return replace(
+        own,
+        replicates=estimate + deviations,
+        centre=estimate,
+        deviation=None if own.deviation is None else own.deviation / (1 - share),
+        evidence=replace(own.evidence, allowance=allowance, notes=(*own.evidence.notes, note)),
+        interpretation=replace(interpretation, is_weighted=True),
+    )

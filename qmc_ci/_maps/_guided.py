@@ -1,0 +1,94 @@
+"""Two-phase sampling of an event: many cheap points on a fit, and one true value among each group.
+
+The fit's share of the group is taken as it is. One point, picked mostly where the fit is in doubt,
+corrects it, and is weighted by its chance of being picked. So a wrong fit adds error but no bias.
+Compare Dubourg, Sudret and Deheeger, "Metamodel-based importance sampling for structural
+reliability analysis".
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .._base import Floats
+from .._fits import Radial
+from .._replication import Grouped, Replicator
+from ._map import Draw, Map
+
+#: This share of the picks ignores the fit, in case it is wrong where it seems sure.
+_BLIND_SHARE = 0.4
+#: The cheap points of a block, which bounds its memory.
+_MOST_CHEAP_POINTS = 2**13
+
+
+@dataclass(frozen=True, eq=False)
+class Guided(Map, tag="guided"):
+    """The event is about where the fit is positive, and the inner map covers that."""
+
+    inner: Map
+    #: The points of a group: whole periods of the inner map.
+    size: int
+    fit: Radial
+    #: That of the fit near its boundary.
+    error: float
+    #: The mean weight of the event's mass under the inner map.
+    usual_weight: float
+    #: The share of the picks that follow the plain law, to measure how often f fails.
+    plain_share: float = 0
+
+    has_quick_ratio = False
+
+    @property
+    def is_defensive(self) -> bool:
+        return True
+
+    @property
+    def unseen_size(self) -> float:
+        return self.usual_weight / _BLIND_SHARE / (1 - self.plain_share)
+
+    @property
+    def plain_rate(self) -> float:
+        return self.plain_share + _BLIND_SHARE * (1 - self.plain_share) * self.inner.plain_rate
+
+    @property
+    def most_rows(self) -> int:
+        return max(_MOST_CHEAP_POINTS >> (self.size - 1).bit_length(), 4)
+
+    def replicator(self, d: int, seed: int, scramble: str = "lms") -> Replicator:
+        # One more coordinate makes the pick.
+        return Grouped(self.inner.replicator(d + 1, seed, scramble), self.size)
+
+    def doubts(self, margins: Floats, weights: Floats) -> Floats:
+        """Return the log of the weights times about the root of the chance of a wrong sign."""
+        logs = -np.abs(margins) / self.error
+        # Far from the boundary the weights are huge, and the errors at the points say nothing.
+        return np.log(np.minimum(weights, 4 * self.usual_weight).clip(1e-300)) + logs
+
+    def draw(self, points: Floats) -> Draw:
+        d = len(self.fit.metric)
+        n = len(points)
+        members = points.reshape(n * self.size, -1)
+        cheap = self.inner.draw(np.delete(members, d, axis=1))
+        z = cheap.scores
+        log_weights = (cheap.log_weights + np.zeros(len(z))).reshape(n, -1)
+        weights = np.exp(log_weights)
+        margins = self.fit(z).reshape(n, -1)
+        chances = _BLIND_SHARE / self.size + (1 - _BLIND_SHARE) * special.softmax(
+            self.doubts(margins, weights), axis=1
+        )
+        chances += self.plain_share * (special.softmax(log_weights, axis=1) - chances)
+        picks = (chances.cumsum(axis=1)[:, :-1] < members[:: self.size, d, None]).sum(axis=1)
+        at = np.arange(n), picks
+        picked = log_weights[at] - np.log(self.size * chances[at])
+        corrections = (weights * (margins > 0)).mean(axis=1) - np.exp(picked) * (margins[at] > 0)
+        return Draw(z.reshape(n, self.size, d)[at], True, picked, corrections[:, None])
+
+    def scores(self, points: Floats) -> Floats:
+        return self.draw(points).points
+
+    def log_ratio(self, z: Floats) -> Floats:
+        raise NotImplementedError("The chance of a pick depends on the rest of its group.")
+
+    def describe(self) -> str:
+        return f"a fitted model of g as a guide, with {self.inner.describe()}"
