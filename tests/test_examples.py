@@ -1,5 +1,6 @@
 """Every example runs, and reaches the answer that it claims."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.support import ROOT, assert_agrees
+from tests.support import ROOT, assert_agrees, run_python
 
 ASIAN_PRICE = 13.12195
 
@@ -122,3 +123,13 @@ def test_beam(capsys):
 
 def test_multilevel_option():
     assert_agrees(run("multilevel_option")["result"], 10.450583572)
+
+
+def test_external_program():
+    printed = run_python(ROOT / "examples" / "external_program.py")
+    mean, chance = (float(row) for row in re.findall(r"interval\n +(\S+)", printed))
+    depth = stats.truncnorm(np.log(0.9) / 0.06, np.inf)
+    assert mean == pytest.approx(np.exp(0.02) * depth.expect(lambda z: np.exp(-0.18 * z)), rel=0.1)
+    exact = depth.expect(lambda z: stats.norm.sf((np.log(2.2) + 0.18 * z) / 0.2))
+    assert chance == pytest.approx(exact, rel=0.6)
+    assert printed.count("gave NaN and were left out") == 2

@@ -79,3 +79,26 @@ def relative_errors(case, budget, seeds):
         for method in (form_with_sampling, subset_sampling)
     ]
     return np.sqrt(np.mean((np.array(estimates) / case.exact - 1) ** 2, axis=1))
+
+
+def chaos_indices(f, d, budget, seed):
+    """Return the first-order and total indices of a sparse chaos on uniform inputs.
+
+    It is selected by LARS and corrected leave-one-out errors, from about 1,500 terms.
+    """
+    ot.RandomGenerator.SetSeed(seed)
+    inputs = ot.JointDistribution([ot.Uniform(0, 1)] * d)
+    experiment = ot.LowDiscrepancyExperiment(ot.SobolSequence(), inputs, budget)
+    experiment.setRandomize(True)
+    x = np.asarray(experiment.generate())
+    order = ot.HyperbolicAnisotropicEnumerateFunction(d, 0.6)
+    basis = ot.OrthogonalProductPolynomialFactory([ot.LegendreFactory()] * d, order)
+    selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
+    algorithm = ot.FunctionalChaosAlgorithm(
+        x, f(x)[:, None], inputs, ot.FixedStrategy(basis, 1500), ot.LeastSquaresStrategy(selection)
+    )
+    algorithm.run()
+    indices = ot.FunctionalChaosSobolIndices(algorithm.getResult())
+    return np.array(
+        [list(map(get, range(d))) for get in (indices.getSobolIndex, indices.getSobolTotalIndex)]
+    )

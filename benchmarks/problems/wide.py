@@ -179,6 +179,29 @@ def two_systems(d):
     return Case([NORMAL] * d, lambda z: ((z @ axes - [4.4, 4.7]) * [1, 2]).max(1), exact, 0, 2**15)
 
 
+def geometric_put(dates, strike=80, volatility=0.25):
+    """Return a put on the geometric mean of the prices, which is lognormal."""
+
+    def f(z):
+        return np.maximum(strike - np.exp(np.log(prices(z, volatility)).mean(axis=1)), 0)
+
+    times = np.arange(1, dates + 1) / dates
+    mean = np.log(100) + (RATE - volatility**2 / 2) * times.mean()
+    spread = volatility * np.minimum.outer(times, times).mean() ** 0.5
+    edge = (np.log(strike) - mean) / spread
+    price = strike * special.ndtr(edge) - np.exp(mean + spread**2 / 2) * special.ndtr(edge - spread)
+    return Case([NORMAL] * dates, f, price, n_paths=1)
+
+
+def worst_of(d, size=20):
+    """Return the event that the sum of any of several groups of normals is large."""
+
+    def g(z):
+        return z.reshape(len(z), -1, size).sum(axis=2).max(axis=1) / size**0.5
+
+    return Case([NORMAL] * d, g, 1 - special.ndtr(4.6) ** (d // size), 4.6, 2**15)
+
+
 def curved_plane(d):
     axes = np.linalg.qr(np.random.default_rng(6).normal(size=(d, 2))).Q
 
@@ -215,7 +238,7 @@ OPTIONS = {
 #: These had no part in the tuning.
 FRESH = {
     "field-512": random_field(512),
-    "portfolio-100": portfolio_loss(100),
-    "two-systems-200": two_systems(200),
+    "geometric-put-300": geometric_put(300),
     "curved-plane-300": curved_plane(300),
+    "worst-of-120": worst_of(120),
 }

@@ -30,6 +30,9 @@ from ._settings import Settings
 from ._weighted import WeightedModel, WeightedSums, n_omitted, sum_at_limit
 
 _ROUND_SIZE = "size of the pilot's rounds"
+_PILOT_ROWS = "size of the pilot's blocks"
+#: Small enough for a round to keep several workers busy.
+_MOST_PILOT_ROWS = 512
 _REMEDY = "Keep to the 'tail-t' interval, and try a larger `budget` or a change of variables."
 _NOISY = (
     "The function gives other values when it is called again at the same points. The interval "
@@ -63,13 +66,18 @@ def planned(problem: Problem, call: str, settings: Settings, scheduler: Schedule
     identity |= problem.identity()
     if problem.omits:  # So a checkpoint of a run that NaN has stopped is refused by name.
         identity["kind of run"] += ' with `nan_policy="omit"`'
-    # A pilot that was stopped keeps to its rounds, so that a larger budget finds their values.
+    # A pilot that was stopped keeps to its rounds and blocks, for any budget to find their values.
     size = min(earlier.get(_ROUND_SIZE, request.round_size), request.round_size)
-    saved = scheduler.memo(identity if earlier else identity | {_ROUND_SIZE: size}, {})
+    rows = problem.block_rows(min(request.most_rows, _MOST_PILOT_ROWS))
+    if earlier:
+        model = problem.model(of_scores=True, block=(seed,))
+        rows = earlier.get(_PILOT_ROWS, min(block_rows(d, model), _MOST_PILOT_ROWS))
+    sizes = {} if earlier else {_ROUND_SIZE: size, _PILOT_ROWS: rows}
+    saved = scheduler.memo(identity | sizes, {})
     if saved:
         plan = scheduler.restored(functools.partial(Plan.of_any_version, d=d), saved)
     else:
-        evaluate = Evaluator(problem, scheduler, seed, request)
+        evaluate = Evaluator(problem, scheduler, seed, request, rows)
         plan = make_plan(evaluate, request, size)
     return Planned(plan, identity)
 

@@ -63,9 +63,8 @@ class WeightedModel(Model):
         return with_omitted_weights(terms, self.problem.is_omitted(outputs.values), draw)
 
     def _remarks(self, draw: Draw, values: Floats, weighted: Floats) -> Iterator[State]:
-        n_omitted = self.problem.is_omitted(values).reshape(len(values), -1).any(axis=1).sum()
-        if n_omitted:
-            yield {_OMITTED: int(n_omitted)}
+        if self.problem.omits:
+            yield {_OMITTED: self.problem.n_omitted(values)}
         is_failed = self.problem.counts_as_failed(values)
         if is_failed.any():
             yield Failures.at(draw, values, is_failed).state()

@@ -2,5 +2,5 @@
 
 from ._expansion import Expansion, fit_expansion, polynomials, variables
 from ._polynomial import Polynomial
-from ._radial import Form, Radial, RadialFit, fit_of_form, fit_radial
+from ._radial import Form, Guide, Radial, RadialFit, fit_of_form, fit_radial
 from ._ridge import MOST_TERMS, PolynomialFit, fit_polynomial

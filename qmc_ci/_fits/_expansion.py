@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import hermite_e, legendre
 from scipy import linalg, special
 
-from .._base import Floats, Ints, Value
+from .._base import Floats, Ints, Value, kernel
 
 #: Pairs (coordinate, degree), by rising coordinate; the empty term is the constant.
 Term = tuple[tuple[int, int], ...]
@@ -21,15 +20,25 @@ _STEPS = 6
 _ROUGHNESS = 4
 
 
-def polynomials(v: Floats, is_unbounded: bool, degree: int = _DEGREE) -> Floats:
+@kernel
+def recurrence(v: Floats, is_unbounded: bool, degree: int) -> Floats:
+    """Return the orthonormal polynomials up to a degree, as rows."""
+    x = v.copy() if is_unbounded else 2 * v - 1
+    rows = np.ones((degree + 1, len(v)))
+    last = 0.0
+    for k in range(1, degree + 1):
+        step = math.sqrt(k) if is_unbounded else k / math.sqrt(4 * k * k - 1)
+        for i in range(len(v)):
+            rows[k, i] = (x[i] * rows[k - 1, i] - last * rows[max(k - 2, 0), i]) / step
+        last = step
+    return rows
+
+
+def polynomials(v: Floats, is_unbounded: bool) -> Floats:
     """Return those of each degree, as rows: Legendre's on [0, 1], or Hermite's of normal scores."""
-    degrees = np.arange(degree + 1)
-    if not is_unbounded:
-        rows = legendre.legvander(2 * v - 1, degree) * np.sqrt(2 * degrees + 1)
-        return rows.T.astype(np.float64, order="C")
-    rows = np.zeros((degree + 1, len(v)))
-    norms = np.sqrt(special.factorial(degrees[: _HERMITE_DEGREE + 1]))
-    rows[: len(norms)] = hermite_e.hermevander(v, len(norms) - 1).T / norms[:, None]
+    rows = recurrence(np.ascontiguousarray(v), bool(is_unbounded), _DEGREE)
+    if is_unbounded:
+        rows[_HERMITE_DEGREE + 1 :] = 0
     return rows
 
 
@@ -70,6 +79,12 @@ def _candidates(
     for coordinate, table in tables.items():
         for degree, score in enumerate((table @ residuals)[1:] ** 2, 1):
             scores[((coordinate, degree),)] = score
+    # A product of two inputs has no part in either alone, so it would never become a child.
+    leading = sorted(list(tables)[:_MOST_INTERACTING])
+    lines = np.array([tables[coordinate][1] for coordinate in leading]).reshape(-1, len(residuals))
+    pairs = ((lines * residuals) @ lines.T) ** 2
+    for i, j in zip(*np.triu_indices(len(leading), 1), strict=True):
+        scores[(leading[i], 1), (leading[j], 1)] = pairs[i, j]
     parents = 1 + np.argsort(-np.abs(fit.coefficients[1:]))[:_PARENTS]
     weighted = basis[parents] * residuals
     for coordinate in list(tables)[:_MOST_INTERACTING] if len(parents) else ():

@@ -4,10 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import Floats, Ints, Tagged, Value
-from ._expansion import Term, polynomials
+from .._base import Floats, Ints, Tagged, Value, kernel
+from ._expansion import Term, recurrence
 
-_MOST_ROWS = 1024  # At once, to bound the memory.
+_MOST_ROWS = 256  # The terms' values then stay in the cache.
+
+
+@kernel
+def _basis(columns: Floats, is_unbounded: Value, factors: Ints, n_terms: int) -> Floats:
+    rows = np.ones((n_terms, columns.shape[1]))
+    for j in range(len(columns)):
+        own = np.flatnonzero(factors[:, 1] == j)
+        degree = 0
+        for k in own:
+            degree = max(degree, factors[k, 2])
+        table = recurrence(columns[j], is_unbounded[j], degree)
+        for k in own:
+            for i in range(columns.shape[1]):
+                rows[factors[k, 0], i] *= table[factors[k, 2], i]
+    return rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +45,8 @@ class Polynomial(Tagged, tag="polynomial"):
 
     def basis(self, v: Floats) -> Floats:
         """Return the values (term, point) of the terms."""
-        rows = np.ones((len(self.coefficients), len(v)))
-        for j in np.unique(self.factors[:, 1]):
-            terms, _, degrees = self.factors[self.factors[:, 1] == j].T
-            rows[terms] *= polynomials(v[:, j], self.is_unbounded[j], degrees.max())[degrees]
-        return rows
+        columns = np.ascontiguousarray(v.T)
+        return _basis(columns, self.is_unbounded, self.factors, len(self.coefficients))
 
     def __call__(self, v: Floats) -> Floats:
         starts = range(0, max(len(v), 1), _MOST_ROWS)

@@ -146,3 +146,23 @@ def fit_radial(z: Floats, values: Floats, judged: Ints, form: Form | None = None
             break
     (other,) = set(_SMOOTHINGS) - {best.form.smoothing}
     return better(best.form._replace(smoothing=other))
+
+
+@dataclass(frozen=True, eq=False)
+class Guide(Tagged, tag="guide"):
+    """Fits that are all positive about where an event holds, and their errors near 0."""
+
+    fits: tuple[Radial, ...]
+    errors: tuple[float, ...]
+
+    @property
+    def d(self) -> int:
+        return len(self.fits[0].metric)
+
+    def __call__(self, z: Floats) -> Floats:
+        return np.min([fit(z) for fit in self.fits], axis=0)
+
+    def in_errors(self, z: Floats) -> Floats:
+        """Return by how many of their errors the fits put each point inside the event."""
+        pairs = zip(self.fits, self.errors, strict=True)
+        return np.min([fit(z) / error for fit, error in pairs], axis=0)

@@ -14,6 +14,8 @@ from ._pilot import Pilot
 
 #: The values that a last search along a ray may take.
 _POINTS_OF_A_SEARCH = 96
+#: Half-spaces whose normals have this cosine touch the same region.
+_OVERLAPPING = 0.6
 
 
 def regions_of(pilot: Pilot, output: int) -> list[Region]:
@@ -43,12 +45,17 @@ def regions_of(pilot: Pilot, output: int) -> list[Region]:
         # The mean is the steadier direction, even if a lucky point lies a little nearer.
         if distances[0] < 1.1 * lengths.min() or (boundary.side < 0 and distances[0] < np.inf):
             found = [boundary.region(directions[0], distances[0])]
-    return found + [each for each in known if each.direction @ found[0].direction < 0.5]
+    return found + [each for each in known if each.direction @ found[0].direction < _OVERLAPPING]
 
 
 def _of_regions(inputs: Inputs, regions: list[Region]) -> tuple[Floats | None, Floats | None]:
     """Return the inputs at the nearest design point, and the shares by the regions' chances."""
-    nearest = min(regions, key=lambda each: each.distance)
+    listed = sorted(regions, key=lambda each: each.distance)
+    regions = []
+    for each in listed:
+        if all(each.direction @ other.direction < _OVERLAPPING for other in regions):
+            regions.append(each)
+    nearest = regions[0]
     points = inputs.as_numbers(max(nearest.distance, 0) * nearest.direction[None])
     chances = special.softmax(special.log_ndtr([-each.distance for each in regions]))
     shares: Any = [

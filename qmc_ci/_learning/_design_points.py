@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from .._base import Floats
 from .._maps import HalfSpaces, Map, Mixture
@@ -24,8 +24,9 @@ _SHARE = 1 / 7
 _MOST_OUTPUTS = 8
 #: The starts of searches for further regions.
 _MOST_STARTS = 12
-#: A start whose score along a known normal is this large is high because of that region.
-_EXPLAINED = 1.5
+_MOST_IN_VAIN = 3
+#: A point must rank this much higher than expected, in normal scores, to start a search.
+_SURPRISING = 0.5
 #: Normals with such a cosine are those of one region.
 _SAME = 0.97
 #: Points this far outside all half-spaces call for more, unless their mass is below this share.
@@ -56,11 +57,11 @@ class DesignPoints(Learner):
     def propose(self, pilot: Pilot) -> Iterator[Map]:
         outputs = np.argsort(pilot.pool.log_masses)[:_MOST_OUTPUTS].tolist()
         allowed = max(int(_SHARE * pilot.request.scale) // len(outputs), pilot.width + 64)
-        last = pilot.evaluate.spent + allowed * len(outputs)
         for output in outputs:
             if pilot.points_left > pilot.width + _KEPT_ROUNDS * pilot.size:
                 most = min(allowed, pilot.points_left - 2 * pilot.size)
                 pilot.findings.regions += _regions(pilot, output, most)
+        last = pilot.evaluate.spent + allowed // 2 + _MOST_ROUNDS * pilot.size
         for rounds in range(1, _MOST_ROUNDS + 1):
             regions = [each for each in pilot.findings.regions if each.distance > _LEAST_DISTANCE]
             if not regions or pilot.rounds_left < 1:
@@ -113,8 +114,9 @@ def _regions(pilot: Pilot, output: int, allowed: int) -> list[Region]:
     """Search from the highest point of the pool, along the axes, and from other high points."""
     boundary = Boundary(pilot, output, allowed)
     d = pilot.width
-    heights = boundary.side * pilot.pool.points.surface[:, output]
-    high = pilot.pool.z[np.argsort(-heights)[: max(len(heights) // 50, _MOST_STARTS)]]
+    z = pilot.pool.z[: pilot.size]
+    heights = boundary.side * pilot.pool.points.surface[: pilot.size, output]
+    highest = z[heights.argmax()][None]
     directions = np.empty((0, d))
     distances = np.empty(0)
 
@@ -125,7 +127,7 @@ def _regions(pilot: Pilot, output: int, allowed: int) -> list[Region]:
         found[is_new], lengths[is_new] = boundary.descended(found[is_new], lengths[is_new])
         directions, distances = _distinct(found[:0], lengths[:0], found, lengths)
 
-    add(boundary.normals(high[:1]), 3)
+    add(boundary.normals(highest), 3)
     # A sum of heavy tails fails by one large term, and nothing near the origin points there.
     if boundary.side > 0 and boundary.affords(2 * d * (1 + POINTS_OF_A_RAY // 2)) and d <= 1024:
         radius = min(distances.min(initial=np.inf), 8) + _FURTHER / 2
@@ -135,13 +137,31 @@ def _regions(pilot: Pilot, output: int, allowed: int) -> list[Region]:
         hits = pilot.findings.hits
         hits = hits[(hits @ directions.T - distances).max(axis=1, initial=-np.inf) < -_UNCOVERED]
         add(unit(hits[np.argsort((hits**2).sum(axis=1))[:_MOST_STARTS]]), 3)
-    for _ in range(_MOST_STARTS if boundary.side > 0 else 0):
-        high = high[1:]
-        high = high[(high @ directions.T).max(axis=1, initial=0) < _EXPLAINED]
-        if not len(high) or not boundary.affords(d + 1 + POINTS_OF_A_RAY):
+    known = len(directions)
+    # A steep region shows only further out.
+    far = 2 * z[: pilot.size // 4]
+    if boundary.side > 0 and boundary.affords(len(far) + d + 1 + POINTS_OF_A_RAY):
+        heights = np.append(heights, boundary.margins(far))
+        z = np.vstack([z, far])
+    for tries in range(_MOST_STARTS if boundary.side > 0 else 0):
+        surprises = _surprises(z, heights, directions, distances)
+        row = surprises.argmax()
+        is_in_vain = tries - (len(directions) - known) >= _MOST_IN_VAIN
+        if surprises[row] <= 0 or is_in_vain or not boundary.affords(d + 1 + POINTS_OF_A_RAY):
             break
-        add(boundary.normals(high[:1]), distances.min(initial=3))
+        add(boundary.normals(z[row][None]), distances.min(initial=3))
+        z = np.delete(z, row, axis=0)
+        heights = np.delete(heights, row)
     return [boundary.region(*pair) for pair in zip(directions, distances, strict=True)]
+
+
+def _surprises(z: Floats, heights: Floats, directions: Floats, distances: Floats) -> Floats:
+    """Return by how much each point ranks higher than by its nearness to the known regions."""
+    ranks = special.ndtri(stats.rankdata(heights) / (len(z) + 1))
+    if not len(directions):
+        return ranks
+    nearness = (z @ directions.T - distances).max(axis=1)
+    return ranks - special.ndtri(stats.rankdata(nearness) / (len(z) + 1)) - _SURPRISING
 
 
 def _distinct(

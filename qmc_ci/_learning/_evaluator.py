@@ -24,8 +24,6 @@ from ..estimation import (
 )
 from ._request import Request
 
-#: Small enough for a round to keep several workers busy.
-_MOST_ROWS = 512
 _RECHECKED_ROWS = 4
 _SLACK = 1e-6  # A value may depend a little on the block that its point is in.
 _STOCHASTIC = "Use `expect` with `stochastic=True`, and draw from the `rng` that it passes."
@@ -69,10 +67,8 @@ class _Round(SavableJob):
 
     def identity(self) -> dict[str, Any]:
         digest = hashlib.sha256(self.draw.points.astype("<f4").tobytes()).hexdigest()[:16]
+        # The keys are those of version 2 of the checkpoint.
         digest += "h" * bool(self.controls)
-        # The keys are those of version 2 of the checkpoint, whose blocks were all large.
-        if self.rows < min(_MOST_ROWS, self.problem.block_rows(_MOST_ROWS)):
-            digest += f" in blocks of {self.rows}"
         return {"budget": self.n_points, "integrand or machine": digest}
 
     def sample_inputs(self) -> Floats:
@@ -141,12 +137,14 @@ def _telling_rows(values: Floats) -> Any:
 class Evaluator:
     """Evaluates f on the workers, counts the points, and judges those that fail."""
 
-    def __init__(self, problem: Problem, scheduler: Scheduler, seed: int, request: Request) -> None:
+    def __init__(
+        self, problem: Problem, scheduler: Scheduler, seed: int, request: Request, rows: int
+    ) -> None:
         self.problem = problem
         self._scheduler = scheduler
         self._seed = seed
         self._rule = FailureRule(problem, request.most_searches)
-        self._rows = problem.block_rows(min(request.most_rows, _MOST_ROWS))
+        self._rows = rows
         self.spent = 0
         self.n_omitted = 0
         self.control_labels: Labels = None
@@ -198,7 +196,7 @@ class Evaluator:
         self.labels = outputs.labels
         self.eps = max(self.eps, outputs.eps)
         self.spent += job.n_points
-        self._count_omitted(outputs.values)
+        self.n_omitted += self.problem.n_omitted(outputs.values)
         return outputs.values
 
     def _try_failed_again(self, job: _Round, state: State) -> None:
@@ -215,11 +213,8 @@ class Evaluator:
         model = self.problem.model(of_scores=are_scores, block=(self._seed,), like=self._like)
         self.spent += len(points)
         values = self._scheduler.values(AtPoints(model, points, self.labels))
-        self._count_omitted(values)
+        self.n_omitted += self.problem.n_omitted(values)
         return values
-
-    def _count_omitted(self, values: Floats) -> None:
-        self.n_omitted += int(self.problem.is_omitted(values).reshape(len(values), -1).any(1).sum())
 
     def _at_scores(self, z: Floats) -> Floats:
         return self._unsaved(z, are_scores=True)
@@ -251,7 +246,7 @@ class Evaluator:
         """Return the weighted values (point, control) of the controls."""
 
         def evaluate(model: Model) -> Outputs:
-            job = _Round(self.problem, draw, self._seed, _MOST_ROWS, controls=model)
+            job = _Round(self.problem, draw, self._seed, self._rows, controls=model)
             return Outputs(**self._scheduler.run(job, probed=True))
 
         terms = self.problem.control_terms(draw, self.control_labels, evaluate)

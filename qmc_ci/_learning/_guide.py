@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from .._base import Floats
+from .._base import Floats, Value
 from .._execution import Scheduler
-from .._fits import Form, Radial, fit_of_form, fit_radial
+from .._fits import Form, Guide, Radial, fit_of_form, fit_radial
 from .._maps import Affine, Guided, Map
 from .._problems import Event, Inputs
 from ..transforms import Normal
@@ -82,11 +82,27 @@ class _Study:
         seed = int(self._pilot.rng().integers(2**62))
         return ball.sample(self._d, seed, n).points
 
+    @property
+    def _is_omitted(self) -> Value:
+        return (self.margins < -_HUGE) & self._pilot.problem.omits
+
+    def _fit_of_failures(self) -> tuple[Radial, float] | None:
+        """Return a fit that is positive where g does not fail, if the inputs tell where it does."""
+        signs = 1.0 - 2 * self._is_omitted
+        if signs.min() > 0:
+            return None
+        latest = np.arange(len(signs))[::-1][: len(signs) // 2]
+        fit = fit_radial(self.z, signs, latest)
+        is_wrong = (signs - fit.errors) * signs < 0
+        if is_wrong.mean() > 0.7 * self._is_omitted.mean():
+            return None
+        return fit.function, 1.25 * np.abs(fit.errors[latest]).mean()
+
     def _fit(self, form: Form | None) -> tuple[Radial, Form, float]:
         """Return the better fit near the boundary, of the margins or of their `arcsinh`."""
         is_finite = np.abs(self.margins) < _HUGE
         largest = np.abs(self.margins[is_finite]).max(initial=0) or 1
-        kept = is_finite | (self.margins > 0) | (not self._pilot.problem.omits)
+        kept = ~self._is_omitted
         z = self.z[kept]
         margins = self.margins[kept].clip(-largest, largest)
         # Among ties, as where g has steps, the latest points are the nearest to the boundary.
@@ -100,15 +116,22 @@ class _Study:
 
     def model(self, last: _Model | None, budget: int) -> _Model | None:
         """Fit the margins, and learn a map on the fit; None if that has no event."""
-        if not np.ptp(self.margins) or len(self.z) < self._d + 4:
+        known = self.margins[~self._is_omitted]
+        if len(known) < self._d + 4 or not np.ptp(known):
             return None
         fit, form, error = self._fit(last.form if last else None)
         slack = min(error, _MOST_SLACK * abs(fit(np.zeros((1, self._d)))[0]))
-        problem = Event(fit, Inputs(Normal(np.zeros(self._d))), below=-np.inf, above=-slack)
-        request = Request(budget, adapt=True, atol=0, rtol=0, is_cheap=True)
+        pairs = [(fit, error), self._fit_of_failures()]
+        guide = Guide(*zip(*filter(None, pairs), strict=True))
+        problem = Event(guide, Inputs(Normal(np.zeros(self._d))), below=-np.inf, above=-slack)
+        request = Request(budget, adapt=True, atol=0, rtol=0)
         seed = int(self._pilot.rng().integers(2**62))
         with Scheduler(1, False, None) as scheduler:
-            inner = Pilot(Evaluator(problem, scheduler, seed, request), request, request.round_size)
+            inner = Pilot(
+                Evaluator(problem, scheduler, seed, request, rows=budget),
+                request,
+                request.round_size,
+            )
             inner.findings.hits = self.z[self.margins > 0]
             best = choose(inner, self._learners)
             inner.findings.regions = regions_of(inner, 0)
@@ -116,7 +139,7 @@ class _Study:
         if not terms.any():
             return None
         usual_weight = float(terms @ (terms / terms.sum()))
-        guided = Guided(best.map, best.map.period, fit, error, usual_weight)
+        guided = Guided(best.map, best.map.period, guide, usual_weight)
         return _Model(guided, form, float(np.exp(inner.pool.log_masses[0])), inner, slack)
 
     def next_points(self, model: _Model, n: int) -> Floats:
@@ -136,7 +159,9 @@ class _Study:
         cheap = guided.inner.sample(self._d, int(rng.integers(2**62)), size)
         weights = np.exp(cheap.log_weights + np.zeros(size))
         # Tempered, as a boundary that is still far off is not near the fit's.
-        keys = guided.doubts(guided.fit(cheap.scores), weights) / 2 + rng.gumbel(size=size)
+        keys = guided.doubts(guided.guide.in_errors(cheap.scores), weights) / 2 + rng.gumbel(
+            size=size
+        )
         return np.vstack([around, far, cheap.scores[np.argsort(-keys)[:count]]])
 
 
@@ -174,7 +199,7 @@ class FittedGuide(Learner):
 
 def _regions(model: _Model) -> list[Region]:
     """Return those of the fit's own event, which lies a little further than that of its map."""
-    at_origin = model.guided.fit(np.zeros((1, model.pilot.width)))[0]
+    at_origin = model.guided.guide(np.zeros((1, model.pilot.width)))[0]
     stretch = at_origin / (at_origin + model.slack) if at_origin else 1
     return [
         each._replace(distance=each.distance * stretch) for each in model.pilot.findings.regions
@@ -189,7 +214,7 @@ def _forecast(pilot: Pilot, model: _Model) -> Forecast:
     guided = replace(model.guided, size=size, plain_share=_PLAIN_SHARE * pilot.problem.omits)
     pool = model.pilot.pool
     rows = np.flatnonzero(pool.log_weights > -np.inf)[-2048:]
-    wrong = 2 * special.expit(-1.7 * np.abs(guided.fit(pool.z[rows])) / guided.error)
+    wrong = 2 * special.expit(-1.7 * np.abs(guided.guide.in_errors(pool.z[rows])))
     share = special.softmax(pool.log_weights[rows]) @ wrong
     # The picks gather where the fit is wrong, so the variance falls with the square of that share.
     spread = guided.usual_weight / model.chance * share * min(3 * share, 1)

@@ -25,6 +25,8 @@ _LEAST_GAIN = 0.01
 _MOST_FAILURES = 3
 _LEAST_DEVIATION = 1e-11
 _FALL_IN_A_FUNNEL = 6
+#: That of plain scores is 1, and no peak is taken to be more than twice as wide.
+_LEAST_CURVATURE = 0.25
 
 
 @dataclass
@@ -35,7 +37,8 @@ class Climb:
     height: float
     axes: Floats
     deviations: Floats
-    has_arrived: bool = False
+    #: The steps in a row that had next to nothing to gain.
+    idle_steps: int = 0
     failures: int = 0
     #: The climb as it was where its `log_mass` was greatest.
     widest: "Climb | None" = None
@@ -43,6 +46,11 @@ class Climb:
     @classmethod
     def starting(cls, z: Floats) -> "Climb":
         return cls(z, -np.inf, np.eye(len(z)), np.full(len(z), _FIRST_DEVIATION))
+
+    @property
+    def has_arrived(self) -> bool:
+        # Just beside a curved ridge, the curvature hides the slope along it for one step.
+        return self.idle_steps >= 2
 
     @property
     def is_over(self) -> bool:
@@ -90,12 +98,13 @@ def _newton_step(climb: Climb, values: Floats, inverse: Floats) -> Floats | None
     curvatures, vectors = np.linalg.eigh(-inverse @ hessian @ inverse.T)
     # Away from a peak some curvatures have the wrong sign, but their sizes still give the scales.
     climb.axes = vectors.T[::-1]
-    climb.deviations = np.abs(curvatures[::-1]).clip(0.25) ** -0.5
+    climb.deviations = np.abs(curvatures[::-1]).clip(_LEAST_CURVATURE) ** -0.5
     climb.height = values[0]
     if climb.widest is None or climb.log_mass > climb.widest.log_mass:
         climb.widest = replace(climb, widest=None)
     slopes = climb.deviations * (climb.axes @ inverse @ (up - down) / 2)
-    climb.has_arrived = slopes @ slopes / 2 < _LEAST_GAIN and curvatures[0] > -0.25
+    is_idle = slopes @ slopes / 2 < _LEAST_GAIN and curvatures[0] > -_LEAST_CURVATURE
+    climb.idle_steps = climb.idle_steps + 1 if is_idle else 0
     step = (slopes * climb.deviations) @ climb.axes
     return step * min(_LONGEST_STEP / max(float(np.linalg.norm(step)), 1e-300), 1)
 
@@ -122,5 +131,5 @@ def take_a_step(climbs: list[Climb], height: Callable[[Floats], Floats], eps: fl
         if row.max() > climb.height:
             climb.z = tried[row.argmax()]
             climb.height = row.max()
-        elif not climb.has_arrived:
+        elif not climb.idle_steps:
             climb.failures += 1

@@ -23,6 +23,9 @@ _MOST_STEPS = 60
 _FIRST_CLIMBS = 12
 #: A peak that was met this often makes it unlikely that one with a like basin was missed.
 _ENOUGH_VISITS = 6
+#: While there is one peak, the climbs go on up to this share of the budget, or this number.
+_SHARE_FOR_A_LONE_PEAK = 0.06
+_CLIMBS_FOR_A_LONE_PEAK = 32
 _MOST_CLIMBS = 1024
 _MOST_PEAKS = 128
 #: A peak with less of the mass gets no component, and no further search.
@@ -68,20 +71,22 @@ class _Search:
         first = self._pilot.evaluate.spent
         self._wave(int(np.clip(self._steps_left() // _MOST_STEPS // 2, 2, _FIRST_CLIMBS)))
         while self.peaks and self._starts and self.n_climbs < _MOST_CLIMBS:
-            if min(each.visits for each in self.notable()) >= _ENOUGH_VISITS:
-                return
-            usual = (self._pilot.evaluate.spent - first) / self.n_climbs / self._cost
-            affordable = int(self._steps_left() / usual / 1.2)
+            usual = (self._pilot.evaluate.spent - first) / self.n_climbs
+            affordable = int(self._steps_left() * self._cost / usual / 1.2)
+            wanted = self.n_climbs * (min(each.visits for each in self.notable()) < _ENOUGH_VISITS)
             if len(self.notable()) == 1:  # A lone peak does not call for the whole allowance.
-                affordable = min(affordable // 3, _ENOUGH_VISITS - self.notable()[0].visits)
-            if affordable < 1:
+                cheap = int(_SHARE_FOR_A_LONE_PEAK * self._pilot.request.scale / usual)
+                wanted = np.clip(cheap, _ENOUGH_VISITS, _CLIMBS_FOR_A_LONE_PEAK) - self.n_climbs
+            if min(wanted, affordable) < 1:
                 return
-            self._wave(min(max(self.n_climbs, 2), affordable))
+            self._wave(min(wanted, affordable))
 
     def _wave(self, count: int) -> None:
         # High points are near a peak, and lower ones may lie in the basin of a narrower one.
-        ranks = np.geomspace(1, max(len(self._starts) / 3, 1), count) + np.arange(count) - 1
-        ranks = np.unique(ranks.astype(int).clip(0, len(self._starts) - 1))
+        last = len(self._starts) - 1
+        high = np.geomspace(1, last / 8 + 1, (count + 1) // 2) + np.arange((count + 1) // 2) - 1
+        low = last * (np.arange(count // 2) + 1) / (count // 2 + 1)
+        ranks = np.unique(np.append(high, low).astype(int).clip(0, last))
         climbs = [Climb.starting(self._pilot.pool.z[self._starts.pop(k)]) for k in ranks[::-1]]
         self.n_climbs += len(climbs)
         for _ in range(_MOST_STEPS):

@@ -1,5 +1,6 @@
 """What a learner can ask of the pilot: its points, more values, and the trials so far."""
 
+import functools
 import math
 
 import numpy as np
@@ -128,7 +129,7 @@ class Pilot:
 
     def error(self, trial: Trial) -> float:
         """Predict the relative error of the run, with that from rare values which it may miss."""
-        error = trial.error(self.pool, self.n_points)
+        error = trial.error(self.pool, self.n_points, self._importances)
         if self.rare_round is None:
             return error
         shortfall = self.rare_round.shortfall(trial.map, finite(self.log_masses()))
@@ -176,8 +177,15 @@ class Pilot:
         """Tell whether plain points would do so for less than a map costs to learn."""
         if not (self.request.has_tolerance and self.is_resolved):
             return False
+        means = self.trials[0].residuals.mean(axis=1)
+        # Three standard errors, at the Monte Carlo rate, after as many points as a pilot takes.
+        errors = 3 * means.std(axis=0, ddof=1) / math.sqrt(N_REPLICATES * _USUAL_ROUNDS)
+        return bool((errors <= self._tolerances).all())
+
+    @functools.cached_property
+    def _tolerances(self) -> Floats:
+        """Those of the followed outputs, in the units of the first trial."""
         plain = self.trials[0]
-        means = plain.residuals.mean(axis=1)
         names = names_of(self.evaluate.labels)
         atol, rtol = (
             for_each_output(each, name, self.evaluate.shape, names).ravel()[self.followed]
@@ -185,10 +193,14 @@ class Pilot:
         )
         with np.errstate(all="ignore"):
             absolute = atol * (1 if self.problem.is_log else np.exp(-plain.log_unit))
-            tolerance = np.maximum(absolute, rtol * np.abs(means.mean(axis=0)))
-        # Three standard errors, at the Monte Carlo rate, after as many points as a pilot takes.
-        reach = 3 * means.std(axis=0, ddof=1) / math.sqrt(N_REPLICATES * _USUAL_ROUNDS)
-        return bool((reach <= tolerance).all())
+            return np.fmax(absolute, rtol * np.abs(plain.residuals.mean(axis=(0, 1))))
+
+    @property
+    def _importances(self) -> Value:
+        """How much each output's error counts: by its tolerance, if plain points show that."""
+        if not (self.request.has_tolerance and self.is_resolved and self._tolerances.min() > 0):
+            return 1
+        return self._tolerances.min() / self._tolerances
 
     def prolong_promising_trials(self) -> None:
         """Give a longer trial to a candidate that is behind, but gaining fast."""

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from .._maps import Map, Mixture, Separable
 from ._adaptive_mixture import EXPLORING_SHARE, FINAL_SHARE, ROUNDS_AT_THE_MASS, support
 from ._learner import Learner
 from ._pilot import FEW_DIMENSIONS, Pilot
 
 _MOST_ROUNDS = 12
+_SMALL_SPREAD = 0.1
 
 
 class ProductOfDensities(Learner):
@@ -15,7 +18,13 @@ class ProductOfDensities(Learner):
 
     def suits(self, pilot: Pilot) -> bool:
         is_wide = pilot.width > FEW_DIMENSIONS and pilot.rounds_left > ROUNDS_AT_THE_MASS
-        return is_wide and pilot.pool.shows_the_way and pilot.is_uneven
+        if not (is_wide and pilot.pool.shows_the_way) or pilot.has_little_to_gain:
+            return False
+        # A function that is 0 on a part of the space is seldom a product, but for that part.
+        may_be_a_product = pilot.pool.log_strength.min() > -np.inf
+        return pilot.is_uneven or (
+            may_be_a_product and pilot.best.spread(pilot.pool) > _SMALL_SPREAD
+        )
 
     def propose(self, pilot: Pilot) -> Iterator[Map]:
         separable = Separable.plain(pilot.width)

@@ -38,8 +38,6 @@ class Request:
     #: As the user gave them, as a Series is matched to the outputs by name.
     atol: Any
     rtol: Any
-    #: Whether the function is a fit of our own, so that its blocks are large whatever the budget.
-    is_cheap: bool = False
 
     @classmethod
     def checked(cls, atol: ArrayLike, rtol: ArrayLike, budget: Any, adapt: Any) -> "Request":
@@ -77,8 +75,6 @@ class Request:
     @property
     def most_rows(self) -> int:
         """The points in a block. A small budget means a slow function, which needs many workers."""
-        if self.is_cheap:
-            return _MOST_ROUND
         return 1 << max(2 * ((self.budget - 1).bit_length() - _LOG_BUDGET_OF_SINGLE_POINTS), 0)
 
     @property

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base import EPS, Floats
+from .._base import EPS, Floats, Value
 from .._maps import Map
 from ._pool import Pool, finite
 
@@ -81,11 +81,11 @@ class Trial:
         sizes = np.abs(self.values) * self._factors(pool)
         return sizes.var(axis=(0, 1)).max() + self._unseen_variance(pool)
 
-    def error(self, pool: Pool, n_points: int) -> float:
+    def error(self, pool: Pool, n_points: int, importances: Value) -> float:
         """Predict the relative error of a run of so many points; inf if nothing has been seen."""
         if pool.log_masses.max() == -np.inf:
             return math.inf
-        variances = self._variances @ self._factors(pool) ** 2 + 1e-300
+        variances = self._variances @ (importances * self._factors(pool)) ** 2 + 1e-300
         variance = variances[0]
         if self.map.has_usual_rate:  # The shorter nets make the estimate steadier.
             logs = np.log2(variances) - self.rate * np.arange(len(variances))
@@ -130,5 +130,5 @@ class Forecast(Trial):
     def spread(self, pool: Pool) -> float:
         return self.predicted_spread
 
-    def error(self, pool: Pool, n_points: int) -> float:
+    def error(self, pool: Pool, n_points: int, importances: Value) -> float:
         return self.predicted_error

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from .._base import Floats
-from .._fits import Radial
+from .._fits import Guide
 from .._replication import Grouped, Replicator
 from ._map import Draw, Map
 
@@ -24,14 +24,12 @@ _MOST_CHEAP_POINTS = 2**13
 
 @dataclass(frozen=True, eq=False)
 class Guided(Map, tag="guided"):
-    """The event is about where the fit is positive, and the inner map covers that."""
+    """The event is about where the guide is positive, and the inner map covers that."""
 
     inner: Map
     #: The points of a group: whole periods of the inner map.
     size: int
-    fit: Radial
-    #: That of the fit near its boundary.
-    error: float
+    guide: Guide
     #: The mean weight of the event's mass under the inner map.
     usual_weight: float
     #: The share of the picks that follow the plain law, to measure how often f fails.
@@ -60,20 +58,22 @@ class Guided(Map, tag="guided"):
         return Grouped(self.inner.replicator(d + 1, seed, scramble), self.size)
 
     def doubts(self, margins: Floats, weights: Floats) -> Floats:
-        """Return the log of the weights times about the root of the chance of a wrong sign."""
-        logs = -np.abs(margins) / self.error
+        """Return the log of the weights times about the root of the chance of a wrong sign.
+
+        The margins are those of `Guide.in_errors`.
+        """
         # Far from the boundary the weights are huge, and the errors at the points say nothing.
-        return np.log(np.minimum(weights, 4 * self.usual_weight).clip(1e-300)) + logs
+        return np.log(np.minimum(weights, 4 * self.usual_weight).clip(1e-300)) - np.abs(margins)
 
     def draw(self, points: Floats) -> Draw:
-        d = len(self.fit.metric)
+        d = self.guide.d
         n = len(points)
         members = points.reshape(n * self.size, -1)
         cheap = self.inner.draw(np.delete(members, d, axis=1))
         z = cheap.scores
         log_weights = (cheap.log_weights + np.zeros(len(z))).reshape(n, -1)
         weights = np.exp(log_weights)
-        margins = self.fit(z).reshape(n, -1)
+        margins = self.guide.in_errors(z).reshape(n, -1)
         chances = _BLIND_SHARE / self.size + (1 - _BLIND_SHARE) * special.softmax(
             self.doubts(margins, weights), axis=1
         )

@@ -160,7 +160,12 @@ class Problem(ABC):
 
     def counts_as_failed(self, values: Floats) -> Value:
         """Tell for each value whether it is for `FailureRule` to judge."""
-        return self.is_failed(values) & ~self.is_omitted(values)
+        is_failed = self.is_failed(values)
+        return is_failed & ~np.isnan(values) if self.omits else is_failed
+
+    def n_omitted(self, values: Floats) -> int:
+        """Return the number of points with a value that is left out."""
+        return int(self.is_omitted(values).reshape(len(values), -1).any(axis=1).sum())
 
     def log_weights(self, draw: Draw, ndim: int) -> Value:
         """Return the weights with the Jacobian, in a shape that fits values of `ndim` axes."""

@@ -11,6 +11,7 @@ from ..estimation import Outputs, Tally, early_sizes, means_and_deviation, names
 from ._controlled import controlled_terms
 from ._fitted import completed, fitted_terms
 from ._indices import SobolIndices
+from ._order import check_fit
 from ._scheme import Scheme
 from ._terms import MeasuredTerms
 
@@ -20,6 +21,8 @@ _NOTABLE_TAIL = 4
 _MOST_FAILED = 0.5
 #: The share of the variance that a fit may miss without a warning.
 _POOR_FIT = 0.4
+#: A fit that misses less has the tails of f within it.
+_GOOD_FIT = 0.01
 
 
 def _doubts(values: Floats) -> tuple[str, ...]:
@@ -72,20 +75,24 @@ def _without_nan(scheme: Scheme, values: Floats) -> tuple[Floats, tuple[str, ...
 
 def _fit_remarks(missed: float) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Return the notes and the warnings for indices from a fit."""
+    percent = float(f"{100 * min(missed, 1):.2g}")
     note = (
-        f"The budget is small, so these are the indices of a fitted polynomial. It misses about "
-        f"{100 * missed:.2g}% of the variance, and every interval allows for that."
+        "The budget is small, so these are the indices of a fitted polynomial. It misses about "
+        f"{percent:g}% of the variance, and every interval allows for that."
     )
     if missed < _POOR_FIT:
         return (note,), ()
-    advice = (
-        " That leaves them little meaning. Use a larger `budget`, and check the outputs' order."
-    )
+    advice = " That leaves them little meaning. Use a larger `budget`."
     return (), (note + advice,)
 
 
 def analyze(
-    scheme: Scheme, outputs: Outputs, problems: tuple[str, ...] = (), n_checks: int = 0
+    scheme: Scheme,
+    outputs: Outputs,
+    problems: tuple[str, ...] = (),
+    n_checks: int = 0,
+    *,
+    may_be_shuffled: bool = False,
 ) -> SobolIndices:
     """Return the indices, from values with a row for each of the scheme's; NaN is left out."""
     shape = outputs.values.shape[1:]
@@ -104,6 +111,8 @@ def analyze(
         fits = [fitted_terms(scheme, each.ravel(), is_known) for each, is_known in pairs]
         terms = np.stack([fit.terms for fit in fits], axis=-1)
         missed = np.array([fit.missed for fit in fits]).reshape(shape)
+        if may_be_shuffled:
+            check_fit(given, missed)
         more_notes, more_problems = _fit_remarks(missed.max())
         notes += more_notes
         problems += more_problems
@@ -121,12 +130,14 @@ def analyze(
         noise = (outputs.eps * np.abs(values / unit).mean(axis=(0, 1, 2)) / deviation).reshape(
             shape
         )
+    if missed is None or missed.max() > _GOOD_FIT:
+        problems += _doubts(centred.reshape(*values.shape[:3], *shape))
     found = MeasuredTerms(
         measured,
         scheme.n_factors,
         noise,
         notes,
-        problems=problems + _doubts(centred.reshape(*values.shape[:3], *shape)),
+        problems=problems,
         subset_names=scheme.names,
         output_names=names_of(outputs.labels),
         missed=missed,

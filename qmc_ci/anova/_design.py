@@ -110,7 +110,8 @@ class Design:
         """
         scheme = Scheme(**self._scheme)
         omits = is_omitting(nan_policy)
-        return analyze(scheme, read_outputs(y, scheme, self.points, self._columns, omits=omits))
+        outputs = read_outputs(y, scheme, self.points, self._columns, omits=omits)
+        return analyze(scheme, outputs, may_be_shuffled=True)
 
     def save(self, path: PathLike) -> None:
         """Write the design, to analyze its outputs in another process.

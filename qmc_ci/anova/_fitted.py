@@ -6,6 +6,7 @@ What the fit misses may belong to any input, so every interval allows for all of
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from .._base import Floats, Value
 from .._fits import Polynomial, PolynomialFit, fit_polynomial, variables
@@ -15,7 +16,7 @@ _MOST_POINTS = 8192
 
 
 class FittedTerms(NamedTuple):
-    """The terms of each replicate as in `controlled_terms`, and the variance that is missed."""
+    """The terms of each replicate as in `controlled_terms`, and the most variance missed."""
 
     terms: Floats
     missed: float
@@ -71,4 +72,5 @@ def fitted_terms(scheme: Scheme, values: Floats, is_known: Value) -> FittedTerms
         parts = fit.coefficients * (fit.coefficients + 2 * products)
         moments = [fit.mean + products[0], parts.sum()]
         replicates.append(np.concatenate([moments, *_shared_out(scheme, fit, parts)]))
-    return FittedTerms(np.array(replicates), float(np.mean(known_errors**2)))
+    squares = known_errors**2
+    return FittedTerms(np.array(replicates), float(squares.mean() + 2 * stats.sem(squares)))

@@ -26,6 +26,12 @@ _LEAST_EVIDENCE = 9
 #: From here on, even a model that is mostly noise shows that much.
 _PAIRS_TO_SEE_ANY_MODEL = 1024
 _SIGNIFICANT = 6
+_ROWS_TO_SEE_NOISE = 128
+_UNEXPLAINED = 0.95
+_UNRELATED = (
+    "seem unrelated to the rows of this design, as if their order were shuffled, they came from "
+    "another design, or they were noise"
+)
 
 
 def _mistakes(n_rows: int) -> Iterator[tuple[str, Ints]]:
@@ -117,10 +123,7 @@ def _fault(scheme: Scheme, columns: list[Floats]) -> str | None:
     if n_pairs < _LEAST_PAIRS_TO_SEE_NOISE or not distinct or given.max() > _LEAST_EVIDENCE:
         return None
     if n_pairs >= _PAIRS_TO_SEE_ANY_MODEL or all(_is_noise(scheme, each) for each in distinct):
-        return (
-            "seem unrelated to the rows of this design, as if their order were shuffled, they came "
-            "from another design, or they were noise"
-        )
+        return _UNRELATED
     return None
 
 
@@ -129,7 +132,19 @@ def check_order(scheme: Scheme, values: Floats) -> None:
     outputs = [each for each in values.reshape(len(values), -1).T[:_MOST_OUTPUTS] if np.ptp(each)]
     fault = outputs and _fault(scheme, [stats.zscore(stats.rankdata(each)) for each in outputs])
     if fault:
-        raise ValueError(
-            f"The outputs {fault}. Return them in the order of `points`, or as a pandas Series or "
-            "DataFrame with the index of `to_frame()`."
-        )
+        raise _refusal(fault)
+
+
+def check_fit(values: Floats, missed: Floats) -> None:
+    """Refuse varied values (row, output) of which a fit has explained next to nothing."""
+    is_varied = np.array([len(np.unique(each)) >= len(each) / 2 for each in values.T])
+    has_evidence = len(values) >= _ROWS_TO_SEE_NOISE and is_varied.any()
+    if has_evidence and (missed.ravel()[is_varied] > _UNEXPLAINED).all():
+        raise _refusal(_UNRELATED)
+
+
+def _refusal(fault: str) -> ValueError:
+    return ValueError(
+        f"The outputs {fault}. Return them in the order of `points`, or as a pandas Series or "
+        "DataFrame with the index of `to_frame()`."
+    )

@@ -34,7 +34,6 @@ class _OfPairs(Model):
 
     scheme: Scheme
     factors: Factors
-    omits: bool
 
     def sample_inputs(self, d: int) -> Floats:
         return sample_inputs(self.factors, d // 2)
@@ -56,12 +55,6 @@ class _OfPairs(Model):
             )
         shape = len(points), self.scheme.rows_per_pair, *outputs.values.shape[1:]
         return outputs._replace(values=outputs.values.reshape(shape))
-
-
-class _Rows(Values):
-    """The model has judged the values that are not finite."""
-
-    keeps_nan = True
 
 
 def _scheme(
@@ -168,7 +161,7 @@ def sensitivity(
         pairs_in_a_block = max(block_rows(len(scheme.owners), model) // scheme.rows_per_pair, 1)
         if scheme.is_fitted:  # A small budget means a slow model, which needs many workers.
             pairs_in_a_block = 4 if vectorized else 1
-        job = _Rows(
+        job = Values(
             scheme.replicator(), model, scheme.n_replicates, (0, scheme.n), pairs_in_a_block
         )
         outputs = Outputs(**scheduler.run(job))

@@ -49,7 +49,7 @@ class _Batch(NamedTuple):
 
     def check_finite(self) -> None:
         values = self.outputs.values
-        if np.isfinite(values).all():
+        if np.isfinite(values).all() or self.model.omits:
             return
         where = np.argwhere(~np.isfinite(values))[0]
         # Drawn again, as f may have edited its input.
@@ -241,8 +241,6 @@ class Values(_Blocks):
 
     kind = "values"
     state_keys = Outputs._fields
-    #: Whether a value that is not finite is kept, and not refused.
-    keeps_nan = False
 
     def check_size(self, outputs: int = 1) -> None:
         """Refuse to keep more values than fit."""
@@ -251,8 +249,7 @@ class Values(_Blocks):
     def compute(self, first: int, count: int) -> State:
         parts = []
         for batch in self._batches(first, count):
-            if not self.keeps_nan:
-                batch.check_finite()
+            batch.check_finite()
             values = batch.outputs.values
             parts.append(
                 batch.outputs._replace(values=values.reshape(-1, *values.shape[2:]).copy())

@@ -5,7 +5,7 @@ import copy
 import functools
 import re
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numba
@@ -114,6 +114,8 @@ class Model:
     f: Function
     transform: Function | None = None
     vectorized: bool = True
+    #: Whether NaN is left for the caller to deal with.
+    omits: bool = field(default=False, kw_only=True)
     #: The errors of a function of one point that count as NaN, unless all its points raise them.
     _failures: ClassVar[tuple[type[Exception], ...]] = ()
 

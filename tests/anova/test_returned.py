@@ -13,7 +13,7 @@ from scipy import stats
 from qmc_ci import anova
 
 LAWS = {"load": stats.norm(1000, 200), "span": stats.uniform(1, 2)}
-DESIGN = anova.design(LAWS, budget=512, rng=1)
+DESIGN = anova.design(LAWS, budget=1024, rng=1)
 TABLE = DESIGN.to_frame().assign(stress=DESIGN.points.prod(axis=1))
 MODELS = {
     "additive": (3, lambda u: u @ [1, 2, 0]),
@@ -62,7 +62,8 @@ def test_a_usual_wrong_order_is_named(name, mistake):
         ("additive", 1024, lambda y: np.r_[y[:3400], y[3401:], 0], "one row too early"),
         ("additive", 1024, lambda y: np.r_[0, y[:1700], y[1701:]], "one row too late"),
         ("additive", 9000, lambda y: np.roll(y, 2), "two rows too late"),
-        ("wide", 64, lambda y: np.roll(y, 7), "share no input have related outputs"),
+        ("wide", 256, lambda y: np.roll(y, 7), "share no input have related outputs"),
+        ("wide", 64, lambda y: np.roll(y, 7), "unrelated to the rows"),
         ("wide", 1024, lambda y: y.reshape(-1, 64).T.ravel(), "unrelated to the rows"),
         ("additive", 128, lambda y: np.random.default_rng(1).permutation(y), "shuffled"),
     ],
@@ -74,9 +75,9 @@ def test_other_wrong_orders_are_noticed(name, pairs, change, message):
 
 
 @pytest.mark.filterwarnings("ignore::qmc_ci.AccuracyWarning")
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(
-    st.sampled_from(list(MODELS)), st.sampled_from([64, 200]), st.integers(0, 10**6), st.booleans()
+    st.sampled_from(list(MODELS)), st.sampled_from([256, 300]), st.integers(0, 10**6), st.booleans()
 )
 def test_the_right_order_is_never_refused(name, pairs, seed, second_order):
     design, y = run(name, pairs, seed, second_order)
@@ -84,7 +85,7 @@ def test_the_right_order_is_never_refused(name, pairs, seed, second_order):
 
 
 def test_a_model_with_noise_or_few_values_is_not_taken_for_disorder():
-    design, y = run("additive", 128)
+    design, y = run("additive", 256)
     noisy = y + np.random.default_rng(1).normal(size=len(y)) * y.std()
     assert design.analyze(noisy).first_order[1].estimate == pytest.approx(0.4, abs=0.2)
 

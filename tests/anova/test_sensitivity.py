@@ -178,8 +178,8 @@ def test_bad_outputs_are_refused_by_row(design, change, message):
 
 
 def test_a_small_budget_is_refused_with_the_least():
-    with pytest.raises(ValueError, match="least that would do is 6528"):
-        small(pytest.fail, [stats.uniform()] * 100)
+    with pytest.raises(ValueError, match="least that would do is 800"):
+        small(pytest.fail, [stats.uniform()] * 100, budget=799)
     indices = small(lambda u: u[:, :2].sum(axis=1), [stats.uniform()] * 100, budget=6528)
     assert_agrees(indices.total[:3], [0.5, 0.5, 0])
 
@@ -240,16 +240,16 @@ def test_the_budget_counts_the_points_that_check_the_model(budget, sizes):
 
 
 def test_the_terms_of_a_poor_expansion_are_unbiased():
-    # With 64 pairs the fit has few terms and noisy coefficients, and the cross term corrects that.
+    # With 256 pairs the fit has noisy coefficients, and the cross term corrects that.
     def f(u):
         return np.exp(2 * u).prod(axis=1)
 
     ratio = 1 / np.tanh(1)  # The mean square of one factor, over its squared mean.
     exact = np.array([ratio - 1, (ratio - 1) * ratio**3]) / (ratio**4 - 1)
     found = []
-    for seed in range(40):
+    for seed in range(20):
         with warnings.catch_warnings(action="ignore"):
-            indices = small(f, [stats.uniform()] * 4, budget=800, rng=seed)
+            indices = small(f, [stats.uniform()] * 4, budget=1600, rng=seed)
         found.append([indices.first_order.estimate.mean(), indices.total.estimate.mean()])
     assert (stats.ttest_1samp(found, exact).pvalue > ALPHA).all()
 
@@ -361,7 +361,7 @@ def test_the_chart_shows_an_output_with_its_intervals_and_the_largest_of_many():
         (NORMALS, {"groups": {"y": "x"}}, ValueError, "both named 'y'"),
         (NORMALS, {"second_order": 1}, TypeError, "`second_order`"),
         (NORMALS, {"budget": 0.5}, ValueError, "`budget` must be an integer of at least 1"),
-        (NORMALS, {"budget": 319}, ValueError, "too small for 3 factors.* 320"),
+        (NORMALS, {"budget": 31}, ValueError, "too small for 3 inputs.* 32"),
         (NORMALS, {"budget": 2**29}, ValueError, "This analysis would hold"),
         ([stats.norm()] * 4097, {}, ValueError, "number of inputs` must be at most"),
     ],

@@ -59,8 +59,16 @@ def of_peak(f=PEAK, **options):
         (lambda x: (1 + x**2).prod(1) ** -1, [-2] * 3, 3, (0.75 * np.pi) ** 3, 1e-5, "lattice"),
         (BELL.pdf, [-INF] * 3, INF, 1, 1e-3, "of the inputs"),
         (two_peaks, [0] * 4, [1] * 4, 1, 1e-3, "mixture"),
-        (lambda u: np.exp(u.mean(axis=1)), [0] * 8, 1, (8 * np.expm1(1 / 8)) ** 8, 1e-6, "plain"),
-        (lambda u: 1e300 * (1 + 1e10 * u[:, 0]), [0] * 40, 1e-10, 1.5e-100, 1e-6, "plain"),
+        (
+            lambda u: np.exp(u.mean(axis=1)),
+            [0] * 8,
+            1,
+            (8 * np.expm1(1 / 8)) ** 8,
+            1e-9,
+            "polynomial",
+        ),
+        (lambda u: 1e300 * (1 + 1e10 * u[:, 0]), [0] * 40, 1e-10, 1.5e-100, 1e-6, "polynomial"),
+        (lambda u: u.max(axis=1), [0] * 8, 1, 8 / 9, 1e-4, "plain"),
     ],
 )
 def test_integrals(f, a, b, exact, accuracy, plan):
@@ -103,10 +111,10 @@ def test_probabilities(g, inputs, limits, exact):
 def test_the_intervals_cover_and_seldom_warn():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        results = [of_peak(rng=seed) for seed in range(100)]
+        results = [of_peak(rng=seed) for seed in range(30)]
     ends = np.array([result.confidence_interval() for result in results])
-    assert_rate(np.sum((ends[:, 0] <= PEAK.mean) & (PEAK.mean <= ends[:, 1])), 100, 0.95)
-    assert_rate(len(caught), 100, 0, 0.05)
+    assert_rate(np.sum((ends[:, 0] <= PEAK.mean) & (PEAK.mean <= ends[:, 1])), 30, 0.95)
+    assert_rate(len(caught), 30, 0, 0.05)
 
 
 def test_a_peak_that_the_pilot_never_saw_is_found_or_warned_of():

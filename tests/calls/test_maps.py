@@ -11,15 +11,24 @@ from scipy import special, stats
 from qmc_ci._base import Tagged, vector_log1p
 from qmc_ci._execution import Stage
 from qmc_ci._execution._checkpoint_file import read_stages, write_stages
+from qmc_ci._fits import Guide, fit_polynomial, fit_radial
 from qmc_ci._maps import (
+    N_SPLINES,
     Affine,
     AffineInInputs,
+    Controlled,
+    Guided,
+    HalfSpaces,
     Map,
     Mixture,
     Periodized,
     Plain,
+    Regression,
+    Rotated,
     Separable,
+    Shift,
     Stepwise,
+    Triangular,
 )
 from qmc_ci._problems import Region
 from tests.support import ALPHA
@@ -45,6 +54,36 @@ def stepwise(rng):
     return Stepwise(np.array([0, 2]), edges, np.array([[0.2, 0.5, 0.3], [0.4, 0.6, 0]]), axes(rng))
 
 
+def half_spaces(rng):
+    directions = np.vstack([axes(rng)[:2], np.eye(1, D), -np.eye(1, D)])
+    shares = np.array([0.4, 0.3, 0.2, 0.1])
+    return HalfSpaces(directions, rng.random(4), rng.uniform(0.9, 1.2, 4), shares)
+
+
+def triangular(rng):
+    def regression(j, terms):
+        size = 1 + j + N_SPLINES * len(terms)
+        return Regression(
+            np.arange(j), np.array(terms, int).reshape(-1, 2), rng.normal(0, 0.01, size)
+        )
+
+    centres = regression(0, []), regression(1, [(0, -1)]), regression(2, [(0, 1), (1, -1)])
+    log_scales = regression(0, []), regression(0, []), regression(0, [(0, -1)])
+    units = rng.uniform(1, 1.2, D)
+    return Triangular(np.array([2, 0, 1]), rng.normal(0, 0.2, D), units, centres, log_scales, 0.1)
+
+
+def controlled(rng):
+    u = rng.random((64, D))
+    return Controlled((fit_polynomial(u, np.exp(u.sum(axis=1)), np.array([0, 1, 0], bool), 20)[0],))
+
+
+def guided(rng):
+    z = rng.normal(size=(40, D))
+    fit = fit_radial(z, np.sin(z[:, 0]) + z[:, 1] - 0.5, np.arange(10)).function
+    return Guided(Mixture((affine(rng),), (2,), D), 6, Guide((fit,), (0.2,)), 0.5, 0.3)
+
+
 #: For each tag, a function from a Generator to such a map in D dimensions.
 MAPS = {
     "plain": lambda rng: Plain(),
@@ -55,6 +94,12 @@ MAPS = {
     "affine in the inputs": lambda rng: Mixture.of(
         AffineInInputs(affine(rng), rng.normal(size=D), np.array([2.0, 0, 0.5])), D
     ),
+    "shift": lambda rng: Shift(rng.uniform(-0.5, 0.5, 2)),
+    "rotated": lambda rng: Rotated.onto(axes(rng)[:2]).around(Shift(rng.random(2)), 2),
+    "half-spaces": half_spaces,
+    "triangular": triangular,
+    "controlled": controlled,
+    "guided": guided,
     "mixture": lambda rng: Mixture((affine(rng), separable(rng), stepwise(rng)), (8, 4, 2), D),
 }
 every_map = pytest.mark.parametrize("tag", MAPS)
@@ -74,13 +119,13 @@ def test_the_weights_average_to_1_and_leave_no_bias(tag):
     each = example(tag)
     draw = each.sample(D, seed=1, n=128 * each.period, count=40)
     weights = np.exp(draw.log_weights) * np.ones(len(draw.points))
-    assert each.is_weighted == (weights != 1).any()
+    assert each.is_weighted == ((weights != 1).any() or np.any(draw.corrections))
     for values, exact in (1, 1), (special.ndtr(draw.scores).prod(axis=1), 2.0**-D):
-        means = (weights * values).reshape(40, -1).mean(axis=1)
+        means = (weights * values + np.ravel(draw.corrections)).reshape(40, -1).mean(axis=1)
         assert abs(means.mean() - exact) <= stats.t.isf(ALPHA, 39) * stats.sem(means)
 
 
-@every_map
+@pytest.mark.parametrize("tag", [tag for tag in MAPS if tag != "guided"])
 def test_the_ratio_is_that_of_the_points(tag):
     each = example(tag)
     z = each.sample(D, seed=2, n=128 * each.period, count=40).scores
@@ -118,13 +163,21 @@ def test_a_ratio_is_the_inverse_of_the_jacobian(seed):
     steps = 1e-8 * np.eye(D)
     mixtures = [make(rng) for make in MAPS.values()]
     for each in [part for whole in mixtures for part in getattr(whole, "maps", [whole])]:
-        if each.period > 1:
+        if each.period > 1 or each.tag in ("guided", "half-spaces"):  # Not one to one.
             continue
         z = each.scores(u)
         jacobian = np.linalg.det((each.scores(u + steps) - each.scores(u - steps)) / 2e-8)
         assert_allclose(
             np.exp(each.log_ratio(z)) * stats.norm.pdf(z).prod() * abs(jacobian), 1, 1e-4
         )
+
+
+@pytest.mark.parametrize("count", [1, 5, 12])
+def test_a_rotation_spans_its_directions_in_order(count):
+    directions = np.random.default_rng(count).normal(size=(count, 12))
+    axes = Rotated.onto(directions).around(Plain(), 12).axes
+    assert_allclose(axes @ axes.T, np.eye(12), atol=1e-13)
+    assert_allclose(np.triu(directions @ axes.T, 1), 0, atol=1e-13)
 
 
 @pytest.mark.parametrize("slope", [1e-9, 0.01, 1, 3])

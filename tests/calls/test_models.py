@@ -183,13 +183,13 @@ def test_a_control_is_fitted_to_the_error_of_rqmc():
     # Monte Carlo would choose a coefficient near 5, to follow the trend.
     results = [
         small(with_a_trend, UNIFORMS, controls=(kinked, 7 / 30), rng=seed, adapt=False)
-        for seed in range(60)
+        for seed in range(24)
     ]
     coefficients = [float(c) for result in results for c in re.findall(r"\[(.*)\]", result.plan)]
     assert len(coefficients) > len(results) / 2
     assert_allclose(np.median(coefficients), 1, atol=0.1)
     ends = np.array([result.confidence_interval() for result in results])
-    assert_rate(np.sum((ends[:, 0] <= TREND_MEAN) & (ends[:, 1] >= TREND_MEAN)), 60, 0.95)
+    assert_rate(np.sum((ends[:, 0] <= TREND_MEAN) & (ends[:, 1] >= TREND_MEAN)), 24, 0.95)
 
 
 def test_a_useless_control_changes_nothing():

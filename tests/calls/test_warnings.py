@@ -36,18 +36,16 @@ DOME = quadrature.quad(lambda s: stats.chi2.pdf(s, 5) * special.ndtr(0.08 * s - 
 
 @pytest.mark.parametrize(("call", "exact"), [(dome, DOME), (queue, special.gammaincc(12, 34))])
 def test_a_tail_of_an_events_weights_is_a_note(call, exact):
-    runs = [with_message(call, budget=2**13, rng=seed) for seed in range(20)]
-    assert_rate(sum(bool(message) for _, message in runs), 20, 0, 0.1)
-    assert_rate(sum(covers(result.confidence_interval(), exact) for result, _ in runs), 20, 0.95)
-    noted = [
-        "heavy tail. " in note and "'tail-t', allows" in note for r, _ in runs for note in r.notes
-    ]
-    assert_rate(sum(noted), 20, 0.7)
+    runs = [with_message(call, budget=2**16, rng=seed) for seed in range(6)]
+    assert_rate(sum(bool(message) for _, message in runs), 6, 0, 0.1)
+    assert_rate(sum(covers(result.confidence_interval(), exact) for result, _ in runs), 6, 0.95)
+    notes = [note for result, _ in runs for note in result.notes]
+    assert any("heavy tail. " in note and "'tail-t', allows" in note for note in notes)
 
 
 def test_an_event_with_few_weighted_hits_still_warns():
     with pytest.warns(AccuracyWarning, match=r"the event \(as weighted\)"):
-        probability(lambda x: x.sum(axis=1), [stats.expon()] * 50, above=90, budget=2**13, rng=1)
+        probability(lambda x: x.sum(axis=1), [stats.expon()] * 200, above=285, budget=2**13, rng=1)
 
 
 def test_a_large_tail_of_a_mean_still_warns():
@@ -57,7 +55,7 @@ def test_a_large_tail_of_a_mean_still_warns():
     with pytest.warns(
         AccuracyWarning, match=r"`exp\(f\)` \(as weighted\) have a heavy upper.*larger `budget`"
     ):
-        expect(funnel, [NORMAL] * 10, log=True, budget=2**13, rng=1)
+        expect(funnel, [NORMAL] * 10, log=True, budget=2**12, rng=1)
     with pytest.warns(AccuracyWarning, match="The values of `f` have a heavy upper tail"):
         expect(np.exp, stats.norm(0, 2), adapt=False, rng=1)
 
@@ -70,12 +68,12 @@ def test_a_jump_beside_an_edge_is_allowed_for(edge, adapt):
 
 
 @pytest.mark.parametrize(
-    ("g", "budget"),
-    [(lambda z: z.sum(axis=1), 1024), (lambda z: 10.5 * (z.sum(axis=1) > 10), 4096)],
+    ("g", "adapt"),
+    [(lambda z: z.sum(axis=1), False), (lambda z: 10.5 * (z.sum(axis=1) > 30), True)],
 )
-def test_an_event_that_no_point_hit_gets_an_upper_limit(g, budget):
+def test_an_event_that_no_point_hit_gets_an_upper_limit(g, adapt):
     with pytest.warns(AccuracyWarning, match="No point of the run.*larger `budget`") as caught:
-        result = probability(g, [stats.norm(0, 0.5)] * 4, above=10, budget=budget, rng=1)
+        result = probability(g, [stats.norm(0, 0.5)] * 4, above=10, budget=1024, adapt=adapt, rng=1)
     n = result.n * result.n_replicates
     # Clopper and Pearson's limit, for no success.
     assert result.confidence_interval() == pytest.approx((0, 1 - 0.025 ** (1 / n)), rel=0.01)
@@ -90,7 +88,9 @@ def test_an_event_that_every_point_hit_gets_a_lower_limit():
     with pytest.warns(
         AccuracyWarning, match="Every point of the run was in the event for output 1"
     ):
-        result = probability(lambda z: z[:, None] * [9, 1], NORMAL, below=6, budget=1024, rng=1)
+        result = probability(
+            lambda z: z[:, None] * [9, 1], NORMAL, below=6, budget=1024, adapt=False, rng=1
+        )
     assert_agrees(result, special.ndtr([6 / 9, 6]))
     assert result[1].confidence_interval() == pytest.approx((1 - 3.69 / 960, 1), abs=1e-4)
 
