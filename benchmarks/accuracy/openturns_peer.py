@@ -5,6 +5,8 @@ import openturns as ot
 from scipy import special
 
 ot.Log.Show(ot.Log.NONE)
+# Its default decomposition takes minutes for one chaos.
+ot.ResourceMap.SetAsString("LeastSquaresMetaModelSelection-DecompositionMethod", "Cholesky")
 
 
 class _Event:
@@ -84,7 +86,7 @@ def relative_errors(case, budget, seeds):
 def chaos_indices(f, d, budget, seed):
     """Return the first-order and total indices of a sparse chaos on uniform inputs.
 
-    It is selected by LARS and corrected leave-one-out errors, from about 1,500 terms.
+    It is selected by LARS and corrected leave-one-out errors, from about 600 terms.
     """
     ot.RandomGenerator.SetSeed(seed)
     inputs = ot.JointDistribution([ot.Uniform(0, 1)] * d)
@@ -95,7 +97,7 @@ def chaos_indices(f, d, budget, seed):
     basis = ot.OrthogonalProductPolynomialFactory([ot.LegendreFactory()] * d, order)
     selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
     algorithm = ot.FunctionalChaosAlgorithm(
-        x, f(x)[:, None], inputs, ot.FixedStrategy(basis, 1500), ot.LeastSquaresStrategy(selection)
+        x, f(x)[:, None], inputs, ot.FixedStrategy(basis, 600), ot.LeastSquaresStrategy(selection)
     )
     algorithm.run()
     indices = ot.FunctionalChaosSobolIndices(algorithm.getResult())

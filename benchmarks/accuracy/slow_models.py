@@ -60,7 +60,7 @@ def indices(seeds, pattern):
         ours = np.array([[result.estimate for result in pair] for pair in pairs])
         ends = np.array([[result.confidence_interval() for result in pair] for pair in pairs])
         low, high = np.moveaxis(ends, 2, 0)
-        theirs = [openturns_peer.chaos_indices(f, len(inputs), BUDGET, seed) for seed in seeds[:4]]
+        theirs = [openturns_peer.chaos_indices(f, len(inputs), BUDGET, seed) for seed in seeds[:3]]
         errors = (f"{root_mean_square(each - exact):.1e}" for each in (ours, np.array(theirs)))
         covers = np.mean((low <= exact) & (exact <= high))
         print_row(name, *errors, f"{covers:.1%}", f"{np.mean(high - low) / 2:.1e}")

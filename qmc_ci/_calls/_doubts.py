@@ -175,8 +175,9 @@ def with_those_of_the_pilot(measured: Measurement, plan: Plan) -> Measurement:
     """Add the pilot's warnings, and allow for the mass that it found its map to miss."""
     doubts = list(plan.doubts)
     missed = plan.missed_share * _mean_size(measured, plan) * np.sign(measured.estimate)
+    percent = float(f"{100 * plan.missed_share:.1g}")
     seen = (
-        f"About {100 * plan.missed_share:.1g}% of the mass may lie where the map does not fit, as "
+        f"About {percent:g}% of the mass may lie where the map does not fit, as "
         "in the neck of a funnel. The default interval allows for that. In a hierarchical model, "
         "write each group as the mean plus the spread times a standard input."
     )

@@ -24,7 +24,7 @@ from ..estimation import (
     means_and_deviation,
     names_of,
 )
-from . import _doubts
+from . import _chunks, _doubts
 from ._omission import given_no_failure
 from ._settings import Settings
 from ._weighted import WeightedModel, WeightedSums, n_omitted, sum_at_limit
@@ -91,13 +91,18 @@ def run(problem: Problem, call: str, settings: Settings) -> Result:
 def _run(problem: Problem, frozen: Planned, settings: Settings, scheduler: Scheduler) -> Result:
     plan, identity = frozen
     d = problem.space.d
+    replicator = plan.map.replicator(d, frozen.seed)
+    has_small_blocks = 0 < plan.rows < _chunks.ROWS // 4 and plan.map.is_weighted
     model = WeightedModel(
-        problem.f, vectorized=problem.vectorized, problem=problem, plan=plan, block=(frozen.seed,)
+        problem.f,
+        vectorized=problem.vectorized,
+        problem=problem,
+        plan=plan,
+        block=(frozen.seed,),
+        chunks=_chunks.Chunks(plan.map, replicator) if has_small_blocks else None,
     )
     rows = plan.rows or block_rows(d, model)
-    job = WeightedSums(
-        plan.map.replicator(d, frozen.seed), model, plan.n_replicates, (0, plan.n), rows
-    )
+    job = WeightedSums(replicator, model, plan.n_replicates, (0, plan.n), rows)
     return _PlannedRun(
         job,
         settings.workers,

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base import Floats, Value
-from .._execution import State
+from .._execution import Job, State
 from .._learning import Plan
 from .._maps import Draw
 from .._problems import Failures, Problem
 from ..estimation import Model, Outputs, Sums, describe_inputs
+from ._chunks import Chunks
 from ._omission import with_omitted_weights
 
 _AT_LIMIT = "sum at the limit"
@@ -25,6 +26,8 @@ class WeightedModel(Model):
     plan: Plan
     #: The seed, and then the replicate and the first point of the block.
     block: tuple[int, ...]
+    #: If given, they have the points of the blocks.
+    chunks: Chunks | None = None
     #: If given, it gets what a block shows besides its sums, as parts of a state.
     remarks: list[State] | None = None
 
@@ -33,12 +36,18 @@ class WeightedModel(Model):
         return self.problem.is_stochastic
 
     def for_block(self, replicate: int, start: int) -> Model:
-        return (
-            replace(self, block=(self.block[0], replicate, start)) if self.is_stochastic else self
-        )
+        if not (self.is_stochastic or self.chunks):
+            return self
+        return replace(self, block=(self.block[0], replicate, start))
+
+    def _draw(self, points: Floats) -> Draw:
+        if self.chunks and len(self.block) > 1:
+            _, replicate, start = self.block
+            return self.chunks.draw(replicate, start, len(points))
+        return self.plan.map.draw(points)
 
     def __call__(self, points: Floats) -> Outputs:
-        draw = self.plan.map.draw(points)
+        draw = self._draw(points)
         model = self.problem.model(of_scores=draw.are_scores, block=self.block, like=self.plan.like)
         outputs = model(draw.points.copy()).in_order(self.plan.labels)
         usable = self.problem.usable(outputs.values)
@@ -86,6 +95,9 @@ class WeightedSums(Sums):
     """
 
     model: WeightedModel
+
+    def probe(self) -> Job:
+        return Sums.probe(replace(self, model=replace(self.model, chunks=None)))
 
     def compute(self, first: int, count: int) -> State:
         remarks: list[State] = []

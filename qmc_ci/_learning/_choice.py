@@ -5,13 +5,18 @@ from ._pilot import Pilot
 from ._trial import Trial
 
 
-def choose(pilot: Pilot, learners: list[Learner]) -> Trial:
-    """Return the trial of the map for the run. The pilot has tried plain points already."""
+def choose(pilot: Pilot, learners: list[Learner], good_spread: float = 0) -> Trial:
+    """Return the trial of the map for the run. The pilot has tried plain points already.
+
+    It settles for a map whose weighted values have a relative variance below `good_spread`.
+    """
     for learner in learners:
         if pilot.meets_tolerance_cheaply():
             pilot.findings.remarks.append(
                 "They meet the tolerance for less than a map costs to learn."
             )
+            break
+        if len(pilot.trials) > 1 and good_spread and pilot.best.spread(pilot.pool) < good_spread:
             break
         if not learner.suits(pilot):
             continue

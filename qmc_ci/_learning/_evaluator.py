@@ -212,7 +212,7 @@ class Evaluator:
     def _unsaved(self, points: Floats, *, are_scores: bool) -> Floats:
         model = self.problem.model(of_scores=are_scores, block=(self._seed,), like=self._like)
         self.spent += len(points)
-        values = self._scheduler.values(AtPoints(model, points, self.labels))
+        values = self._scheduler.values(AtPoints(model, points, self.labels, self._rows == 1))
         self.n_omitted += self.problem.n_omitted(values)
         return values
 

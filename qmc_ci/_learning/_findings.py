@@ -27,7 +27,7 @@ class Findings:
     #: Unit vectors along gradients of the function, near its mass.
     gradients: list[Floats] = field(default_factory=list)
     n_peaks: int = 0
-    #: Whether a triangular map was needed.
+    #: Whether the mass lies along a ridge or a funnel that has a map of its own.
     is_curved: bool = False
     #: The share of the mass that may lie where even that map does not fit.
     missed_share: float = 0

@@ -37,6 +37,7 @@ _REFINEMENTS = 3
 _ROUGH_BUDGET = 2**13
 _FINAL_BUDGET = 2**16
 _CHEAP_POINTS = 2**17
+_ROUGH_SPREAD = 20
 #: The map covers where the fit is within its error of the event, but this much of the way at most.
 _MOST_SLACK = 0.1
 #: A margin beyond this stands for inf or NaN.
@@ -133,7 +134,10 @@ class _Study:
                 request.round_size,
             )
             inner.findings.hits = self.z[self.margins > 0]
-            best = choose(inner, self._learners)
+            # A rough map need not be the best one.
+            best = choose(
+                inner, self._learners, good_spread=_ROUGH_SPREAD * (budget < _FINAL_BUDGET)
+            )
             inner.findings.regions = regions_of(inner, 0)
         terms = best.values.ravel() * np.exp(best.log_unit)
         if not terms.any():

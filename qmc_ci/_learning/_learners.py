@@ -10,10 +10,12 @@ from ._learner import Learner
 from ._peaks import Peaks
 from ._product import ProductOfDensities
 from ._rare_values import VisitRareValues
+from ._tilting import Tilting
 from ._triangular import TriangularMap
 
 _IMPORTANCE_SAMPLING = [
     DesignPoints(),
+    Tilting(),
     Peaks(),
     TriangularMap(),
     Directions(),

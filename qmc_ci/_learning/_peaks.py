@@ -7,13 +7,14 @@ import numpy as np
 from scipy import special
 
 from .._base import Floats
-from .._maps import LIGHT_TAILS, Affine, Map
+from .._maps import LIGHT_TAILS, Affine, Map, Mixture
 from ._candidates import mixture_of, refitted
 from ._gradients import has_gradients
 from ._learner import Learner
 from ._newton import Climb, points_of_a_step, take_a_step
 from ._pilot import FEW_DIMENSIONS, Pilot
 from ._pool import effective_size, finite
+from ._straight_ridge import straight_ridge
 
 #: The climbs take at most this share of the budget, if that pays for so many steps.
 _SHARE = 0.3
@@ -35,6 +36,7 @@ _NOTABLE = 1e-3
 _STEEP = 10
 #: A smooth peak falls by 1/2 over one deviation. At a kink the curvature is too great for that.
 _LEAST_FALL = 0.1
+_FALL_ON_A_RIDGE = 3
 #: Laplace's fit is kept as it is if it leaves a relative variance below this.
 _GOOD_SPREAD = 0.05
 
@@ -42,6 +44,8 @@ _GOOD_SPREAD = 0.05
 @dataclass
 class _Peak:
     top: Climb
+    #: Whether it lies on a curved ridge, on which other climbs may end elsewhere.
+    is_curved: bool
     visits: int = 1
 
 
@@ -60,9 +64,13 @@ class _Search:
         self.stalled: list[Climb] = []
         self.n_climbs = 0
 
-    def _height(self, z: Floats) -> Floats:
+    def log_strength(self, z: Floats) -> Floats:
+        """Return what `Pool.log_strength` is for the pool."""
         logs = self._pilot.values_at(z).log_sizes - self._log_units
-        return np.logaddexp.reduce(2 * logs, axis=1) / 2 - (z**2).sum(axis=1) / 2
+        return np.logaddexp.reduce(2 * logs, axis=1) / 2
+
+    def _height(self, z: Floats) -> Floats:
+        return self.log_strength(z) - (z**2).sum(axis=1) / 2
 
     def _steps_left(self) -> int:
         return (self._last - self._pilot.evaluate.spent) // self._cost
@@ -74,7 +82,8 @@ class _Search:
             usual = (self._pilot.evaluate.spent - first) / self.n_climbs
             affordable = int(self._steps_left() * self._cost / usual / 1.2)
             wanted = self.n_climbs * (min(each.visits for each in self.notable()) < _ENOUGH_VISITS)
-            if len(self.notable()) == 1:  # A lone peak does not call for the whole allowance.
+            # A lone peak does not call for the whole allowance.
+            if len(self.notable()) == 1 or self.notable()[0].is_curved:
                 cheap = int(_SHARE_FOR_A_LONE_PEAK * self._pilot.request.scale / usual)
                 wanted = np.clip(cheap, _ENOUGH_VISITS, _CLIMBS_FOR_A_LONE_PEAK) - self.n_climbs
             if min(wanted, affordable) < 1:
@@ -103,17 +112,19 @@ class _Search:
             if peak.top.distance_to(climb.z) < 1:
                 peak.visits += 1
                 return True
-        if climb.has_arrived and self._is_smooth(climb):
-            self.peaks.append(_Peak(climb))
+        falls = self._falls(climb) if climb.has_arrived else np.zeros(1)
+        if falls.min() > _LEAST_FALL:
+            self.peaks.append(_Peak(climb, falls[0] > _FALL_ON_A_RIDGE))
         elif climb.is_over:
             self.stalled.append(climb)
         return climb.is_over
 
-    def _is_smooth(self, top: Climb) -> bool:
+    def _falls(self, top: Climb) -> Floats:
+        """Return those over one deviation, along the widest axis and the narrowest."""
         step = top.deviations[-1] * top.axes[-1]
         other = top.deviations[0] * top.axes[0]
         falls = top.height - self._height(top.z + np.array([step, -step, other, -other]))
-        return bool((falls.reshape(2, 2).mean(axis=1) > _LEAST_FALL).all())
+        return falls.reshape(2, 2).min(axis=1)  # The other side may be an edge.
 
     def notable(self, least: float = _NOTABLE) -> list[_Peak]:
         """Return the peaks that have some share of the largest one's mass, the largest first."""
@@ -142,7 +153,7 @@ def _report(pilot: Pilot, search: _Search) -> None:
     else:
         found = f"{len(visits)} peaks, each met {visits[-1]} to {visits[0]} times"
     pilot.findings.remarks.append(f"{search.n_climbs} climbs found {found}.")
-    pilot.findings.n_peaks = len(visits)
+    pilot.findings.n_peaks = 1 if search.notable()[0].is_curved else len(visits)
     if len(visits) > _MOST_PEAKS:
         pilot.findings.doubts.append(
             f"The pilot found {len(visits)} peaks, and a map covers at most {_MOST_PEAKS}, so the "
@@ -179,6 +190,14 @@ class Peaks(Learner):
             tops.append(highest)
         if not tops:
             return
+        if pilot.findings.n_peaks and search.notable()[0].is_curved:
+            straight = straight_ridge(pilot, tops[0], search.log_strength)
+            if straight:
+                yield Mixture.of(straight, pilot.width)
+                if pilot.best is pilot.trials[-1] and not pilot.is_uneven:
+                    pilot.findings.doubts.clear()  # The peaks were one ridge.
+                    pilot.findings.is_curved = True
+                    return
         masses = special.softmax([top.log_mass for top in tops])
         laplace = mixture_of(list(map(_component, tops)), masses, pilot.width)
         yield laplace

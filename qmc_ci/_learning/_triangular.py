@@ -49,7 +49,8 @@ class TriangularMap(Learner):
     def suits(self, pilot: Pilot) -> bool:
         has_room = pilot.rounds_left > _KEPT_ROUNDS + 2 and 1 < pilot.width <= FEW_DIMENSIONS
         is_single = pilot.is_narrow and pilot.findings.n_peaks <= 1
-        return has_room and is_single and pilot.best.spread(pilot.pool) > _CURVED
+        is_poor = pilot.is_uneven or not pilot.findings.is_curved
+        return has_room and is_single and is_poor and pilot.best.spread(pilot.pool) > _CURVED
 
     def propose(self, pilot: Pilot) -> Iterator[Map]:
         d = pilot.width
@@ -76,8 +77,12 @@ class TriangularMap(Learner):
                 break
             pilot.sample(current.widened(_EXPLORING_WIDTH, min(_EXPLORING_TAIL / d, 0.2)), size)
             drawn = min(drawn + size, 2 * size, 2 * _POLISHED_POINTS)
-        pilot.findings.missed_share = missed
         yield Mixture.of(current.widened(_FINAL_WIDTH, min(_FINAL_TAIL / d, 0.1)), d)
+        if pilot.best is not pilot.trials[-1]:
+            return
+        pilot.findings.missed_share = missed
+        if not pilot.is_uneven:
+            pilot.findings.doubts.clear()  # One map fits all the peaks, so they were one ridge.
 
 
 def _fitted(pool: Pool, last: Map, order: Ints, rounds: int, support: float) -> Triangular:

@@ -18,4 +18,5 @@ from ._separable import Separable
 from ._shift import Shift
 from ._stepwise import Stepwise, chance_between, score_between
 from ._triangular import N_SPLINES, Basis, Regression, Term, Triangular
+from ._truncated import Truncated, flattened, unflattened
 from ._untagged import untagged_map

@@ -49,6 +49,7 @@ class Inputs(Space):
         self.names = getattr(inputs, "names", None)
         self.d = as_int(inputs.d, "inputs.d", 1)
         self.highest = inputs._highest_scores if isinstance(inputs, Transform) else LAST_SCORE
+        self.is_uniform = getattr(inputs, "_is_uniform", False)
         n_calls = getattr(inputs, "_n_calls", 1)
         self.least_rows = min(_ROWS_FOR_A_CALL << (n_calls - 1).bit_length(), _MOST_LEAST_ROWS)
 

@@ -60,6 +60,7 @@ class Region(Space):
         self._has_low = np.isfinite(self._low)
         self._has_high = np.isfinite(self._high)
         self._is_finite = self._has_low & self._has_high
+        self.is_uniform = self._is_finite
         self.is_line = ~(self._has_low | self._has_high)
         self.is_unbounded = not self._is_finite.all()
         with np.errstate(over="ignore", invalid="ignore"):

@@ -27,6 +27,8 @@ class Space(ABC):
     is_random = False
     #: Whether each input is an integration variable without any limit.
     is_line: Value = False
+    #: Whether each input is uniform, and so a linear function of its coordinate.
+    is_uniform: Value = False
     #: That of the finite sides.
     log_volume = 0.0
     #: A block needs so many points for the cost of its calls not to count.

@@ -15,7 +15,7 @@ from .._base import Floats
 from .._execution import Job, State
 from ._extremes import ranked
 from ._model import Model
-from ._outputs import Labels
+from ._outputs import Labels, Outputs, joined
 from ._tally import Tally
 
 _EXTREME_POINTS = 12
@@ -40,18 +40,24 @@ class AtPoints(Job):
     model: Model
     points: Floats
     labels: Labels
+    #: Whether each point is a unit, so that workers can share them.
+    is_spread: bool = False
 
     @property
     def n_units(self) -> int:
-        return 1
+        return len(self.points) if self.is_spread else 1
 
     @property
     def n_points(self) -> int:
         return len(self.points)
 
     def compute(self, first: int, count: int) -> State:
-        outputs = self.model(self.points.copy()).in_order(self.labels)
+        points = self.points[first : first + count] if self.is_spread else self.points
+        outputs = self.model(points.copy()).in_order(self.labels)
         return outputs._replace(values=outputs.values.copy())._asdict()
+
+    def fold(self, state: State, first: int, part: State) -> State:
+        return joined([Outputs(**each) for each in (state, part) if each])._asdict()
 
 
 def _far_places(stage: _Stage, tally: Tally) -> list[int]:

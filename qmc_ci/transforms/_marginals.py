@@ -139,6 +139,13 @@ class Marginals(Transform):
         return scores
 
     @property
+    def _is_uniform(self) -> Value:
+        is_uniform = np.zeros(self.d, bool)
+        for batch in self._batches:
+            is_uniform[batch.columns] = batch.family == ("uniform",) and not self._mixing
+        return is_uniform
+
+    @property
     def _n_calls(self) -> int:
         return len(self._batches)
 

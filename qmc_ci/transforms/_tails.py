@@ -25,7 +25,8 @@ def at_scores(quantile: Function, z: Floats) -> Floats:
     tails = np.asarray(special.ndtr(-np.abs(z)))
     out = np.empty(z.shape)
     is_far = np.asarray(z > 3) if upper else np.zeros(z.shape, bool)
-    out[~is_far] = quantile(np.where(z > 0, 1 - tails, tails)[~is_far])
+    if not is_far.all():
+        out[~is_far] = quantile(np.where(z > 0, 1 - tails, tails)[~is_far])
     if upper and is_far.any():
         out[is_far] = upper(tails[is_far])
     return out

@@ -29,6 +29,7 @@ from qmc_ci._maps import (
     Shift,
     Stepwise,
     Triangular,
+    Truncated,
 )
 from qmc_ci._problems import Region
 from tests.support import ALPHA
@@ -98,6 +99,9 @@ MAPS = {
     "rotated": lambda rng: Rotated.onto(axes(rng)[:2]).around(Shift(rng.random(2)), 2),
     "half-spaces": half_spaces,
     "triangular": triangular,
+    "truncated": lambda rng: Truncated(
+        np.array([True, False, True]), rng.random(D), np.tril(rng.random((D, D))) / 2 + np.eye(D)
+    ),
     "controlled": controlled,
     "guided": guided,
     "mixture": lambda rng: Mixture((affine(rng), separable(rng), stepwise(rng)), (8, 4, 2), D),

@@ -1,0 +1,44 @@
+"""Laplace's approximation in the uniform inputs, for a ridge that only scores make curved."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._base import Floats
+from .._maps import Truncated, flattened, unflattened
+from ._newton import Climb, points_of_a_step, take_a_step
+from ._pilot import Pilot
+
+_STEPS = 2
+#: The ridge is straight if it falls by less than this, so far along each of its wide axes.
+_MOST_FALL = 1
+_DISTANCE = 0.4
+#: The map has no heavy tails, so it is made a little wider.
+_SPARE_SCALE = 1.1
+
+
+def straight_ridge(
+    pilot: Pilot, top: Climb, log_strength: Callable[[Floats], Floats]
+) -> Truncated | None:
+    """Return the map for a ridge through a top, if it is straight in the inputs."""
+    is_uniform = np.broadcast_to(pilot.problem.space.is_uniform, pilot.width).copy()
+    if not is_uniform.any() or pilot.points_left < 4 * points_of_a_step(pilot.width):
+        return None
+
+    def height(v: Floats) -> Floats:
+        z = unflattened(v, is_uniform)
+        return log_strength(z) - (z[:, ~is_uniform] ** 2).sum(axis=1) / 2
+
+    centre = flattened(top.z, is_uniform)
+    climb = Climb.starting(centre)
+    climb.deviations = np.full(pilot.width, top.deviations.min())
+    for _ in range(_STEPS):
+        climb.z = centre  # Only the curvature is wanted: along a flat direction a step is noise.
+        take_a_step([climb], height, pilot.evaluate.eps)
+    steps = np.minimum(climb.deviations, _DISTANCE)[:, None] * climb.axes
+    heights = height(np.vstack([centre, centre + steps, centre - steps]))
+    if (heights[0] - heights[1:].reshape(2, -1).max(axis=0) > _MOST_FALL).any():
+        return None
+    root = _SPARE_SCALE * climb.deviations[:, None] * climb.axes
+    triangle = np.linalg.qr(root, "r")
+    return Truncated(is_uniform, centre, triangle.T * np.sign(np.diag(triangle)))
