@@ -1,9 +1,9 @@
 """Randomized quasi-Monte Carlo estimates with error bars that hold.
 
-`integrate`, `expect` and `probability` take a problem and choose the method, and
-`anova.sensitivity` finds the inputs that matter. `ReplicatedEstimator` averages a function over
-the points of an engine that you choose. Each estimate is a `Result`, which gives intervals. `qmc`
-stands in for `scipy.stats.qmc`.
+`integrate`, `expect` and `probability` take a problem and choose the method, `distribution` gives
+a whole law or a posterior, and `anova.sensitivity` finds the inputs that matter.
+`ReplicatedEstimator` averages a function over the points of an engine that you choose. Each
+estimate is a `Result`, which gives intervals. `qmc` stands in for `scipy.stats.qmc`.
 
 Examples
 --------
@@ -19,7 +19,8 @@ from types import ModuleType as _ModuleType
 
 from . import _base, _moved
 from ._base import AccuracyWarning
-from ._calls import expect, integrate, probability
+from ._calls import distribution, expect, integrate, probability
+from ._distributions import Distribution
 from .engines import DigitalNet, Faure, Halton, Kronecker, Lattice, Sobol, cbc_vector, save_lattice
 from .estimation import ReplicatedEstimator, Result, sliding_window
 from .intervals import ConfidenceInterval, confidence_interval, split_budget
@@ -31,6 +32,7 @@ __all__ = [
     "AccuracyWarning",
     "ConfidenceInterval",
     "DigitalNet",
+    "Distribution",
     "Faure",
     "Halton",
     "Kronecker",
@@ -40,6 +42,7 @@ __all__ = [
     "Sobol",
     "cbc_vector",
     "confidence_interval",
+    "distribution",
     "expect",
     "integrate",
     "probability",

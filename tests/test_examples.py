@@ -70,7 +70,7 @@ def test_optimization():
 
 def test_posterior_mean():
     found = run("posterior_mean")
-    assert_agrees(found["posterior_mean"], found["exact"])
+    assert_agrees(found["posterior"].mean(), found["exact"])
 
 
 def test_evidence():
@@ -85,7 +85,7 @@ def test_value_at_risk():
     found = run("value_at_risk")
     cov = found["CORRELATIONS"] * found["VOLATILITIES"] * found["VOLATILITIES"][:, None]
     returns = stats.multivariate_normal(cov=cov).rvs(10**6, random_state=1)
-    exceeded = (-np.expm1(returns) @ found["HOLDINGS"] > found["risk"].estimate).sum()
+    exceeded = (-np.expm1(returns) @ found["HOLDINGS"] > found["loss"].isf(0.01).estimate).sum()
     assert stats.binomtest(exceeded, 10**6, 0.01).pvalue > 1e-4
 
 

@@ -61,6 +61,7 @@ TARGETS = {
     "_execution": ("tests/execution/test_checkpoint.py", "tests/execution/test_workers.py"),
     "estimation": ("tests/estimation", "tests/results", "tests/execution/test_checkpoint.py"),
     "_fits": (*ANOVA_TESTS, *CALL_TESTS),
+    "_distributions": ("tests/calls/test_distribution.py",),
     "_maps": CALL_TESTS,
     "_problems": CALL_TESTS,
     "_learning": CALL_TESTS,

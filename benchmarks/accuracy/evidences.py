@@ -3,8 +3,9 @@
     python -m benchmarks.accuracy.evidences [PATTERN] [--seeds 25]
     python -m benchmarks.accuracy.evidences [PATTERN] --nautilus
 
-It needs the `bench` extra. nautilus runs once with its defaults, but for discarding its
-exploration, which it needs for an unbiased evidence. It is stopped after 10 minutes.
+It needs the `bench` extra. nautilus runs once, and is stopped after 10 minutes. It has 500 live
+points and one network, as its defaults take longer than that even in two dimensions. It discards
+its exploration, which it needs for an unbiased evidence.
 """
 
 import argparse
@@ -59,7 +60,13 @@ def by_nautilus(problems):
 
         started = time.perf_counter()
         sampler = nautilus.Sampler(
-            to_parameters, log_likelihood, len(priors), vectorized=True, seed=0
+            to_parameters,
+            log_likelihood,
+            len(priors),
+            n_live=500,
+            n_networks=1,
+            vectorized=True,
+            seed=0,
         )
         is_finished = sampler.run(discard_exploration=True, timeout=MOST_SECONDS)
         errors = "did not finish", ""

@@ -21,6 +21,8 @@ _SMALL_TAIL = 0.05
 _ENOUGH_HITS = 20
 #: A pilot's few points give only the rough size of what is missed, so an interval allows for more.
 _ROUGH_SIZE = 2
+#: Three at the boundary, where the weighted values are about twice their usual size.
+_VALUES_IN_A_SLIVER = 6
 _ALLOWED = {
     "tail": "The weighted values have a heavy tail.",
     "handful": "A few of the weighted values stand far above the rest.",
@@ -112,6 +114,10 @@ def with_rounding(
     if plan.map.is_defensive:
         # The weights change within the last cells of a map, which all replicates may miss.
         allowance = allowance + size / _n_values(measured)
+    if problem.is_indicator and plan.map.is_weighted:
+        # They may also all miss the sliver between a flat boundary and the edge of a cell.
+        usual_value = size * (size / np.where(measured.estimate > 0, measured.estimate, 1))
+        allowance = allowance + _VALUES_IN_A_SLIVER * usual_value / _n_values(measured)
     findings = {}
     may_diverge = at_limit > _NEGLIGIBLE_SHARE * _mean_size(measured, plan)
     is_cut = may_diverge | (at_limit > NOTABLE * measured.standard_error + rounding)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base import EPS, Floats
 from .._execution import Scheduler, State
-from .._learning import Evaluator, Plan, make_plan
+from .._learning import LEARNERS, Evaluator, Learner, Plan, make_plan
 from .._problems import FailureRule, Failures, Loss, Problem
 from .._replication import as_seed
 from .._results import NOTABLE, Interpretation, Measurement, Result, report
@@ -51,7 +51,9 @@ class Planned(NamedTuple):
         return self.identity["seed"]
 
 
-def planned(problem: Problem, call: str, settings: Settings, scheduler: Scheduler) -> Planned:
+def planned(
+    problem: Problem, call: str, settings: Settings, scheduler: Scheduler, learners: list[Learner]
+) -> Planned:
     """Take the plan from the checkpoint, or else make one."""
     request = settings.request
     d = problem.space.d
@@ -78,17 +80,19 @@ def planned(problem: Problem, call: str, settings: Settings, scheduler: Schedule
         plan = scheduler.restored(functools.partial(Plan.of_any_version, d=d), saved)
     else:
         evaluate = Evaluator(problem, scheduler, seed, request, rows)
-        plan = make_plan(evaluate, request, size)
+        plan = make_plan(evaluate, request, size, learners)
     return Planned(plan, identity)
 
 
 def run(problem: Problem, call: str, settings: Settings) -> Result:
     """Return the result of a call."""
     with settings.scheduler() as scheduler:
-        return _run(problem, planned(problem, call, settings, scheduler), settings, scheduler)
+        frozen = planned(problem, call, settings, scheduler, LEARNERS)
+        return replicates_of(problem, frozen, settings).finish(scheduler)
 
 
-def _run(problem: Problem, frozen: Planned, settings: Settings, scheduler: Scheduler) -> Result:
+def replicates_of(problem: Problem, frozen: Planned, settings: Settings) -> "PlannedRun":
+    """Return the run of a plan, before its first replicate."""
     plan, identity = frozen
     d = problem.space.d
     replicator = plan.map.replicator(d, frozen.seed)
@@ -103,7 +107,7 @@ def _run(problem: Problem, frozen: Planned, settings: Settings, scheduler: Sched
     )
     rows = plan.rows or block_rows(d, model)
     job = WeightedSums(replicator, model, plan.n_replicates, (0, plan.n), rows)
-    return _PlannedRun(
+    return PlannedRun(
         job,
         settings.workers,
         settings.progress,
@@ -114,11 +118,11 @@ def _run(problem: Problem, frozen: Planned, settings: Settings, scheduler: Sched
         identity=identity,
         settings=settings,
         rule=FailureRule(problem, settings.request.most_searches),
-    ).finish(scheduler)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
-class _PlannedRun(DoublingRun):
+class PlannedRun(DoublingRun):
     """Replicates under a plan, which the checkpoint keeps ahead of them."""
 
     problem: Problem
@@ -217,8 +221,8 @@ class _PlannedRun(DoublingRun):
         tally = functools.reduce(Tally.then, map(self.first_stage.tally, run.done))
         return means_and_deviation(tally.totals)[0][:, -self.plan.log_unit.size :]
 
-    def finish(self, scheduler: Scheduler) -> Result:
-        """Double the points until the tolerance is met, or without one as the budget allows."""
+    def _begin(self, scheduler: Scheduler) -> StoppingRule:
+        """Put the plan in the checkpoint, and return the rule that the budget makes."""
         request = self.settings.request
         plan = self.plan
         least = plan.spent + plan.n * plan.n_replicates
@@ -228,14 +232,23 @@ class _PlannedRun(DoublingRun):
             )
         scheduler.memo(self.identity, plan.state())
         max_n = max((request.usable_budget - plan.spent) // plan.n_replicates, plan.n)
-        rule = StoppingRule(request.atol, request.rtol, self.settings.level, "tail-t", max_n)
-        if request.has_tolerance:
-            return self.until_met(rule, scheduler)
-        max_n = min(max_n, self.first_stage.replicator.max_n)
+        return StoppingRule(request.atol, request.rtol, self.settings.level, "tail-t", max_n)
+
+    def spend(self, scheduler: Scheduler) -> tuple[Measurement, DoublingRun, StoppingRule]:
+        """Double the points as the budget allows."""
+        rule = self._begin(scheduler)
+        max_n = min(rule.max_n, self.first_stage.replicator.max_n)
         for measured, run in self.stages(scheduler):
             if 2 * (measured.n or 0) > max_n and len(run.done) >= len(self.done):
                 break
         scheduler.finish()
+        return measured, run, rule
+
+    def finish(self, scheduler: Scheduler) -> Result:
+        """Double the points until the tolerance is met, or without one as the budget allows."""
+        if self.settings.request.has_tolerance:
+            return self.until_met(self._begin(scheduler), scheduler)
+        measured, run, rule = self.spend(scheduler)
         return report(measured, self.notes, resume=functools.partial(run._refine, rule))
 
     def _refine(self, rule: StoppingRule, **changes: Any) -> Result:

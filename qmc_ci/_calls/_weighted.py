@@ -102,7 +102,11 @@ class WeightedSums(Sums):
     def compute(self, first: int, count: int) -> State:
         remarks: list[State] = []
         recording = replace(self, model=replace(self.model, remarks=remarks))
-        return Sums.compute(recording, first, count) | _joined_remarks(*remarks)
+        return self.outcome(Sums.compute(recording, first, count), remarks)
+
+    def outcome(self, sums: State, remarks: list[State]) -> State:
+        """Return that of some blocks, from their sums and what else they showed."""
+        return sums | _joined_remarks(*remarks)
 
     def fold(self, state: State, first: int, part: State) -> State:
         return super().fold(state, first, part) | _joined_remarks(state, part)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._base import as_list, check_type
 
 #: The style of a line to compare with.
@@ -34,3 +36,15 @@ def as_two_axes(axes: Any) -> tuple[Any, Any]:
     if len(pair) != 2:
         raise ValueError("`axes` must be a pair, as from `pyplot.subplots(1, 2)`.")
     return as_axes(pair[0]), as_axes(pair[1])
+
+
+def as_grid(axes: Any, rows: int, columns: int, size: tuple[float, float]) -> Any:
+    """Return the axes given as a matrix, or those of a new figure with panels of a size."""
+    if axes is None:
+        whole = columns * size[0], rows * size[1]
+        options = {"figsize": whole, "layout": "constrained", "squeeze": False}
+        return _pyplot().subplots(rows, columns, **options)[1]
+    given = np.array(axes, object).ravel()
+    if len(given) != rows * columns:
+        raise ValueError(f"`axes` must be as from `pyplot.subplots({rows}, {columns})`.")
+    return np.array(list(map(as_axes, given)), object).reshape(rows, columns)

@@ -6,7 +6,7 @@ unbiased whatever the pilot believed.
 
 from ._evaluator import Evaluator
 from ._learner import Learner
-from ._learners import LEARNERS
+from ._learners import LEARNERS, for_a_distribution
 from ._plan import Plan
 from ._planning import make_plan
 from ._request import Request

@@ -7,6 +7,7 @@ from ._directions import Directions
 from ._guide import FittedGuide
 from ._lattice import PeriodizedLattice
 from ._learner import Learner
+from ._levels import Levels
 from ._peaks import Peaks
 from ._product import ProductOfDensities
 from ._rare_values import VisitRareValues
@@ -30,3 +31,8 @@ LEARNERS: list[Learner] = [
     FittedGuide(_IMPORTANCE_SAMPLING),
     *_IMPORTANCE_SAMPLING,
 ]
+
+
+def for_a_distribution(lower_tail: float | None, upper_tail: float | None) -> list[Learner]:
+    """Return the learners for the law of f under the inputs' own, out to some chances."""
+    return [VisitRareValues(), Levels(lower_tail, upper_tail)]

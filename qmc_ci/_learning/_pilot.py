@@ -39,7 +39,10 @@ _UNEVEN = 5
 _UNEVEN_FOR_AN_EVENT = 30
 #: Below this effective share of plain points, their spread says little about their error.
 _RESOLVED_SHARE = 1 / 20
+#: A narrow integrand leaves them a smaller share still, and its logarithm varies by this much.
 _NARROW_SHARE = 1 / 100
+_FEW_POINTS = 8
+_STEEP = 4
 #: To bound its memory, a pilot learns from so many outputs, and a round has at most so many values.
 _MOST_FOLLOWED = 64
 _MOST_VALUES = 2**23
@@ -88,9 +91,7 @@ class Pilot:
         #: Whether plain points reach all the mass that is known, so that their trial holds.
         self.is_resolved = self._has_enough_points()
         #: Whether a few of them carry all the mass of a mean, so that weights say next to nothing.
-        self.is_narrow = self.pool.margins is None and (
-            0 < effective_size(self.pool.log_weights) < max(_NARROW_SHARE * self.size, 8)
-        )
+        self.is_narrow = self.pool.margins is None and self._is_narrow()
         if rare:
             self._visit(rare)
 
@@ -126,6 +127,10 @@ class Pilot:
         """Add a trial of about one round."""
         self.trials.append(self._trial(candidate, self.size))
         return self.trials[-1]
+
+    def settle(self, chosen: Map) -> None:
+        """Make a map the only candidate, where the trials do not measure what is wanted."""
+        self.trials = [Forecast.of(chosen, 0, 0)]
 
     def error(self, trial: Trial) -> float:
         """Predict the relative error of the run, with that from rare values which it may miss."""
@@ -206,8 +211,10 @@ class Pilot:
         """Give a longer trial to a candidate that is behind, but gaining fast."""
         size = _ROUNDS_OF_A_LONG_TRIAL * self.size
         for k, trial in enumerate(self.trials):
+            if trial.map.has_usual_rate:
+                continue
             has_room = self.rounds_left >= _ROUNDS_OF_A_LONG_TRIAL and size <= self._longest_round
-            if has_room and trial.rate >= _PROMISING_RATE and trial is not self.best:
+            if has_room and trial is not self.best and trial.rate >= _PROMISING_RATE:
                 self.trials[k] = self._trial(trial.map, size)
 
     def log_masses(self) -> Floats:
@@ -227,6 +234,12 @@ class Pilot:
         if len(columns) > 1 and self.pool.margins is None:  # Some outputs of a mean are just 0.
             columns = [column for column in columns if column.max() > -np.inf]
         return all(effective_size(each) > _RESOLVED_SHARE * len(each) for each in columns)
+
+    def _is_narrow(self) -> bool:
+        logs = self.pool.log_strength[self.pool.log_strength > -np.inf]
+        # If they are few only because f is 0 elsewhere, it has an edge to follow and no peak.
+        is_steep = len(logs) > 0 and (len(logs) < _FEW_POINTS or logs.std() > _STEEP)
+        return is_steep and effective_size(logs) < max(_NARROW_SHARE * self.size, _FEW_POINTS)
 
     def _visit(self, rare: RareValues) -> None:
         plain_error = self.error(self.trials[0])

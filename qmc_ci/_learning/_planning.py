@@ -11,7 +11,7 @@ from .._results import short_point
 from ._causes import causes_of
 from ._choice import choose
 from ._evaluator import Evaluator
-from ._learners import LEARNERS
+from ._learner import Learner
 from ._pilot import Pilot
 from ._plan import Plan
 from ._rare import RareRound, RareValues
@@ -23,7 +23,7 @@ _POINTS_OF_A_CHECK = 16
 _MOST_IN_A_BLOCK = 2**21
 
 
-def make_plan(evaluate: Evaluator, request: Request, size: int) -> Plan:
+def make_plan(evaluate: Evaluator, request: Request, size: int, learners: list[Learner]) -> Plan:
     """Run the pilot, if there is to be one, in rounds of `size` points."""
     space = evaluate.problem.space
     has_controls = evaluate.problem.control_means.size > 0
@@ -33,7 +33,7 @@ def make_plan(evaluate: Evaluator, request: Request, size: int) -> Plan:
         )
     rare = RareValues.of(space, request.fewest_points)
     if request.adapt or has_controls:
-        return _after_a_pilot(Pilot(evaluate, request, size, rare))
+        return _after_a_pilot(Pilot(evaluate, request, size, rare), learners)
     return _after_a_check(evaluate, request, rare)
 
 
@@ -52,8 +52,8 @@ def _after_a_check(evaluate: Evaluator, request: Request, rare: RareValues | Non
     return _plan(evaluate, request, Plain(), lines, evaluate.seen().log_sizes, rare_round)
 
 
-def _after_a_pilot(pilot: Pilot) -> Plan:
-    best = choose(pilot, LEARNERS) if pilot.request.adapt else pilot.trials[0]
+def _after_a_pilot(pilot: Pilot, learners: list[Learner]) -> Plan:
+    best = choose(pilot, learners) if pilot.request.adapt else pilot.trials[0]
     causes = causes_of(pilot) if pilot.problem.is_indicator else None
     opening = f"A pilot of {pilot.evaluate.spent:,} points chose {best.map.describe()}."
     if best.map.period > 1:

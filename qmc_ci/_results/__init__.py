@@ -2,11 +2,11 @@
 
 from ._accuracy import accuracy_problems, rounding_dominates, unseen_error
 from ._diagnosis import Diagnosis
-from ._display import Summary, rounded, short_point
+from ._display import Summary, aligned, rounded, short_point
 from ._evidence import HIGH, LOW, NOTABLE, OUT_OF_REACH, Evidence
 from ._interpretation import Interpretation
 from ._jackknife import jackknife
 from ._measurement import Measurement
-from ._names import Names, for_each_output, for_outputs, selected, with_names
+from ._names import Names, for_each_output, for_outputs, parts_of, selected, with_names
 from ._quantile import QuantileResult, as_levels
-from ._result import Result, report
+from ._result import Result, report, result_as_json, result_from_json

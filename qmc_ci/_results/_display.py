@@ -52,7 +52,8 @@ def level_table(levels: list[dict[str, Any]]) -> tuple[list[str], ...]:
     return tuple(rows)
 
 
-def _aligned(rows: Sequence[list[str]]) -> list[str]:
+def aligned(rows: Sequence[list[str]]) -> list[str]:
+    """Return the lines of a table."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
@@ -96,7 +97,7 @@ class Summary:
 
     def text(self) -> str:
         """Return the form for a terminal."""
-        lines = _aligned(self._table()) + _aligned(self.appendix)
+        lines = aligned(self._table()) + aligned(self.appendix)
         lines += [line for remark in self.remarks for line in textwrap.wrap(remark, 86)]
         return "\n  ".join([self.title, *lines])
 

@@ -77,8 +77,8 @@ def _evidence_from_json(content: dict[str, Any]) -> Evidence:
     return Evidence(**fields)
 
 
-def write(path: PathLike, saved: Saved) -> None:
-    """Write a result."""
+def as_json(saved: Saved) -> dict[str, Any]:
+    """Return the content of a file."""
     measured = saved.measured
     content = {
         "format": _FORMAT,
@@ -96,8 +96,12 @@ def write(path: PathLike, saved: Saved) -> None:
         "deviation": _listed(measured.deviation),
         "evidence": measured.evidence and _evidence_as_json(measured.evidence),
     }
-    content["checksum"] = _checksum(content)
-    write_atomically(as_path(path, "path"), [json.dumps(content, indent=1).encode(), b"\n"])
+    return content | {"checksum": _checksum(content)}
+
+
+def write(path: PathLike, saved: Saved) -> None:
+    """Write a result."""
+    write_atomically(as_path(path, "path"), [json.dumps(as_json(saved), indent=1).encode(), b"\n"])
 
 
 def read(path: PathLike) -> Saved:
@@ -113,14 +117,15 @@ def read(path: PathLike) -> Saved:
     check_header(content, source, _FORMAT, _VERSION)
     with contextlib.suppress(*MALFORMED):
         if content["checksum"] == _checksum(content):
-            return _saved(content)
+            return from_json(content)
     raise ValueError(
         f"{source} is damaged or was edited: its checksum does not match. To use its numbers "
         "anyway, read it as JSON and pass its replicates to `Result.from_replicates`."
     )
 
 
-def _saved(content: dict[str, Any]) -> Saved:
+def from_json(content: dict[str, Any]) -> Saved:
+    """Undo `as_json`."""
     # A file of version 1 has no checksum for later keys.
     later = content if content["version"] >= 2 else {}
     measured = Measurement(

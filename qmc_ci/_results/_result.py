@@ -546,3 +546,15 @@ def report(
     result = Result.__new__(Result)
     result._hold(measured, notes, converged, resume)
     return result
+
+
+def result_as_json(result: Result) -> dict[str, Any]:
+    """Return what `Result.save` writes, for a file that holds more."""
+    return _file.as_json(_file.Saved(result._measured, result.notes, result.converged))
+
+
+def result_from_json(content: dict[str, Any]) -> Result:
+    """Undo `result_as_json`."""
+    result = Result.__new__(Result)
+    result._hold(*_file.from_json(content))
+    return result

@@ -1,0 +1,197 @@
+"""The whole law of a function's outputs, under the inputs' law or under a posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._base import PathLike, Seed, as_probability, check_callable, warn
+from .._distributions import Distribution, Kept
+from .._execution import Workers
+from .._learning import LEARNERS, for_a_distribution
+from .._problems import Inputs, LogMean, Mean, Problem, is_omitting
+from .._results import report
+from ..estimation import Outputs, names_of
+from ._keeping import KeepingSums, kept_rows
+from ._run import planned, replicates_of
+from ._settings import Settings
+
+#: The weights and the values together; 2 GiB.
+_MOST_KEPT = 2**28
+_SAMPLE_POINTS = 4
+#: The findings that bear on the whole law. The others are about the mean alone.
+_ABOUT_THE_LAW = ("failed", "rare")
+
+
+def _inputs_themselves(x: Any, *_: Any) -> Any:
+    return x
+
+
+def _check_size(budget: int, n_outputs: int) -> None:
+    if budget * (n_outputs + 1) > _MOST_KEPT:
+        raise ValueError(
+            f"`distribution` keeps a weight and {n_outputs:,} values for each point, and at most "
+            f"2**28 numbers. Lower `budget` to {_MOST_KEPT // (n_outputs + 1):,}, or return fewer "
+            "outputs."
+        )
+
+
+def _as_tail(chance: Any, name: str) -> float | None:
+    return None if chance is None else as_probability(chance, name)
+
+
+def _sampled(quantity: Problem) -> Outputs:
+    """Return outputs of no point, with the shape and the labels of a function's."""
+    points = np.random.default_rng(0).uniform(0.1, 0.9, (_SAMPLE_POINTS, quantity.space.d))
+    outputs = quantity.model(of_scores=False)(points)
+    return outputs._replace(values=outputs.values[:0])
+
+
+def distribution(
+    f: Callable[..., Any] | None,
+    inputs: Any,
+    *,
+    log_likelihood: Callable[..., Any] | None = None,
+    upper_tail: float | None = None,
+    lower_tail: float | None = None,
+    args: Any = (),
+    nan_policy: str = "raise",
+    budget: int | None = None,
+    confidence_level: float = 0.95,
+    adapt: bool = True,
+    vectorized: bool = True,
+    rng: Seed = None,
+    workers: Workers = 1,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+) -> Distribution:
+    """Estimate the whole law of a function of random inputs, or of a posterior, in one run.
+
+    The run keeps its weighted values, so a question about the law takes no more values of f.
+
+    Parameters
+    ----------
+    f : callable or None
+        Maps inputs of shape (n, d) to values of shape (n,) or (n, ...), or to a dict of outputs.
+        None stands for the inputs themselves.
+    inputs : distribution, list or dict of distributions, or transform
+        As for `expect`. With `log_likelihood` they are the priors.
+    log_likelihood : callable, optional
+        Maps the inputs to values of shape (n,). Every answer is then under the posterior.
+    upper_tail, lower_tail : float, optional
+        The smallest tail probabilities that will be asked about. The points are then spread from
+        the body out to there, for up to 4 outputs. They have no effect on a posterior.
+    args : tuple, default: ()
+        Further arguments of f and of `log_likelihood`, after the points.
+    nan_policy : {"raise", "omit"}, default: "raise"
+        With ``"omit"``, a value of NaN is a run that failed, and the law is that of the others.
+    budget : int, default: 2**17
+        The most points given to f, or to the likelihood if there is one; at least 128. The run
+        keeps at most ``2**28`` numbers: a weight and the outputs for each point.
+    confidence_level : float, default: 0.95
+        The default level of the answers.
+    adapt : bool, default: True
+        Whether a pilot may choose where the points go.
+    vectorized : bool, default: True
+        If False, the functions take one point at a time.
+    rng : int or Generator, optional
+        The seed. By default an existing checkpoint supplies it.
+    workers : int, Executor or distributed.Client, default: 1
+        A number of threads (-1 for all cores), a `concurrent.futures.Executor`, or a Dask client.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after two seconds.
+    checkpoint : str or path-like, optional
+        A file in which to keep the work. The same call again goes on from there.
+
+    Returns
+    -------
+    Distribution
+
+    Warns
+    -----
+    AccuracyWarning
+        If the weights of a posterior are too uneven, or if its pilot may have missed a peak.
+
+    See Also
+    --------
+    expect, probability : More accurate for one mean or one chance.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from qmc_ci import distribution
+    >>> loss = distribution(lambda x: x.sum(1), [stats.expon()] * 4, upper_tail=1e-6, rng=1)
+    >>> print(f"{loss.isf(1e-6):.0f} {stats.gamma(4).isf(1e-6):.0f}")
+    21 21
+    """
+    settings = Settings.checked(
+        budget=budget,
+        adapt=adapt,
+        confidence_level=confidence_level,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+        checkpoint=checkpoint,
+    )
+    tails = _as_tail(lower_tail, "lower_tail"), _as_tail(upper_tail, "upper_tail")
+    omits = is_omitting(nan_policy)
+    space = Inputs(inputs)
+    _check_size(settings.request.budget, 1)
+    own = Mean(_inputs_themselves if f is None else f, space, args, vectorized, omits=omits)
+    problem: Problem = own
+    quantity = None
+    learners = for_a_distribution(*tails)
+    call = f"distribution with the tails {tails}"
+    if log_likelihood is not None:
+        check_callable(log_likelihood, "log_likelihood")
+        problem = LogMean(log_likelihood, space, args, vectorized, omits=omits)
+        quantity = own
+        learners = LEARNERS
+        call = "posterior"
+        like = _sampled(quantity)
+        _check_size(settings.request.budget, int(np.prod(like.values.shape[1:])))
+    with settings.scheduler() as scheduler:
+        frozen = planned(problem, call, settings, scheduler, learners)
+        if quantity is None:
+            like = frozen.plan.like
+            _check_size(settings.request.budget, frozen.plan.log_unit.size)
+        elif frozen.plan.log_unit.ndim:
+            raise ValueError(
+                "`log_likelihood` must return one value for each point; got shape "
+                f"{frozen.plan.log_unit.shape} for each. Sum over the observations."
+            )
+        run = replicates_of(problem, frozen, settings)
+        run = replace(run, first_stage=KeepingSums.of(run.first_stage, quantity, like))
+        measured, finished, _ = run.spend(scheduler)
+    assert measured.evidence is not None
+    rows = kept_rows(finished.done, frozen.plan.n_replicates)
+    log_evidence = None
+    if quantity is None:
+        findings = measured.evidence.findings
+        notes = tuple(findings[kind] for kind in _ABOUT_THE_LAW if kind in findings)
+        if notes:
+            warn(" ".join(notes))
+        notes += run.notes + tuple(note for note in measured.evidence.notes if "gave NaN" in note)
+    else:
+        log_evidence = report(measured, run.notes)
+        notes = log_evidence.notes
+    values = rows[..., 1:].reshape(*rows.shape[:2], *like.values.shape[1:])
+    n_failed = measured.interpretation.n_failed
+    if quantity is not None and omits and np.isnan(values).any():
+        count = int(np.isnan(rows).any(axis=2).sum())
+        n_failed += count
+        notes += (f"`f` gave NaN at {count:,} points, which were left out of its law.",)
+    kept = Kept(
+        weights=rows[..., 0],
+        values=values,
+        names=names_of(like.labels),
+        level=settings.level,
+        plan=frozen.plan.text,
+        n_evaluations=measured.n_evaluations or 0,
+        n_failed=n_failed,
+        notes=notes,
+    )
+    return Distribution(kept, log_evidence)

@@ -1,0 +1,530 @@
+"""The law of a function's outputs, as users see it."""
+
+from __future__ import annotations
+
+import functools
+import textwrap
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import (
+    Floats,
+    PathLike,
+    Seed,
+    as_floats,
+    as_generator,
+    as_int,
+    check_storage,
+    suppressed,
+)
+from .._results import (
+    Evidence,
+    Interpretation,
+    Measurement,
+    Names,
+    Result,
+    aligned,
+    parts_of,
+    report,
+    rounded,
+    selected,
+    short_point,
+)
+from . import _kept
+from ._density import Density
+from ._kept import Kept
+from ._law import LEAST_BEYOND, Answer, Law
+from ._pictures import draw
+
+_LARGEST = 1e300
+_MOST_ROWS = 40
+_SUMMARY_CHANCES = (0.025, 0.5, 0.975)
+
+
+def _negated(answer: Answer) -> Answer:
+    return answer._replace(replicates=-answer.replicates, low=answer.high, high=answer.low)
+
+
+def _complement(answer: Answer) -> Answer:
+    return answer._replace(replicates=1 - answer.replicates, support=np.inf)
+
+
+def _as_chances(q: ArrayLike) -> Floats:
+    chances = as_floats(q, "q")
+    if not ((chances > 0) & (chances < 1)).all():
+        raise ValueError("`q` must lie strictly between 0 and 1; write 99% as 0.99.")
+    return chances
+
+
+def _as_places(x: ArrayLike) -> Floats:
+    places = as_floats(x, "x", finite=False)
+    if np.isnan(places).any():
+        raise ValueError("`x` must not be NaN.")
+    return places
+
+
+class Distribution:
+    """The law of a function's outputs, from `distribution` or `Distribution.load`.
+
+    Its methods have SciPy's names, and each returns a `Result`. Over an array of places,
+    ``confidence_interval(simultaneous=True)`` gives a band. With several outputs, ``law["name"]``
+    or ``law[i]`` is the law of one; `mean`, `std`, `sample` and `to_frame` also take them all.
+
+    Attributes
+    ----------
+    log_evidence : Result or None
+        For a posterior, the logarithm of the likelihood's mean under the priors.
+    plan : str
+        What the pilot chose.
+    notes : tuple of str
+        What you should know about the run.
+    n_evaluations, n_failed : int
+        The points of the run, and those of them that ``nan_policy="omit"`` left out.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from qmc_ci import distribution
+    >>> priors = {"rate": stats.gamma(2)}
+    >>> posterior = distribution(None, priors, log_likelihood=lambda x: -3 * x["rate"], rng=1)
+    >>> print(f"{posterior['rate'].mean():.3f} {posterior.log_evidence:.3f}")
+    0.500 -2.773
+    """
+
+    def __init__(self, kept: Kept, log_evidence: Result | None) -> None:
+        self._kept = kept
+        self._shape = kept.values.shape[2:]
+        self.log_evidence = log_evidence
+        self.plan = kept.plan
+        self.notes = kept.notes
+        self.n_evaluations = kept.n_evaluations
+        self.n_failed = kept.n_failed
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._kept.content() | {"log_evidence": self.log_evidence}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        log_evidence = state.pop("log_evidence")
+        Distribution.__init__(self, Kept(**state), log_evidence)
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """The names of the outputs, or None."""
+        return self._kept.names[0] if self._kept.names else None
+
+    def __getitem__(self, key: Any) -> Self:
+        flat, names = selected(key, self._shape, self._kept.names)
+        values = self._kept.values.reshape(*self._kept.weights.shape, -1)[..., flat]
+        return type(self)(replace(self._kept, values=values, names=names), self.log_evidence)
+
+    def _each(self) -> dict[str, Self]:
+        """Return the law of each output, by its label."""
+        if not self._shape:
+            return {"value": self}
+        labels = (parts_of(index, self._kept.names) for index in np.ndindex(self._shape))
+        return {", ".join(map(str, parts)): self[tuple(parts)] for parts in labels}
+
+    @functools.cached_property
+    def _law(self) -> Law:
+        if np.prod(self._shape) > 1:
+            first = repr(self.names[0]) if self.names else ", ".join("0" * len(self._shape))
+            raise ValueError(
+                f"This law has {np.prod(self._shape)} outputs. Pick one, as in `law[{first}]`."
+            )
+        return Law(self._kept.weights, self._kept.values.reshape(self._kept.weights.shape))
+
+    @functools.cached_property
+    def _density(self) -> Density:
+        return Density(self._law)
+
+    def _result(
+        self,
+        answers: list[Answer],
+        shape: tuple[int, ...],
+        *,
+        names: Names = (),
+        limits: tuple[float, float] | None = None,
+        notes: tuple[str, ...] = (),
+        problems: tuple[str, ...] = (),
+    ) -> Result:
+        kept = self._kept
+        allowance = np.array([[each.low, each.high] for each in answers]).T.reshape(2, *shape)
+        measured = Measurement(
+            np.array([each.replicates for each in answers]).T.reshape(-1, *shape),
+            kept.weights.shape[1],
+            jackknifed=True,
+            evidence=Evidence(allowance),
+            names=names,
+            n_evaluations=kept.n_evaluations,
+            # With a slack, equal replicates count as exact, but for their allowance.
+            interpretation=Interpretation(
+                "tail-t",
+                kept.level,
+                limits=limits,
+                is_weighted=True,
+                plan=kept.plan,
+                slack=1 / _LARGEST,
+                n_failed=kept.n_failed,
+            ),
+        )
+        findings = [finding for each in answers for finding in each.findings][:1]
+        return report(measured, (*kept.notes, *notes), [*problems, *findings])
+
+    def _at(self, places: Floats, answer: Callable[[float], Answer], **options: Any) -> Result:
+        """Return the answers at some places, with a warning of any that the run did not reach."""
+        if not places.size:
+            raise ValueError("Give at least one place or chance.")
+        answers = list(map(answer, places.ravel()))
+        beyond = places.ravel()[[each.support < LEAST_BEYOND for each in answers]]
+        if len(beyond):
+            options["problems"] = (
+                f"The question at {short_point(beyond)} lies beyond what the run reached: under "
+                f"{LEAST_BEYOND} points' worth are out there, so the answer may be far off. Give "
+                "`upper_tail` or `lower_tail` as the smallest chance that you need, or a larger "
+                "`budget`.",
+            )
+        return self._result(answers, places.shape, **options)
+
+    def mean(self) -> Result:
+        """Return the mean of each output.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> law = distribution(None, stats.expon(), budget=2**14, rng=1)
+        >>> print(f"{law.mean():.2f}")
+        1.00
+        """
+        answers = [each._law.mean() for each in self._each().values()]
+        return self._result(answers, self._shape, names=self._kept.names)
+
+    def std(self) -> Result:
+        """Return the standard deviation of each output.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> law = distribution(None, stats.expon(), budget=2**14, rng=1)
+        >>> print(f"{law.std():.2f}")
+        1.00
+        """
+        answers = [each._law.deviation() for each in self._each().values()]
+        return self._result(answers, self._shape, names=self._kept.names, limits=(0, _LARGEST))
+
+    def _chance(self, x: float, *, is_above: bool) -> Answer:
+        """Return it from the nearer end, which keeps the digits of a tail."""
+        law = self._law
+        is_high = x >= law.at_chance(0.5)
+        nearer = law.mirrored.below(-x, or_at=False) if is_high else law.below(x, or_at=True)
+        if np.isinf(x):
+            nearer = Answer(nearer.replicates)
+        return nearer if is_high == is_above else _complement(nearer)
+
+    def cdf(self, x: ArrayLike) -> Result:
+        """Return the chance of a value of at most x.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The places.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> law = distribution(None, stats.expon(), budget=2**14, rng=1)
+        >>> print(f"{law.cdf([1, 2]):.2f}")
+        [0.63, 0.86]
+        """
+        return self._at(_as_places(x), lambda at: self._chance(at, is_above=False), limits=(0, 1))
+
+    def sf(self, x: ArrayLike) -> Result:
+        """Return the chance of a value above x.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The places.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> law = distribution(None, stats.expon(), budget=2**14, rng=1)
+        >>> print(f"{law.sf(1):.2f}")
+        0.37
+        """
+        return self._at(_as_places(x), lambda at: self._chance(at, is_above=True), limits=(0, 1))
+
+    def _quantile(self, below: float, above: float) -> Answer:
+        if below <= above:
+            return self._law.quantile(below)
+        return _negated(self._law.mirrored.quantile(above, or_above=True))
+
+    def ppf(self, q: ArrayLike) -> Result:
+        """Return the quantile: the least value at which `cdf` reaches q.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Chances strictly between 0 and 1.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> law = distribution(None, stats.expon(), budget=2**14, rng=1)
+        >>> print(f"{law.ppf(0.5):.2f}")
+        0.69
+        """
+        return self._at(_as_chances(q), lambda chance: self._quantile(chance, 1 - chance))
+
+    def isf(self, q: ArrayLike) -> Result:
+        """Return the least value at which `sf` is at most q, such as a value at risk.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Chances strictly between 0 and 1.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> law = distribution(None, stats.expon(), budget=2**14, rng=1)
+        >>> print(f"{law.isf(0.1):.2f}")
+        2.30
+        """
+        return self._at(_as_chances(q), lambda chance: self._quantile(1 - chance, chance))
+
+    def shortfall(self, q: ArrayLike) -> Result:
+        """Return the expected shortfall: the mean of the values above ``isf(q)``.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Chances strictly between 0 and 1.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> law = distribution(None, stats.expon(), budget=2**14, rng=1)
+        >>> print(f"{law.shortfall(0.1):.2f}")
+        3.30
+        """
+        mirrored = self._law.mirrored
+        return self._at(_as_chances(q), lambda chance: _negated(mirrored.mean_below(chance)))
+
+    def pdf(self, x: ArrayLike) -> Result:
+        """Return the density. It leaves out atoms, single values that have a chance, with a note.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The places.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> law = distribution(None, stats.expon(), budget=2**14, rng=1)
+        >>> print(f"{law.pdf(1):.2f}")
+        0.37
+        """
+        density = self._density
+        notes: tuple[str, ...] = ()
+        if len(density.atoms):
+            notes = (
+                f"The density leaves out {100 * density.masses.sum():.3g}% of the mass, which lies "
+                f"at the single values {short_point(density.atoms)}. `cdf` includes them.",
+            )
+        return self._at(_as_places(x), density.at, limits=(0, _LARGEST), notes=notes)
+
+    def sample(self, n: int, rng: Seed = None) -> Any:
+        """Return equally weighted draws from the kept values, in random order.
+
+        Some repeat if n is above the effective number of those.
+
+        Parameters
+        ----------
+        n : int
+            The number of draws.
+        rng : int or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        ndarray of shape (n, ...), or dict of ndarray
+            A dict if the outputs have names, as pandas and ArviZ take it.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> distribution(None, [stats.expon()] * 2, budget=1024, rng=1).sample(5, rng=1).shape
+        (5, 2)
+        """
+        n = as_int(n, "n", 1)
+        values = self._kept.values.reshape(-1, *self._shape)
+        check_storage(n * values[0].size, "This sample", "Lower `n`.")
+        generator = as_generator(rng)
+        is_known = np.isfinite(values).reshape(len(values), -1).all(axis=1)
+        # Systematic resampling repeats the fewest points. A net's order would leave a pattern.
+        order = generator.permutation(len(values))
+        sums = (self._kept.weights.ravel() * is_known)[order].cumsum()
+        rows = np.searchsorted(sums, (generator.permutation(n) + generator.random()) / n * sums[-1])
+        draws = values[order[rows.clip(max=len(values) - 1)]]
+        return dict(zip(self.names, draws.T.copy(), strict=True)) if self.names else draws
+
+    def _rows(self, most: int | None = None) -> dict[str, dict[str, Result]]:
+        rows = {}
+        with suppressed():  # The table shows the errors, and each question has its own warnings.
+            for label, law in list(self._each().items())[:most]:
+                quantiles = {f"{100 * q:g}%": law.ppf(q) for q in _SUMMARY_CHANCES}
+                rows[label] = {"mean": law.mean(), "std": law.std()} | quantiles
+        return rows
+
+    def to_frame(self) -> Any:
+        """Return a pandas table with a row for each output.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It has the mean with its standard error, the standard deviation, and three quantiles.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> list(distribution(None, stats.expon(), budget=1024, rng=1).to_frame())
+        ['mean', 'standard_error', 'std', '2.5%', '50%', '97.5%']
+        """
+        import pandas as pd
+
+        rows = self._rows()
+        table = pd.DataFrame.from_dict(
+            {label: {k: float(v) for k, v in row.items()} for label, row in rows.items()}, "index"
+        )
+        table.insert(1, "standard_error", [row["mean"].standard_error for row in rows.values()])
+        return table.rename_axis("output")
+
+    def __repr__(self) -> str:
+        def cell(result: Result) -> str:
+            low, high = result.confidence_interval()
+            return rounded(float(result), float(np.ravel(high - low)[0]) * 2)
+
+        rows = self._rows(_MOST_ROWS)
+        heading = ["output", *next(iter(rows.values()))]
+        table = [heading, *([label, *map(cell, row.values())] for label, row in rows.items())]
+        lines = aligned(table if self._shape else [row[1:] for row in table])
+        if np.prod(self._shape) > _MOST_ROWS:
+            lines.append(f"and {np.prod(self._shape) - _MOST_ROWS:,} more")
+        if self.log_evidence is not None:
+            lines.append(f"log evidence {cell(self.log_evidence)}")
+        lines += [line for note in self.notes for line in textwrap.wrap(note, 86)]
+        kind = "Distribution" if self.log_evidence is None else "Posterior"
+        count, n = self._kept.weights.shape
+        return "\n  ".join([f"{kind} from {count} replicates of {n:,} points", *lines])
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the density and the cdf with their bands, or a corner plot of several outputs.
+
+        A tail that the run went far into gets a panel with a logarithmic scale. This needs the
+        ``plot`` extra.
+
+        Parameters
+        ----------
+        axes : array_like of matplotlib.axes.Axes, optional
+            Where to draw: a row with one for each panel, or a square for a corner plot.
+
+        Returns
+        -------
+        ndarray of matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> distribution(None, stats.expon(), budget=1024, rng=1).plot().shape
+        (2,)
+        """
+        with suppressed():  # The bands show where the points are few.
+            return draw(self._each(), self.sample, axes)
+
+    def save(self, path: PathLike) -> None:
+        """Write the weighted values as a NumPy archive.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. An existing one is replaced only once the new one is complete.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> distribution(None, stats.expon(), budget=1024, rng=1).save("law.npz")
+        """
+        _kept.write(path, self._kept, self.log_evidence)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a law that `save` wrote.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file.
+
+        Returns
+        -------
+        Distribution
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import Distribution, distribution
+        >>> distribution(None, stats.expon(), budget=1024, rng=1).save("law.npz")
+        >>> print(f"{Distribution.load('law.npz').mean():.1f}")
+        1.0
+        """
+        return cls(*_kept.read(path))
