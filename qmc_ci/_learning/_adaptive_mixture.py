@@ -40,7 +40,8 @@ class AdaptiveMixture(Learner):
             return False
         # Moments are too noisy to beat the curvature at a peak, unless the inputs are few.
         is_curvature_better = pilot.width > _FEW_FOR_MOMENTS or pilot.findings.is_curved
-        return not (pilot.is_narrow and is_curvature_better) or pilot.is_uneven
+        is_settled = pilot.is_narrow and is_curvature_better and not pilot.is_uneven
+        return not is_settled
 
     def propose(self, pilot: Pilot) -> Iterator[Map]:
         search_further_out(pilot)

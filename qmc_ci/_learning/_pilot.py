@@ -24,7 +24,7 @@ _USUAL_ROUNDS = 8
 _PROMISING_RATE = 2.5
 _ROUNDS_OF_A_LONG_TRIAL = 4
 #: Plain points are faster and need no weights, so a map must beat them by this factor.
-_PLAIN_BONUS = 2
+_PLAIN_BONUS = 1.3
 #: With many inputs a rotation gains on them as n grows, which short trials hide.
 _PLAIN_BONUS_FOR_MANY = 0.7
 #: Beyond these, an affine map costs too much, and its fit takes more points than a round has.
@@ -238,14 +238,14 @@ class Pilot:
     def _is_narrow(self) -> bool:
         logs = self.pool.log_strength[self.pool.log_strength > -np.inf]
         # If they are few only because f is 0 elsewhere, it has an edge to follow and no peak.
-        is_steep = len(logs) > 0 and (len(logs) < _FEW_POINTS or logs.std() > _STEEP)
+        is_steep = len(logs) == 1 or (len(logs) > 1 and logs.std() > _STEEP)
         return is_steep and effective_size(logs) < max(_NARROW_SHARE * self.size, _FEW_POINTS)
 
     def _visit(self, rare: RareValues) -> None:
         plain_error = self.error(self.trials[0])
         draw, values = self._sampled(rare.spread, self.size // 2)
         self.rare_round = RareRound(rare, self.evaluate, draw, values)
-        self.rare_round.matters = self.error(self.trials[0]) > _PLAIN_BONUS * plain_error
+        self.rare_round.matters = self.error(self.trials[0]) > 2 * plain_error
         self.is_resolved &= not self.rare_round.matters
 
     def _drawn(self, proposal: Map, n: int, count: int) -> Draw:

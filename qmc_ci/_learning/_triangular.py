@@ -49,6 +49,8 @@ class TriangularMap(Learner):
     def suits(self, pilot: Pilot) -> bool:
         has_room = pilot.rounds_left > _KEPT_ROUNDS + 2 and 1 < pilot.width <= FEW_DIMENSIONS
         is_single = pilot.is_narrow and pilot.findings.n_peaks <= 1
+        # Climbs that found no peak have met a funnel, or else an edge beyond which f is 0.
+        is_single &= pilot.findings.n_peaks == 1 or pilot.pool.log_strength.min() > -np.inf
         is_poor = pilot.is_uneven or not pilot.findings.is_curved
         return has_room and is_single and is_poor and pilot.best.spread(pilot.pool) > _CURVED
 

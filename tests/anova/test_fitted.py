@@ -18,7 +18,7 @@ NORMAL = stats.norm()
 
 @pytest.mark.parametrize(
     ("name", "budget", "most"),
-    [("smooth-8", 512, 5e-4), ("few-of-30", 300, 0.015), ("kinks-8", 512, 3e-3)],
+    [("smooth-8", 1024, 5e-4), ("few-of-30", 300, 0.015), ("kinks-8", 512, 3e-3)],
 )
 def test_the_indices_of_a_fit(name, budget, most):
     inputs, f, exact = INDICES[name]

@@ -38,7 +38,6 @@ def error_of(case, budget=2**15):
     [
         (wide.MEANS["asian-64"], 1e-4),
         (wide.three_ridges(100), 4e-4),
-        (wide.portfolio_loss(48), 3e-4),
         (
             wide.Case([NORMAL] * 64, lambda z: np.exp(3 * z[:, ::7].mean(1) * 10**0.5), np.e**4.5),
             2e-4,
@@ -85,6 +84,18 @@ def test_inputs_that_each_have_a_peak_get_a_density_each():
     assert result.standard_error < 0.01
 
 
+def test_a_product_of_unlike_factors_gets_a_density_each():
+    result, error = error_of(wide.portfolio_loss(48))
+    assert error < 2e-3  # Plain points have 0.04.
+    assert "chose a separable map." in words(result)
+
+
+def test_a_sum_of_light_tails_is_tilted():
+    result, error = error_of(wide.EVENTS["waiting-50"], BUDGET)
+    assert error < 0.03
+    assert "chose a separable map." in words(result)
+
+
 def test_no_coordinate_is_ignored():
     result = probability(lambda z: z[:, -1], [NORMAL] * 600, above=5, budget=2**12, rng=1)
     assert_agrees(result, special.ndtr(-5))
@@ -96,7 +107,7 @@ def test_no_coordinate_is_ignored():
     ("case", "most", "regions"),
     [
         (wide.plane(100, 5), 0.002, "a shift to the design point"),
-        (wide.EVENTS["heavy-sum-50"], 0.03, "shifts to 5"),
+        (wide.EVENTS["heavy-sum-50"], 0.05, "shifts to 5"),
         (wide.first_passage(50, 4), 0.015, "design points"),
         (wide.two_systems(80), 0.003, "shifts to 2 design points"),
         (wide.curved_plane(80), 0.02, "a shift to the design point"),

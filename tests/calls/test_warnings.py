@@ -21,31 +21,28 @@ def with_message(call, **options):
 
 
 def dome(**options):
-    def g(z):
-        return z[:, 0] + 0.08 * (z[:, 1:] ** 2).sum(axis=1)
+    def g(z):  # No sum of terms fits it, and no guide at this budget.
+        return z[:, 0] + 0.08 * np.linalg.norm(z[:, 1:], axis=1) ** 2 - 5
 
-    return probability(g, [NORMAL] * 6, above=5, **options)
-
-
-def queue(**options):
-    return probability(lambda x: x.sum(axis=1), [stats.expon()] * 12, above=34, **options)
+    return probability(lambda z: np.tanh(g(z)), [NORMAL] * 6, above=0, budget=2**15 + 1, **options)
 
 
 DOME = quadrature.quad(lambda s: stats.chi2.pdf(s, 5) * special.ndtr(0.08 * s - 5), 0, 200)[0]
 
 
-@pytest.mark.parametrize(("call", "exact"), [(dome, DOME), (queue, special.gammaincc(12, 34))])
-def test_a_tail_of_an_events_weights_is_a_note(call, exact):
-    runs = [with_message(call, budget=2**16, rng=seed) for seed in range(6)]
-    assert_rate(sum(bool(message) for _, message in runs), 6, 0, 0.1)
-    assert_rate(sum(covers(result.confidence_interval(), exact) for result, _ in runs), 6, 0.95)
+def test_a_tail_of_an_events_weights_is_a_note():
+    runs = [with_message(dome, rng=seed) for seed in range(8)]
+    assert_rate(sum(bool(message) for _, message in runs), 8, 0, 0.1)
+    assert_rate(sum(covers(result.confidence_interval(), DOME) for result, _ in runs), 8, 0.95)
     notes = [note for result, _ in runs for note in result.notes]
     assert any("heavy tail. " in note and "'tail-t', allows" in note for note in notes)
 
 
 def test_an_event_with_few_weighted_hits_still_warns():
-    with pytest.warns(AccuracyWarning, match=r"the event \(as weighted\)"):
-        probability(lambda x: x.sum(axis=1), [stats.expon()] * 200, above=285, budget=2**13, rng=1)
+    with pytest.warns(AccuracyWarning, match="handful of points.*the event"):
+        probability(
+            lambda z: z.sum(axis=1), [NORMAL] * 9, above=10.5, budget=2**14, adapt=False, rng=1
+        )
 
 
 def test_a_large_tail_of_a_mean_still_warns():

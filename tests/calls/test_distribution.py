@@ -1,0 +1,253 @@
+"""`distribution` against laws that are known."""
+
+import functools
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special, stats
+
+from qmc_ci import AccuracyWarning, Distribution, distribution, expect
+from tests.support import ALPHA, FIXTURES, Counted, assert_agrees, number_after
+
+NORMAL = stats.norm()
+GAMMA = stats.gamma(3)
+BODY = np.array([0.05, 0.3, 0.5, 0.8, 0.95])
+TAIL = np.array([1e-2, 1e-4, 1e-6])
+
+
+def total(x):
+    return x.sum(axis=1)
+
+
+def of_a_sum(f=total, **options):
+    return distribution(f, [stats.expon()] * 3, **{"budget": 2**14, "rng": 1} | options)
+
+
+@functools.cache
+def with_tails():
+    return of_a_sum(upper_tail=1e-6, lower_tail=1e-6, budget=2**16)
+
+
+def check(result, exact, most):
+    assert_agrees(result, exact)
+    assert np.max(result.standard_error / np.abs(exact)) < most
+
+
+@pytest.mark.parametrize("adapt", [True, False])
+def test_the_body(adapt):
+    law = of_a_sum(f := Counted(total), adapt=adapt)
+    x = GAMMA.ppf(BODY)
+    check(law.mean(), 3, 1e-3)
+    check(law.std(), 3**0.5, 5e-3)
+    check(law.cdf(x), BODY, 0.02)
+    check(law.sf(x), 1 - BODY, 0.02)
+    check(law.ppf(BODY), x, 0.01)
+    check(law.isf(1 - BODY), x, 0.01)
+    check(law.pdf(x), GAMMA.pdf(x), 0.03)
+    check(law.shortfall(1 - BODY), 3 * stats.gamma(4).sf(x) / (1 - BODY), 5e-3)
+    assert law.n_evaluations == f.count <= 2**14
+    assert (law.log_evidence, law.names, law.notes) == (None, None, ())
+
+
+def test_both_tails():
+    law = with_tails()
+    high = GAMMA.isf(TAIL)
+    low = GAMMA.ppf(TAIL)
+    check(law.sf(high), TAIL, 0.02)
+    check(law.cdf(low), TAIL, 0.02)
+    check(law.isf(TAIL), high, 2e-3)
+    check(law.ppf(TAIL), low, 0.01)
+    check(law.shortfall(TAIL), 3 * stats.gamma(4).sf(high) / TAIL, 1e-3)
+    check(law.pdf(high), GAMMA.pdf(high), 0.1)
+    check(law.mean(), 3, 1e-3)
+
+
+def test_a_tail_with_many_inputs():
+    law = distribution(lambda z: total(z) / 8, [NORMAL] * 64, upper_tail=1e-6, budget=2**15, rng=1)
+    check(law.isf(TAIL), -special.ndtri(TAIL), 2e-3)
+
+
+@given(st.floats(1e-5, 1 - 1e-5), st.floats(0, 1))
+def test_the_quantiles_agree_with_a_monotone_cdf(q, step):
+    law = with_tails()
+    x = float(law.ppf(q))
+    before, at, after = law.cdf([np.nextafter(x, 0), x, x + step]).estimate
+    assert before - 1e-11 <= q <= at + 1e-11 <= after + 2e-11
+    assert float(law.sf(x)) == pytest.approx(1 - at, abs=1e-12)
+
+
+def test_a_band_is_wider_than_its_intervals():
+    result = with_tails().cdf(GAMMA.ppf(BODY))
+    assert (
+        result.confidence_interval(simultaneous=True).high > result.confidence_interval().high
+    ).all()
+    assert with_tails().cdf([[1, 2], [3, 4]]).estimate.shape == (2, 2)
+    assert_array_equal(with_tails().cdf([-np.inf, np.inf]).estimate, [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("method", "at"), [("sf", 40), ("isf", 1e-6), ("shortfall", 1e-6), ("ppf", 1e-6), ("pdf", 40)]
+)
+def test_a_question_beyond_the_run_gets_a_warning(method, at):
+    with pytest.warns(AccuracyWarning, match="beyond what the run reached.*`upper_tail`"):
+        getattr(of_a_sum(budget=2**13, adapt=False), method)(at)
+
+
+def test_a_discrete_output():
+    exact = stats.poisson(5)
+    law = distribution(total, [stats.poisson(2), stats.poisson(3)], budget=2**14, rng=1)
+    check(law.cdf([2, 4.5, 7]), exact.cdf([2, 4.5, 7]), 0.01)
+    assert_array_equal(law.ppf(BODY).estimate, exact.ppf(BODY))
+    assert_array_equal(law.isf(BODY).confidence_interval(), [exact.isf(BODY)] * 2)
+    check(law.shortfall(0.1), exact.expect(lb=9, conditional=True), 0.01)
+    assert law.pdf(4).estimate == 0
+    assert number_after("leaves out", law.pdf(4).notes[0]) > 99
+
+
+def test_a_payoff_that_is_often_0():
+    law = distribution(lambda z: np.maximum(z - 0.5, 0), NORMAL, budget=2**14, rng=1)
+    assert law.ppf(0.5).estimate == 0
+    check(law.cdf(0), special.ndtr(0.5), 1e-3)
+    density = law.pdf([0.3, 1])
+    check(density, NORMAL.pdf([0.8, 1.5]), 0.01)
+    assert "leaves out 69.1% of the mass, which lies at the single values [0]" in density.notes[0]
+    assert len(law.plot()[0].figure.axes) == 3
+
+
+def test_a_heavy_tail_makes_the_mean_warn_but_not_the_median():
+    law = distribution(None, stats.cauchy(), budget=2**14, rng=1)
+    assert_agrees(law.ppf(0.5), 0)
+    with pytest.warns(AccuracyWarning, match="heavy"):
+        law.mean()
+
+
+PRIORS = {"level": NORMAL, "fixed": 2, "rate": stats.gamma(2)}
+
+
+def log_likelihood(x, count):
+    return -count / 2 * (x["level"] - 1) ** 2 + count * (np.log(x["rate"]) - 2 * x["rate"])
+
+
+def posterior(f=None, **options):
+    options = {"args": 900, "budget": 2**14, "rng": 1} | options
+    return distribution(f, PRIORS, log_likelihood=log_likelihood, **options)
+
+
+def test_a_posterior():
+    law = posterior()
+    rate = stats.gamma(902, scale=1 / 1801)
+    assert_agrees(law.mean(), [900 / 901, 2, rate.mean()], slack=1e-12)
+    assert_agrees(law.std(), [901**-0.5, 0, rate.std()], slack=1e-12)
+    check(law["rate"].ppf([0.05, 0.95]), rate.ppf([0.05, 0.95]), 1e-3)
+    evidence = expect(log_likelihood, PRIORS, args=900, log=True, budget=2**14, rng=1)
+    assert_array_equal(law.log_evidence.replicates, evidence.replicates)
+    draws = pd.DataFrame(law.sample(2000, rng=1))
+    assert list(draws) == list(law.names) == list(law.to_frame().index) == list(PRIORS)
+    assert stats.kstest(draws["rate"], rate.cdf).pvalue > ALPHA
+    assert stats.pearsonr(draws["rate"][1:], draws["rate"][:-1]).pvalue > ALPHA
+    assert law.to_frame().loc["rate", "50%"] == law["rate"].ppf(0.5).estimate
+    lines = repr(law).splitlines()
+    assert lines[0].startswith("Posterior from")
+    assert lines[1].split() == ["output", "mean", "std", "2.5%", "50%", "97.5%"]
+    assert lines[4].split()[1].startswith("0.500")
+    assert lines[5].startswith("  log evidence -")
+    with pytest.raises(ValueError, match=r"3 outputs. Pick one, as in `law\['level'\]`"):
+        law.cdf(0)
+    assert law.plot()[2, 0].get_ylabel() == "rate"
+
+
+def test_a_function_under_a_posterior_and_its_failures():
+    def f(x, _):
+        return np.where(x["level"] > 900 / 901, np.nan, x["level"])
+
+    with pytest.raises(ValueError, match="wherever the posterior has mass.*omit"):
+        posterior(f)
+    law = posterior(f, nan_policy="omit")
+    assert_agrees(law.mean(), 900 / 901 - (2 / np.pi / 901) ** 0.5)
+    assert law.n_failed > 1000
+    assert np.isfinite(law.sample(100, rng=1)).all()
+
+
+def test_failed_runs():
+    def f(z):
+        return np.where(z > 1, np.nan, z)
+
+    with pytest.raises(ValueError, match='nan_policy="omit"'):
+        distribution(f, NORMAL, budget=1024, rng=1)
+    law = distribution(f, NORMAL, budget=1024, nan_policy="omit", rng=1)
+    assert_agrees(law.cdf(0), 0.5 / special.ndtr(1))
+    assert law.mean().n_failed == law.n_failed > 100
+    assert "left out" in law.cdf(0).notes[0]
+
+
+def test_workers_and_checkpoints_give_the_same_law():
+    with pytest.raises(KeyboardInterrupt):
+        of_a_sum(Counted(total, 12_000), upper_tail=1e-3, checkpoint="run")
+    law = of_a_sum(rest := Counted(total), upper_tail=1e-3, checkpoint="run", workers=2, rng=None)
+    assert_array_equal(law.isf(1e-3).replicates, of_a_sum(upper_tail=1e-3).isf(1e-3).replicates)
+    assert rest.count < 12_000
+    larger = of_a_sum(upper_tail=1e-3, checkpoint="run", budget=2**15)
+    assert larger.mean().n == 2 * law.mean().n
+    assert_agrees(larger.isf(1e-3), GAMMA.isf(1e-3))
+    with pytest.raises(ValueError, match="another kind of run"):
+        of_a_sum(upper_tail=1e-5, checkpoint="run")
+
+
+def test_a_checkpoint_of_a_posterior_knows_its_function():
+    posterior(lambda x, _: x["rate"], checkpoint="run", budget=2**13)
+    with pytest.raises(ValueError, match="another integrand"):
+        posterior(lambda x, _: x["level"], checkpoint="run", budget=2**13)
+
+
+def test_a_law_is_saved_without_a_pickle():
+    law = posterior(budget=2**13, confidence_level=0.9)
+    law.save("saved")
+    assert set(np.load("saved", allow_pickle=False)) == {"header", "weights", "values"}
+    for copy in Distribution.load("saved"), pickle.loads(pickle.dumps(law)):
+        assert (repr(copy), copy.plan) == (repr(law), law.plan)
+        assert copy["rate"].mean().confidence_interval() == law["rate"].mean().confidence_interval(
+            0.9
+        )
+    law.log_evidence.save("result")
+    with pytest.raises(ValueError, match="distribution"):
+        Distribution.load("result")
+
+
+def test_a_file_of_version_1_opens():
+    law = Distribution.load(FIXTURES / "0.3.0" / "distribution.npz")
+    assert_agrees(law["rate"].mean(), 0.5)
+    assert_agrees(law.log_evidence, np.log(1 / 16))
+
+
+def test_a_far_tail_gets_a_logarithmic_panel():
+    axes = with_tails().plot()
+    assert [ax.get_yscale() for ax in axes] == ["linear", "linear", "log", "log"]
+    x, chances = axes[3].lines[0].get_data()
+    assert chances.min() < 1e-6
+    assert_allclose(chances, GAMMA.sf(x), 0.4)
+    assert len(of_a_sum().plot()) == 2
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: of_a_sum(pytest.fail, budget=2**28), r"at most 2\*\*28 numbers"),
+        (
+            lambda: of_a_sum(lambda x: x @ np.ones((3, 4096)), budget=2**17, adapt=False),
+            "4,096 values",
+        ),
+        (lambda: of_a_sum(upper_tail=5), "`upper_tail`"),
+        (lambda: of_a_sum(log_likelihood=lambda x: -x), "one value for each point"),
+        (lambda: with_tails().ppf(99), "write 99% as 0.99"),
+        (lambda: with_tails().cdf(np.nan), "must not be NaN"),
+        (lambda: with_tails().cdf([]), "at least one"),
+    ],
+)
+def test_bad_input_is_explained(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
