@@ -19,7 +19,7 @@ from types import ModuleType as _ModuleType
 
 from . import _base, _moved
 from ._base import AccuracyWarning
-from ._calls import distribution, expect, integrate, probability
+from ._calls import box_probability, distribution, expect, integrate, probability
 from ._distributions import Distribution
 from .engines import DigitalNet, Faure, Halton, Kronecker, Lattice, Sobol, cbc_vector, save_lattice
 from .estimation import ReplicatedEstimator, Result, sliding_window
@@ -40,6 +40,7 @@ __all__ = [
     "ReplicatedEstimator",
     "Result",
     "Sobol",
+    "box_probability",
     "cbc_vector",
     "confidence_interval",
     "distribution",

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.problems.options import black_scholes, variance_gamma_call
 from tests.support import ROOT, assert_agrees, run_python
 
 ASIAN_PRICE = 13.12195
@@ -133,3 +134,27 @@ def test_external_program():
     exact = depth.expect(lambda z: stats.norm.sf((np.log(2.2) + 0.18 * z) / 0.2))
     assert chance == pytest.approx(exact, rel=0.6)
     assert printed.count("gave NaN and were left out") == 2
+
+
+def test_variance_gamma():
+    exact = variance_gamma_call(100, 101, 0.1, -0.1436, 0.12136, 0.3)
+    assert_agrees(run("variance_gamma")["result"]["European"], exact)
+
+
+def test_gradients():
+    results = run("gradients")["results"]
+    exact = black_scholes(100, 105, 0.05, 0.2)
+    biased = results.pop("digital, differences of 10%")["delta"]
+    assert biased.confidence_interval().high < 0.97 * exact["digital"][0]
+    for name, result in results.items():
+        assert_agrees(result, exact[name.split(",")[0]])
+
+
+def test_conditioning():
+    found = run("conditioning")
+    assert_agrees(found["rough"], found["smooth"].estimate)
+    assert found["smooth"].standard_error < found["rough"].standard_error / 3
+
+
+def test_bermudan_put():
+    assert run("bermudan_put")["result"].estimate == pytest.approx(4.478, abs=0.01)

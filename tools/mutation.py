@@ -62,6 +62,7 @@ TARGETS = {
     "estimation": ("tests/estimation", "tests/results", "tests/execution/test_checkpoint.py"),
     "_fits": (*ANOVA_TESTS, *CALL_TESTS),
     "_distributions": ("tests/calls/test_distribution.py",),
+    "_boxes": ("tests/calls/test_boxes.py",),
     "_maps": CALL_TESTS,
     "_problems": CALL_TESTS,
     "_learning": CALL_TESTS,

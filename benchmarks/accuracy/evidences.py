@@ -58,7 +58,7 @@ def by_nautilus(problems):
         def to_parameters(u, priors=priors):
             return np.stack([law.ppf(u[..., j]) for j, law in enumerate(priors)], axis=-1)
 
-        started = time.perf_counter()
+        started = time.process_time()
         sampler = nautilus.Sampler(
             to_parameters,
             log_likelihood,
@@ -68,11 +68,14 @@ def by_nautilus(problems):
             vectorized=True,
             seed=0,
         )
-        is_finished = sampler.run(discard_exploration=True, timeout=MOST_SECONDS)
+        is_finished = False
+        # Its own timeout goes by the wall clock, which other jobs would use up.
+        while not is_finished and time.process_time() - started < MOST_SECONDS:
+            is_finished = sampler.run(discard_exploration=True, timeout=10)
         errors = "did not finish", ""
         if is_finished:
             errors = f"{abs(sampler.log_z - exact):.1e}", f"{sampler.n_eff**-0.5:.1e}"
-        print_row(name, *errors, f"{sampler.n_like:,}", f"{time.perf_counter() - started:.0f} s")
+        print_row(name, *errors, f"{sampler.n_like:,}", f"{time.process_time() - started:.0f} s")
 
 
 if __name__ == "__main__":

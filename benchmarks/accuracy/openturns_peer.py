@@ -27,6 +27,7 @@ class _Event:
         function = ot.PythonFunction(self.d, 1, func_sample=margin)
         steps = ot.NonCenteredFiniteDifferenceGradient(1e-4, function.getEvaluation())
         function.setGradient(steps)
+        self.margin = function
         self.inputs = ot.Normal(self.d)
         output = ot.CompositeRandomVector(function, ot.RandomVector(self.inputs))
         self.event = ot.ThresholdEvent(output, ot.Greater(), 0)
@@ -43,12 +44,15 @@ def form_with_sampling(case, budget, seed):
     solver.setMaximumAbsoluteError(1e-2)
     solver.setCheckStatus(False)
     solver.setStartingPoint(0.1 * np.random.default_rng(seed).normal(size=problem.d))
-    form = ot.FORM(solver, problem.event)
+    # The steps of `ot.FORM`, which itself takes 16 GB for the sensitivities of 1,000 inputs.
+    solver.setProblem(ot.NearestPointProblem(problem.margin, 0.0))
     try:
-        form.run()
+        solver.run()
     except RuntimeError:  # It found no design point.
         return 0.0
-    sampling = ot.PostAnalyticalImportanceSampling(form.getResult())
+    proposal = ot.Normal(solver.getResult().getOptimalPoint(), [1.0] * problem.d)
+    experiment = ot.ImportanceSamplingExperiment(proposal)
+    sampling = ot.ProbabilitySimulationAlgorithm(problem.event, experiment)
     left = max(budget - problem.count, 2)
     sampling.setBlockSize(min(left, 512))
     sampling.setMaximumOuterSampling(max(left // 512, 1))

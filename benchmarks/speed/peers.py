@@ -361,7 +361,7 @@ from qmc_ci.engines import _lattice, _linear, _nested
 from qmc_ci.transforms import Normal, _inverse_normal
 Normal()(Sobol(2, scramble="nus").random(4096)), Sobol(2).random(4), Lattice(2, n=5).random(5)
 points = _linear._fill, _lattice._fill_fixed, _nested._scramble
-for kernel in *points, _inverse_normal._central_quantiles:
+for kernel in *points, _inverse_normal.central_quantiles:
     print("KERNEL", kernel.__name__, *kernel.inspect_asm().values())
 """
     with tempfile.TemporaryDirectory() as cache:  # Code from the cache cannot be inspected.

@@ -130,6 +130,12 @@ def with_rounding(
     return with_doubt(measured, allowance, findings, may_diverge)
 
 
+def with_shared_rounding(measured: Measurement) -> Measurement:
+    """Allow in each part of a complex output for the rounding of both."""
+    sizes = np.hypot(measured.estimate, measured.deviation)
+    return with_doubt(measured, EPS * sizes.sum(axis=-1, keepdims=True), {})
+
+
 def with_unseen_event(measured: Measurement, plan: Plan) -> Measurement:
     """Bound the chance of an event that held at no point, or at every point."""
     is_never = (measured.estimate == 0) & (measured.deviation == 0)

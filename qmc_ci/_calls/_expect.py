@@ -45,7 +45,7 @@ def expect(
     ----------
     f : callable
         Maps inputs of shape (n, d) to values of shape (n,) or (n, ...), or to a dict of outputs.
-        With one bare distribution it gets shape (n,).
+        With one bare distribution it gets shape (n,). The values may be complex.
     inputs : distribution, list or dict of distributions, or transform
         SciPy distributions, which are independent, with plain numbers for constants; with a dict
         the function gets a dict of columns. Or a ``multivariate_normal`` or ``multivariate_t``. Or
@@ -129,7 +129,8 @@ def expect(
     kind: Any = LogMean if log else Mean
     if controls is not None:
         kind = functools.partial(ControlledMean, controls=Controls.of(controls))
-    problem = kind(f, Inputs(inputs), args, vectorized, stochastic, is_omitting(nan_policy))
+    omits = is_omitting(nan_policy)
+    problem = kind(f, Inputs(inputs), args, vectorized, stochastic, omits, splits_complex=not log)
     settings = Settings.checked(
         atol=atol,
         rtol=rtol,

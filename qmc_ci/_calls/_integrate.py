@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._base import EPS, PathLike, Seed, as_flag
 from .._execution import Workers
-from .._problems import LogMean, Mean, Region
+from .._problems import LogMean, Mean, NestedRegion, Region, Space, has_functions
 from .._results import Interpretation, Measurement, Result, report
 from ._run import run
 from ._settings import Settings
@@ -28,8 +28,8 @@ def _nothing(log: bool, doubts: list[str]) -> Result:
 
 def integrate(
     f: Callable[..., Any],
-    a: ArrayLike,
-    b: ArrayLike,
+    a: Any,
+    b: Any,
     *,
     args: Any = (),
     log: bool = False,
@@ -44,7 +44,7 @@ def integrate(
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
 ) -> Result:
-    """Integrate over a box, whose sides may be infinite, with an interval for the error.
+    """Integrate between limits, which may be infinite or functions, with an interval.
 
     A pilot learns where the integrand lives. Its map is then frozen, and fresh RQMC replicates
     give an unbiased estimate. A peak too narrow for any of the pilot's points can be missed.
@@ -53,9 +53,10 @@ def integrate(
     ----------
     f : callable
         Maps points of shape (n, d) to values of shape (n,) or (n, ...), or to a dict of outputs.
-        With scalar limits it gets shape (n,).
+        With scalar limits it gets shape (n,). The values may be complex.
     a, b : float or array_like of shape (d,)
-        The limits. They may be infinite, and each reversed pair changes the sign.
+        The limits. They may be infinite, and each reversed pair changes the sign. Entry j may be a
+        function of the j coordinates before it, which gets shape (n, j) and returns shape (n,).
     args : tuple, default: ()
         Further arguments of the function, after the points.
     log : bool, default: False
@@ -110,16 +111,20 @@ def integrate(
     >>> print(f"{result.estimate:.2f} {np.pi**2.5:.2f}")
     17.49 17.49
     """
-    region = Region(a, b)
     log = as_flag(log, "log")
-    if log and region.is_reversed:
-        raise ValueError(
-            "With `log=True` the integral must not be negative, so give `a` below `b`."
-        )
-    if region.is_empty:
-        return _nothing(log, region.doubts())
+    region: Space
+    if has_functions(a) or has_functions(b):
+        region = NestedRegion(a, b, vectorized=vectorized, may_reverse=not log)
+    else:
+        region = Region(a, b)
+        if log and region.is_reversed:
+            raise ValueError(
+                "With `log=True` the integral must not be negative, so give `a` below `b`."
+            )
+        if region.is_empty:
+            return _nothing(log, region.doubts())
     kind = LogMean if log else Mean
-    problem = kind(f, region, args, vectorized)
+    problem = kind(f, region, args, vectorized, splits_complex=not log)
     settings = Settings.checked(
         atol=atol,
         rtol=rtol,

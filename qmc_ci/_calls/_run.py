@@ -10,9 +10,9 @@ import numpy as np
 from .._base import EPS, Floats
 from .._execution import Scheduler, State
 from .._learning import LEARNERS, Evaluator, Learner, Plan, make_plan
-from .._problems import FailureRule, Failures, Loss, Problem
+from .._problems import FailureRule, Failures, Loss, Problem, complex_layout
 from .._replication import as_seed
-from .._results import NOTABLE, Interpretation, Measurement, Result, report
+from .._results import NOTABLE, Interpretation, Measurement, Result, as_complex, report
 from .._watch import Watch, examined
 from ..estimation import (
     AtPoints,
@@ -213,6 +213,9 @@ class PlannedRun(DoublingRun):
             if self.problem.omits:
                 count = self.plan.n_omitted + n_omitted(*run.done)
                 measured = given_no_failure(measured, self._omitted(run), self.plan.map, count)
+            layout = complex_layout(self.plan.log_unit.shape, self.plan.labels)
+            if layout:
+                measured = _doubts.with_shared_rounding(as_complex(measured, *layout))
             further = self.plan.spent + self.rule.n_evaluations(failures)
             yield measured.with_more_evaluations(further), run
 

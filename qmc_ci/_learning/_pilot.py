@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import Floats, Ints, Value
 from .._maps import Draw, Map, Plain
-from .._problems import Problem, fit_coefficients
+from .._problems import Problem, complex_layout, fit_coefficients
 from .._results import for_each_output
 from ..estimation import names_of
 from ._evaluator import Evaluator
@@ -191,9 +191,11 @@ class Pilot:
     def _tolerances(self) -> Floats:
         """Those of the followed outputs, in the units of the first trial."""
         plain = self.trials[0]
-        names = names_of(self.evaluate.labels)
+        layout = complex_layout(self.evaluate.shape, self.evaluate.labels)
+        shape, names = layout or (self.evaluate.shape, names_of(self.evaluate.labels))
+        parts = 2 if layout else 1
         atol, rtol = (
-            for_each_output(each, name, self.evaluate.shape, names).ravel()[self.followed]
+            for_each_output(each, name, shape, names).repeat(parts)[self.followed]
             for name, each in (("atol", self.request.atol), ("rtol", self.request.rtol))
         )
         with np.errstate(all="ignore"):
@@ -203,7 +205,9 @@ class Pilot:
     @property
     def _importances(self) -> Value:
         """How much each output's error counts: by its tolerance, if plain points show that."""
-        if not (self.request.has_tolerance and self.is_resolved and self._tolerances.min() > 0):
+        is_complex = complex_layout(self.evaluate.shape, self.evaluate.labels) is not None
+        is_known = self.request.has_tolerance and self.is_resolved and not is_complex
+        if not (is_known and self._tolerances.min() > 0):
             return 1
         return self._tolerances.min() / self._tolerances
 
@@ -257,7 +261,8 @@ class Pilot:
         flat = values.reshape(len(values), -1)[:, self.followed]
         jacobian = self.problem.log_weights(Draw(draw.points, draw.are_scores), 2)
         log_sizes = self.problem.log_sizes(flat) + jacobian
-        return Round(draw.scores, self.problem.signs(flat), log_sizes, self.problem.margins(flat))
+        signs = self.problem.with_orientation(self.problem.signs(flat), draw)
+        return Round(draw.scores, signs, log_sizes, self.problem.margins(flat))
 
     def _sampled(self, proposal: Map, n: int, count: int = 1) -> tuple[Draw, Floats]:
         draw = self._drawn(proposal, n, count)

@@ -28,10 +28,10 @@ class Mean(Problem):
             return np.log(np.abs(values))
 
     def signs(self, values: Floats) -> Floats:
-        return self.space.sign * np.sign(values)
+        return np.sign(values)
 
     def terms(self, values: Floats, log_weights: Value) -> Floats:
-        return times_exp(self.space.sign * values, log_weights)
+        return times_exp(values, log_weights)
 
 
 class LogMean(Problem):

@@ -11,6 +11,7 @@ from .._base import EPS, Floats, Function, Value, as_flag, check_callable
 from .._maps import Draw
 from .._results import Interpretation, Measurement
 from ..estimation import Labels, Model, Outputs, block_rows, sample_inputs
+from ._complex import SplittingModel
 from ._function import OverflowingModel, with_arguments
 from ._space import Space
 
@@ -42,6 +43,8 @@ class Problem(ABC):
     is_stochastic: bool = False
     #: Whether a value of NaN is left out, as with ``nan_policy="omit"``.
     omits: bool = False
+    #: Whether complex values are taken, as two real outputs each.
+    splits_complex: bool = False
 
     #: For messages: the user's name for the function, and words for the integrand.
     name: ClassVar[str] = "f"
@@ -134,7 +137,8 @@ class Problem(ABC):
         """Return the function of points of the cube or of their scores; `block` seeds noise."""
         rng = np.random.default_rng(block) if self.is_stochastic else None
         f = with_arguments(self.f, self.args, rng)
-        return OverflowingModel(f, self.transform(of_scores=of_scores), self.vectorized, like)
+        kind = SplittingModel if self.splits_complex else OverflowingModel
+        return kind(f, self.transform(of_scores=of_scores), self.vectorized, like)
 
     def block_rows(self, most: int) -> int:
         """Return the number of points that the function should get at once; `most` if it can."""
@@ -174,7 +178,13 @@ class Problem(ABC):
 
     def weighted(self, values: Floats, draw: Draw, log_unit: Value) -> Floats:
         """Return the terms at the points of a draw, in units of ``exp(log_unit)``."""
-        return self.terms(values, self.log_weights(draw, values.ndim) - log_unit)
+        terms = self.terms(values, self.log_weights(draw, values.ndim) - log_unit)
+        return self.with_orientation(terms, draw)
+
+    def with_orientation(self, values: Floats, draw: Draw) -> Floats:
+        """Return values at the points of a draw, negated wherever the limits are reversed."""
+        signs = self.space.signs(draw.points, are_scores=draw.are_scores)
+        return values if np.all(signs == 1) else (values.T * signs).T
 
     def rounding(self, eps: float) -> float:
         """Return the relative rounding of the terms, given that of the function's values."""

@@ -11,7 +11,7 @@ from .._maps import onto_line
 from ..transforms import FARTHEST_SCORE
 from ._space import Space
 
-_FARTHEST_ON_A_LINE = 26.0  # Then the square of an input is still finite.
+FARTHEST_ON_A_LINE = 26.0  # Then the square of an input is still finite.
 
 
 def _as_limits(a: ArrayLike, b: ArrayLike) -> tuple[Floats, Floats]:
@@ -42,6 +42,33 @@ def _into_box(z: Floats, low: Floats, high: Floats, lowest: Floats, highest: Flo
             x = low[j] + depth if score < 0 else high[j] - depth
             out[i, j] = min(max(x, first[j]), last[j])
     return out
+
+
+def placed(low: Floats, high: Floats, below: Floats, above: Floats) -> Floats:
+    """Return the values between limits that have these shares below and above them."""
+    has_low = np.isfinite(low)
+    has_high = np.isfinite(high)
+    with np.errstate(all="ignore"):  # Each formula also meets the entries of the others.
+        widths = high - low
+        x = np.where(below < above, low + widths * below, high - widths * above)
+        if not (has_low & has_high).all():
+            line = np.where(has_high, high - above / below, onto_line(below, above))
+            x = np.where(has_low & has_high, x, np.where(has_low, low + below / above, line))
+    # A function may be singular at a limit.
+    return x.clip(np.nextafter(low, high), np.nextafter(high, low))
+
+
+def log_slopes(low: Floats, high: Floats, below: Floats, above: Floats) -> Floats:
+    """Return the logarithms of the derivatives of `placed`."""
+    has_low = np.isfinite(low)
+    has_high = np.isfinite(high)
+    to_low = np.where(has_low, -np.inf, -2 * np.log(below))
+    to_high = np.where(has_high, -np.inf, -2 * np.log(above))
+    sides = np.logaddexp(to_low, to_high) - np.log(4) * ~(has_low | has_high)
+    with np.errstate(all="ignore"):
+        return np.where(
+            low == high, -np.inf, np.where(has_low & has_high, np.log(high - low), sides)
+        )
 
 
 class Region(Space):
@@ -95,7 +122,7 @@ class Region(Space):
         with np.errstate(all="ignore"):
             scores = -special.ndtri(np.spacing(np.abs(ends)) / self._widths)
         return np.where(
-            np.isfinite(ends), np.nan_to_num(scores).clip(1, FARTHEST_SCORE), _FARTHEST_ON_A_LINE
+            np.isfinite(ends), np.nan_to_num(scores).clip(1, FARTHEST_SCORE), FARTHEST_ON_A_LINE
         )
 
     def _shares(self, z: Floats) -> tuple[Floats, Floats]:
@@ -105,19 +132,7 @@ class Region(Space):
         return np.where(z < 0, tails, 1 - tails), np.where(z < 0, 1 - tails, tails)
 
     def _inputs(self, below: Floats, above: Floats) -> Floats:
-        with np.errstate(all="ignore"):  # Each formula also meets the columns of the others.
-            x = np.where(
-                below < above, self._low + self._widths * below, self._high - self._widths * above
-            )
-            if self.is_unbounded:
-                line = np.where(self._has_high, self._high - above / below, onto_line(below, above))
-                x = np.where(
-                    self._is_finite, x, np.where(self._has_low, self._low + below / above, line)
-                )
-        # A function may be singular at a limit.
-        return self._shaped(
-            x.clip(np.nextafter(self._low, self._high), np.nextafter(self._high, self._low))
-        )
+        return self._shaped(placed(self._low, self._high, below, above))
 
     def from_cube(self, u: Floats) -> Floats:
         return self._inputs(u, 1 - u)
@@ -133,7 +148,4 @@ class Region(Space):
         if not self.is_unbounded:
             return self.log_volume
         below, above = self._shares(points) if are_scores else (points, 1 - points)
-        to_low = np.where(self._has_low, -np.inf, -2 * np.log(below))
-        to_high = np.where(self._has_high, -np.inf, -2 * np.log(above))
-        sides = np.logaddexp(to_low, to_high) - np.log(4) * self.is_line
-        return self.log_volume + sides[:, ~self._is_finite].sum(axis=1)
+        return log_slopes(self._low, self._high, below, above).sum(axis=1)

@@ -20,7 +20,7 @@ class Space(ABC):
     #: The scores beyond which the inputs no longer change.
     lowest: Value
     highest: Value
-    #: What the mean over the cube must be multiplied by, apart from the Jacobian.
+    #: That of the Jacobian, where it is the same everywhere.
     sign = 1
     names: tuple[str, ...] | None = None
     is_unbounded = False
@@ -49,6 +49,10 @@ class Space(ABC):
     def log_jacobian(self, points: Floats, *, are_scores: bool) -> Value:
         """Return the logarithm of the volume that a unit of the cube stands for."""
         return 0.0
+
+    def signs(self, points: Floats, *, are_scores: bool) -> Value:
+        """Return those of the Jacobian."""
+        return self.sign
 
     @property
     def is_normal_like(self) -> Value:

@@ -39,7 +39,10 @@ def _is_covered(measured: Measurement) -> Value:
     # Equal replicates of a constant or a step function may still hide something.
     is_varied = np.zeros(np.size(measured.estimate), bool)
     is_varied[: len(evidence.tail_shapes)] = ~np.isnan(evidence.tail_shapes).all(axis=-1)
-    return (measured.standard_error > 0) | is_varied.reshape(np.shape(measured.estimate))
+    is_covered = (measured.standard_error > 0) | is_varied.reshape(np.shape(measured.estimate))
+    if measured.interpretation.is_complex:  # One part may well be 0 throughout.
+        return is_covered.any(axis=-1, keepdims=True)
+    return is_covered
 
 
 def accuracy_problems(measured: Measurement) -> dict[str, str]:

@@ -24,8 +24,11 @@ def short_point(point: Floats) -> str:
     return f"[{', '.join(shown)}{', ...' if len(point) > _MOST_ROWS else ''}]"
 
 
-def rounded(value: float, error: float) -> str:
+def rounded(value: Any, error: float) -> str:
     """Write a value down to the second significant digit of its error."""
+    if isinstance(value, complex):
+        imaginary = rounded(value.imag, error)
+        return f"{rounded(value.real, error)}{'' if imaginary[0] == '-' else '+'}{imaginary}j"
     if not (0 < error < math.inf and math.isfinite(value)):
         return f"{value:.16g}"
     last = math.floor(math.log10(float(f"{error:.1e}"))) - 1

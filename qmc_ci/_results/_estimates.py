@@ -53,6 +53,8 @@ class Estimates(ABC):
         return any(name in axis for axis in self._names if axis)
 
     def __float__(self) -> float:
+        if np.iscomplexobj(self.estimate):
+            raise TypeError("This result is complex. Use `complex(result)`, or its `real` part.")
         if np.size(self.estimate) != 1:
             raise TypeError(
                 f"This result has {np.size(self.estimate)} outputs, and a float has room for one. "
@@ -64,7 +66,7 @@ class Estimates(ABC):
         if not spec:
             return repr(self)
         if not np.ndim(self.estimate):
-            return format(float(self), spec)
+            return format(np.asarray(self.estimate).item(), spec)
         return np.array2string(
             self.estimate, separator=", ", formatter={"all": lambda x: format(x, spec)}
         )

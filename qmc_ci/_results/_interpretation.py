@@ -31,6 +31,8 @@ class Interpretation:
     #: For a multilevel run, the bias that every interval allows for, and a row for each level.
     bias: Any = None
     levels: list[dict[str, Any]] | None = None
+    #: Whether the last axis holds the real and the imaginary part of each output.
+    is_complex: bool = False
     #: The points with a value of NaN that was left out.
     n_failed: int = 0
     #: For an event: the inputs' ``names``, and for each output, flat, its ``design_point`` and its

@@ -15,7 +15,7 @@ _MOST_LISTED = 5
 
 def parts_of(index: Any, names: Names) -> list[Any]:
     """Return an output's name, or else its position, on each axis."""
-    axes = names or (None,) * len(index)
+    axes = (None,) * (len(index) - len(names)) + names
     return [axis[i] if axis else int(i) for i, axis in zip(index, axes, strict=True)]
 
 

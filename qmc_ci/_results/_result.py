@@ -27,11 +27,12 @@ from .._base import (
     warn,
 )
 from ..intervals import ConfidenceInterval
-from . import _file
+from . import _complex, _file
 from ._accuracy import accuracy_problems
 from ._diagnosis import Diagnosis, diagnose
 from ._display import Summary, level_table
 from ._estimates import Estimates
+from ._interpretation import Interpretation
 from ._jackknife import jackknife
 from ._measurement import Measurement
 from ._names import Names, parts_of, selected, with_names, without_names
@@ -104,6 +105,11 @@ class Result(Estimates, Portable):
         if measured.interpretation.log_unit is not None:
             with np.errstate(invalid="ignore"):
                 self.standard_error = self.standard_error / measured.estimate
+        if measured.interpretation.is_complex:
+            self.replicates = _complex.joined(linear)
+            self.replicates.flags.writeable = False
+            self.estimate = _complex.joined(measured.estimate)
+            self.standard_error = np.hypot.reduce(measured.standard_error, axis=-1)
         self.n = measured.n
         self.converged = converged
         self.notes = tuple(notes)
@@ -155,12 +161,39 @@ class Result(Estimates, Portable):
 
     @property
     def _names(self) -> Names:
-        return self._measured.names
+        return self._measured.names[:-1] if self._is_complex else self._measured.names
+
+    @property
+    def _is_complex(self) -> bool:
+        return self._measured.interpretation.is_complex
+
+    def _like(self, measured: Measurement) -> Self:
+        result = type(self).__new__(type(self))
+        result._hold(measured, self.notes, self.converged)
+        return result
+
+    @property
+    def real(self) -> Self:
+        """The result for the real part of the estimate."""
+        return self._like(_complex.part(self._measured, 0)) if self._is_complex else self
+
+    @property
+    def imag(self) -> Self:
+        """The result for the imaginary part of the estimate, which is 0 for a real one."""
+        if self._is_complex:
+            return self._like(_complex.part(self._measured, 1))
+        exact = Interpretation(slack=1e-300)
+        zeros = np.zeros(self.replicates.shape)
+        return self._like(Measurement(zeros, self.n, names=self._names, interpretation=exact))
+
+    def __complex__(self) -> complex:
+        return complex(float(self.real), float(self.imag))
 
     def _subset(self, flat: Ints, names: Names) -> Self:
-        result = type(self).__new__(type(self))
-        result._hold(self._measured.subset(flat, names), self.notes, self.converged)
-        return result
+        if self._is_complex:
+            flat = 2 * flat[..., None] + np.arange(2)
+            names = (*names, None) if names else ()
+        return self._like(self._measured.subset(flat, names))
 
     def _position(self, output: Any) -> tuple[int, ...]:
         """Return the index of one output, given by names or positions; by default the first."""
@@ -173,6 +206,8 @@ class Result(Estimates, Portable):
     @property
     def median(self) -> Value:
         """The median of the replicates, which suits a linear scramble of a smooth integrand."""
+        if self._is_complex:
+            return self.real.median + 1j * self.imag.median
         return np.median(self.replicates, axis=0)
 
     @property
@@ -235,8 +270,11 @@ class Result(Estimates, Portable):
         deviation = self._measured.deviation
         if deviation is None or self.n is None or self._measured.interpretation.is_weighted:
             return np.full(np.shape(self.estimate), np.nan)[()]
+        error = self.standard_error if self._is_complex else self._measured.standard_error
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return (deviation / self._measured.standard_error) ** 2 / (self.n * self.n_replicates)
+            if self._is_complex:
+                deviation = np.hypot.reduce(deviation, axis=-1)
+            return (deviation / error) ** 2 / (self.n * self.n_replicates)
 
     def confidence_interval(
         self,
@@ -267,7 +305,8 @@ class Result(Estimates, Portable):
         Returns
         -------
         ConfidenceInterval
-            The ends ``low`` and ``high``, in the shape of the estimate.
+            The ends ``low`` and ``high``, in the shape of the estimate. For a complex one they are
+            the corners of a rectangle that covers both parts at once.
 
         Examples
         --------
@@ -280,6 +319,10 @@ class Result(Estimates, Portable):
         if as_flag(simultaneous, "simultaneous"):
             miss = 1 - as_probability(confidence_level, "confidence_level")
             confidence_level = 1 - miss / max(int(np.count_nonzero(~np.isnan(self.estimate))), 1)
+        if self._is_complex:
+            level = _complex.level_of_a_part(as_probability(confidence_level, "confidence_level"))
+            ends = self._measured.interval(level, method=method, alternative=alternative, **options)
+            return ConfidenceInterval(*map(_complex.joined, ends))
         ends = self._measured.interval(
             confidence_level, method=method, alternative=alternative, **options
         )
@@ -322,15 +365,20 @@ class Result(Estimates, Portable):
         """
         check_callable(g, "g")
         names: Names = ()
+        is_complex = False
 
         def on_plain_means(means: Floats) -> Any:
-            nonlocal names
-            shown = with_names(self._measured.interpretation.shown(means), self._names)
+            nonlocal names, is_complex
+            shown = _complex.joined(means) if self._is_complex else means
+            shown = with_names(self._measured.interpretation.shown(shown), self._names)
             values, names = without_names(g(shown), names)
-            return values
+            is_complex = self._is_complex and np.iscomplexobj(values)
+            return _complex.split(values) if is_complex else values
 
         measured, is_bent = jackknife(on_plain_means, self._measured)
         measured = measured.changed(names=names)
+        if is_complex:
+            measured = _complex.as_complex(measured, np.shape(measured.estimate)[:-1], names)
         return report(measured, self.notes, [_BENT] if is_bent else [])
 
     def refine(self, *, atol: ArrayLike = 0, rtol: ArrayLike = 0, **options: Any) -> Result:
@@ -414,6 +462,7 @@ class Result(Estimates, Portable):
         method: str | None = None,
         **options: Any,
     ) -> Any:
+        self._refuse_if_complex()
         index = self._position(output)
         if self.levels:
             return _figures.levels(ax, self.levels, index)
@@ -429,7 +478,12 @@ class Result(Estimates, Portable):
             value_label=label if self._names or not index else f"output {label}",
         )
 
+    def _refuse_if_complex(self) -> None:
+        if self._is_complex:
+            raise TypeError("This result is complex. Draw `result.real` or `result.imag`.")
+
     def _draw_evidence(self, axes: Any, output: Any) -> Any:
+        self._refuse_if_complex()
         shape = np.shape(self.estimate)
         index = self._position(output)
         flat = int(np.arange(np.size(self.estimate)).reshape(shape)[index])

@@ -7,7 +7,7 @@ from ._doubling import DoublingRun
 from ._estimator import ReplicatedEstimator
 from ._extremes import merged, no_extremes, ranked
 from ._model import Model, describe_inputs, sample_inputs
-from ._outputs import Labels, Outputs, check_same_shape, joined, names_of, of_block
+from ._outputs import Labels, Outputs, check_same_shape, joined, names_of, of_block, of_points
 from ._recheck import AtPoints
 from ._rows import ROWS_CHECKED, check_model, check_model_at, check_rows
 from ._sliding import SlidingWindowResult, sliding_window

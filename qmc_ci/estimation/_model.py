@@ -156,7 +156,9 @@ class Model:
             return joined([copy.deepcopy(self(points[: n // 2])), self(points[n // 2 :])])
         inputs = points if self.transform is None else self.transform(points)
         outputs = (
-            of_block(self._on_block(inputs), n) if self.vectorized else self._on_each(inputs, n)
+            self._of_block(self._on_block(inputs), n)
+            if self.vectorized
+            else self._on_each(inputs, n)
         )
         shape = outputs.values.shape
         if shape == (n,):
@@ -176,6 +178,12 @@ class Model:
                     "Write `u[:, 0] * u[:, 1]`."
                 )
         return outputs
+
+    def _of_block(self, values: Any, n: int) -> Outputs:
+        return of_block(values, n)
+
+    def _of_points(self, values: list[Any]) -> Outputs:
+        return of_points(values)
 
     def _on_block(self, inputs: Any) -> Any:
         try:
@@ -197,7 +205,7 @@ class Model:
         if loop:
             # On an error, the loop below raises it again and names the point.
             with contextlib.suppress(Exception):
-                return of_block(loop(np.array(inputs, order="C")), len(inputs))
+                return self._of_block(loop(np.array(inputs, order="C")), len(inputs))
         untouched = copy.copy(inputs)
         values = []
         is_failed = np.zeros(n, bool)
@@ -215,7 +223,7 @@ class Model:
                 raise
             # f may return the same buffer each time.
             values.append(value if isinstance(value, float) else copy.copy(value))
-        outputs = of_points(values)
+        outputs = self._of_points(values)
         if not is_failed.any():
             return outputs
         filled = np.full((n, *outputs.values.shape[1:]), np.nan)

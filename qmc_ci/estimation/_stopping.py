@@ -14,6 +14,7 @@ from .._results import (
     Measurement,
     for_each_output,
     for_outputs,
+    level_of_a_part,
     rounding_dominates,
     unseen_error,
 )
@@ -84,8 +85,26 @@ def _is_silent(measured: Measurement) -> Value:
     shape = np.shape(measured.estimate)
     n_watched = len(measured.evidence.extremes) if measured.evidence else 0
     is_watched = np.arange(math.prod(shape)).reshape(shape) < n_watched
-    is_seen = is_watched & (measured.deviation > 0) & (_n_values(measured) >= _LEAST_VALUES)
+    is_seen = (
+        is_watched
+        & (_modulus(measured, measured.deviation) > 0)
+        & (_n_values(measured) >= _LEAST_VALUES)
+    )
     return (measured.standard_error == 0) & ~is_seen
+
+
+def _modulus(measured: Measurement, values: Value) -> Value:
+    """Return the size of a value for each output; both parts of a complex one get the same."""
+    if not measured.interpretation.is_complex:
+        return np.abs(values)
+    return np.broadcast_to(np.hypot.reduce(values, axis=-1, keepdims=True), np.shape(values))
+
+
+def _for_each(tolerance: ArrayLike, name: str, measured: Measurement) -> Value:
+    shape = np.shape(measured.estimate)
+    if not measured.interpretation.is_complex:
+        return for_each_output(tolerance, name, shape, measured.names)
+    return np.stack([for_each_output(tolerance, name, shape[:-1], measured.names[:-1])] * 2, -1)
 
 
 def _n_values(measured: Measurement) -> int:
@@ -144,6 +163,8 @@ class StoppingRule:
     def _reach(self, measured: Measurement, looks: int) -> Value:
         """Return how far from its estimate the truth of each output may lie."""
         level = self.confidence_level
+        if measured.interpretation.is_complex:
+            level = level_of_a_part(level)
         is_guaranteed = find_method(self.method).guaranteed
         is_guaranteed &= not isinstance(self.options.get("sigma"), str)
         if is_guaranteed:
@@ -161,19 +182,20 @@ class StoppingRule:
     def judge(self, measured: Measurement, looks: int, before: Verdict | None) -> Verdict:
         """Judge one of at most `looks` measurements, given the verdict at half its points."""
         shape = np.shape(measured.estimate)
-        atol = for_each_output(self.atol, "atol", shape, measured.names)
-        rtol = for_each_output(self.rtol, "rtol", shape, measured.names)
+        atol = _for_each(self.atol, "atol", measured)
+        rtol = _for_each(self.rtol, "rtol", measured)
+        size = _modulus(measured, measured.estimate)
         if measured.interpretation.log_unit is not None:  # There `atol` is for the logarithm.
             rtol = np.maximum(rtol, -np.expm1(-atol))
             atol = np.zeros(shape)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            tolerance = np.maximum(atol, rtol * np.abs(measured.estimate))
-            excess = self._reach(measured, looks) / tolerance
+            tolerance = np.maximum(atol, rtol * size)
+            excess = _modulus(measured, self._reach(measured, looks)) / tolerance
         # With a single look there is no luck in choosing when to stop.
         is_credible = before.excess <= _CREDIBLE_GAIN if before else looks == 1
         met = (excess <= 1) & is_credible
         noise = _NEAR_ZERO * (measured.standard_error + unseen_error(measured))
-        needs_atol = ~met & (atol == 0) & (np.abs(measured.estimate) <= noise)
+        needs_atol = ~met & (atol == 0) & (size <= noise)
         needs_atol &= measured.evidence is None or measured.evidence.unresolved == 0
         if measured.interpretation.log_unit is not None or measured.interpretation.limits:
             needs_atol = False  # There an estimate near 0 means that the mass was not found.

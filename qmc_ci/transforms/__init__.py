@@ -4,12 +4,13 @@ from .._base import publish
 from ._box import Box
 from ._brownian import BrownianMotion
 from ._columns import Columns
-from ._inverse_normal import inverse_normal
+from ._inverse_normal import central_quantiles, inverse_normal
 from ._marginals import Marginals
 from ._normal import Normal
 from ._student import of_multivariate
 from ._transform import FARTHEST_SCORE, LAST_SCORE, Transform
+from ._variance_gamma import VarianceGamma
 
-__all__ = ["Box", "BrownianMotion", "Marginals", "Normal"]
+__all__ = ["Box", "BrownianMotion", "Marginals", "Normal", "VarianceGamma"]
 
 publish(globals())

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections import deque
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Floats, Ints, as_choice, as_floats, kernel
+from ._bridge import as_times, halvings
 from ._inverse_normal import inverse_normal
 from ._normal import Normal, principal_factor, with_fixed_signs
 from ._transform import FARTHEST_SCORE, Transform
@@ -28,15 +27,11 @@ def _bridge_plan(times: Floats) -> tuple[Ints, Floats]:
     d = len(times)
     places = [(d, 0, 0)]
     weights = [(np.sqrt(t[d]), 0.0, 0.0)]
-    gaps = deque([(0, d)])
-    while gaps:
-        left, right = gaps.popleft()
-        if right - left > 1:
-            middle = (left + right) // 2
+    for level in halvings(d):
+        for middle, left, right in level.T.tolist():
             share = (t[middle] - t[left]) / (t[right] - t[left])
             places.append((middle, left, right))
             weights.append((np.sqrt(share * (t[right] - t[middle])), 1 - share, share))
-            gaps += [(left, middle), (middle, right)]
     return np.array(places), np.array(weights)
 
 
@@ -106,14 +101,7 @@ class BrownianMotion(Transform):
         self, times: ArrayLike, *, method: str = "pca", cov: ArrayLike | None = None
     ) -> None:
         self._method = as_choice(method, "method", ("pca", "bridge", "sequential"))
-        times = np.atleast_1d(as_floats(times, "times"))
-        if times.ndim != 1 or not times.size:
-            raise ValueError(f"`times` must be a non-empty vector; got shape {times.shape}.")
-        if times[0] < 0 or (np.diff(times) <= 0).any():
-            raise ValueError(
-                "`times` must be non-negative and strictly increasing. Sort them and drop "
-                "repeats, as `np.unique` does."
-            )
+        times = as_times(times)
         self.d = len(times)
         self._steps = np.sqrt(np.diff(times, prepend=0))
         if method == "bridge":

@@ -48,7 +48,7 @@ def _horner(total: float, coefficients: tuple[float, ...], x: float) -> float:
 
 
 @fused_kernel
-def _central_quantiles(u: Floats, out: Floats, tails: Ints) -> int:
+def central_quantiles(u: Floats, out: Floats, tails: Ints) -> int:
     """Fill `out`, and list in `tails` the positions at which it is not valid."""
     n_tails = 0
     w = np.empty(_CHUNK)
@@ -84,10 +84,10 @@ def inverse_normal(u: Floats) -> Floats:
     source = u.reshape(-1)
     target = out.reshape(-1)
     tails = np.empty(64 + u.size // 256, np.int64)
-    n_tails = _central_quantiles(source, target, tails)
+    n_tails = central_quantiles(source, target, tails)
     if n_tails > len(tails):
         tails = np.empty(n_tails, np.int64)
-        _central_quantiles(source, target, tails)
+        central_quantiles(source, target, tails)
     if n_tails:
         extreme = source[tails[:n_tails]]
         check_in_cube(extreme)

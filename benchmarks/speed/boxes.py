@@ -1,0 +1,64 @@
+"""`box_probability` beside the `cdf` of SciPy's normal and t laws, on boxes with known chances.
+
+    python -m benchmarks.speed.boxes [--seeds 40] [--peer-seeds 3]
+
+SciPy runs with its defaults. We get the least budget, a power of 2, whose error is no larger.
+"""
+
+import argparse
+import functools
+import time
+import warnings
+
+import numpy as np
+from scipy import stats
+
+from benchmarks.common import Runs, duration, print_header, print_row, root_mean_square
+from benchmarks.problems.boxes import BODY, TAILS
+from qmc_ci import box_probability
+
+
+def by_scipy(box, seeds):
+    """Return its relative error, and its time."""
+    seed_name = "random_state" if hasattr(box.law, "df") else "rng"
+    started = time.process_time()
+    found = [box.law.cdf(box.upper, lower_limit=box.lower, **{seed_name: seed}) for seed in seeds]
+    spent = (time.process_time() - started) / len(seeds)
+    return root_mean_square(np.array(found) / np.exp(box.log_chance) - 1), spent
+
+
+def time_to_reach(call, exact, error, seeds):
+    budget = 128
+    while True:
+        # The standard error says which budget to try, and the true error must confirm it.
+        if call(budget=budget, rng=0).standard_error < 1.5 * error * exact:
+            runs = Runs(functools.partial(call, budget=budget), exact, seeds)
+            if runs.error <= error:
+                return runs.seconds.mean()
+        budget *= 2
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=40)
+    parser.add_argument("--peer-seeds", type=int, default=3)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    peer_seeds = range(options.peer_seeds)
+    print_header(
+        "box", "chance", "our error", "covers", "SciPy's error", "its time", "our speed-up"
+    )
+    gains = []
+    for name, make in (BODY | TAILS).items():
+        box = make()
+        exact = np.exp(box.log_chance)
+        call = functools.partial(box_probability, *box[:3])
+        runs = Runs(
+            call, exact, range(options.seeds if len(box.lower) < 50 else options.seeds // 4)
+        )
+        error, spent = by_scipy(box, peer_seeds)
+        gain = spent / time_to_reach(call, exact, error, peer_seeds)
+        gains += [gain] * (name in BODY)
+        ours = f"{exact:.1e}", f"{runs.error:.1e}", f"{runs.covers.mean():.0%}"
+        print_row(name, *ours, f"{error:.1e}", duration(spent), f"{gain:.2g}")
+    print(f"\nIn the body, the speed-up is {stats.gmean(gains):.1f} in geometric mean.")

@@ -1,0 +1,146 @@
+"""A stack of boxes, each with its order of variables and its tilt.
+
+The separation of variables and their order are those of Genz (1992). The tilt is that of Botev,
+"The normal law under linear restrictions" (2017).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._base import Floats, Ints, Value
+
+#: A variable with less of its variance left is a combination of the earlier ones.
+_SINGULAR = 1e-12
+_MOST_NEWTON_STEPS = 30
+#: Any tilt is unbiased, so it need not be exact.
+_TOLERANCE = 0.01
+_RADIUS_STEPS = 5
+
+
+class Boxes(NamedTuple):
+    """In each box, ``lower < factor @ x < upper`` for standard normal x; boxes come first."""
+
+    lower: Floats
+    upper: Floats
+    factor: Floats
+    #: For each row, the last variable that it depends on.
+    owners: Ints
+    #: The mean that each variable is drawn with.
+    tilts: Floats
+    #: For a t law, the factor on the usual radius; the limits are multiplied by the radius.
+    radii: Floats
+    #: About the logarithm of the largest weight, which is the unit of the others.
+    log_units: Floats
+
+
+def _moments(low: Floats, high: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the log chance of an interval, its ends' densities over that, and its variance."""
+    is_right = low > 0
+    near = special.log_ndtr(np.where(is_right, -low, high))
+    far = special.log_ndtr(np.where(is_right, -high, low))
+    logs = near + np.log(np.maximum(-np.expm1(far - near), 1e-300))
+    at_low, at_high = np.exp(-(np.array([low, high]) ** 2) / 2 - np.log(2 * np.pi) / 2 - logs)
+    variances = 1 + _times(low, at_low) - _times(high, at_high) - (at_low - at_high) ** 2
+    return logs, at_low, at_high, variances.clip(1e-12, 1)
+
+
+def _times(limits: Floats, densities: Floats) -> Floats:
+    return np.where(densities > 0, limits, 0) * densities
+
+
+def _ordered(correlation: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Ints, Ints]:
+    """Return Cholesky factors that take the least likely variable next, their pivots and owners."""
+    count, d = lower.shape
+    boxes = np.arange(count)
+    factor = np.zeros((count, d, d))
+    left = np.ones((count, d))
+    centres = np.zeros((count, d))
+    owners = np.zeros((count, d), np.int64)
+    pivots = []
+    for j in range(d):
+        is_open = left > _SINGULAR * d
+        if not is_open.any():
+            break
+        roots = np.sqrt(np.where(is_open, left, 1))
+        low = (lower - centres) / roots
+        high = (upper - centres) / roots
+        logs, at_low, at_high, _ = _moments(low, high)
+        # A tiny pivot would blow up the rounding, so it waits for the larger ones.
+        is_fit = is_open & (left > 1e-6 * left.max(axis=1, keepdims=True))
+        pivot = np.where(is_fit, logs, np.inf).argmin(axis=1)
+        at = boxes, pivot
+        column = correlation[pivot] - (factor[:, :, :j] @ factor[*at, :j, None])[..., 0]
+        factor[:, :, j] = np.where(is_open, column, 0) / roots[*at, None]
+        owners[is_open] = j
+        left -= factor[:, :, j] ** 2
+        centres += factor[:, :, j] * (at_low - at_high)[at].clip(low[at], high[at])[:, None]
+        pivots.append(pivot)
+    return factor[:, :, : len(pivots)], np.transpose(pivots), owners
+
+
+class _Tilting:
+    """Newton's method for the saddle point, in terms of the truncated means."""
+
+    def __init__(self, triangle: Floats, lower: Floats, upper: Floats) -> None:
+        diagonal = np.einsum("bjj->bj", triangle)
+        diagonal = np.where(diagonal > 0, diagonal, 1)
+        identity = np.eye(triangle.shape[1])
+        self._strict = np.tril(triangle / diagonal[..., None], -1)
+        whole = self._strict + identity
+        self._coupling = whole @ whole.transpose(0, 2, 1) - identity
+        self._limits = np.array([lower, upper]) / diagonal
+        self._means = np.zeros(lower.shape)
+
+    def _at(self, means: Floats, radii: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        shifts = (self._coupling @ means[..., None])[..., 0]
+        low, high = self._limits * radii[:, None] - shifts
+        logs, at_low, at_high, variances = _moments(low, high)
+        pulls = _times(self._limits[0], at_low) - _times(self._limits[1], at_high)
+        return (at_low - at_high).clip(low, high) - means, variances, logs, pulls
+
+    def solve(self, radii: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the tilts, the largest log weight, and how fast that falls with the log radius."""
+        identity = np.eye(self._means.shape[1])
+        gaps, variances, logs, pulls = self._at(self._means, radii)
+        shares = np.ones((len(radii), 1))
+        for _ in range(_MOST_NEWTON_STEPS):
+            if np.abs(gaps).max() < _TOLERANCE:
+                break
+            jacobian = identity + (1 - variances)[..., None] * self._coupling
+            tried = self._means + shares * np.linalg.solve(jacobian, gaps[..., None])[..., 0]
+            found = self._at(tried, radii)
+            is_better = ((found[0] ** 2).sum(axis=1) <= (gaps**2).sum(axis=1))[:, None]
+            shares = np.where(is_better, 1, shares / 3)
+            self._means = np.where(is_better, tried, self._means)
+            gaps, variances, logs, pulls = np.where(
+                is_better, found, [gaps, variances, logs, pulls]
+            )
+        tilts = (self._means[:, None] @ self._strict)[:, 0]
+        log_units = (logs - tilts * (tilts / 2 + self._means)).sum(axis=1)
+        return tilts, log_units, radii * pulls.sum(axis=1)
+
+
+def separated(correlation: Floats, lower: Floats, upper: Floats, df: float) -> Boxes:
+    """Prepare boxes (box, coordinate) that are not empty, for standardized variables."""
+    with np.errstate(all="ignore"):  # The limits may be infinite.
+        radii = np.ones(len(lower))
+        if df < np.inf:  # A far box is reached by a small radius, and is then near.
+            distances = np.maximum(lower, -upper).max(axis=1).clip(0)
+            radii = 1 / np.hypot(1, distances / df**0.5)
+        factor, pivots, owners = _ordered(
+            correlation, lower * radii[:, None], upper * radii[:, None]
+        )
+        at: Value = np.arange(len(lower))[:, None], pivots
+        tilting = _Tilting(factor[at], lower[at], upper[at])
+        tilts, log_units, falls = tilting.solve(radii)
+        for _ in range(_RADIUS_STEPS if df < np.inf else 0):
+            squares = np.where(falls > 0, df / (df + falls / radii**2), 1 - falls / df)
+            radii = np.sqrt(squares)
+            tilts, log_units, falls = tilting.solve(radii)
+        if df < np.inf:
+            log_units += df * (np.log(radii) + (1 - radii**2) / 2)
+            # A little wider, as the chance falls more slowly at large radii than near the best.
+            radii = np.where(radii < 1, np.minimum(radii * (1 + 0.2 / df**0.5), 1), radii)
+    return Boxes(lower, upper, np.ascontiguousarray(factor), owners, tilts, radii, log_units)

@@ -1,0 +1,135 @@
+"""`box_probability` against closed forms and one-dimensional integrals."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special, stats
+
+from benchmarks.problems.boxes import box, even, mixed
+from qmc_ci import AccuracyWarning, Result, box_probability
+from tests.support import assert_agrees, assert_rate, covers
+
+INF = np.inf
+EVEN = stats.multivariate_normal(cov=0.5 + 0.5 * np.eye(4))
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        (even(3), -INF, 0),
+        (mixed(6), -1, np.linspace(0.2, 2, 6)),
+        (even(20), -INF, -4),
+        (even(8), 16, INF),
+        (even(4, 0.3), 50, 50.01),
+        (mixed(4), 1, INF),
+        (even(4), -INF, 1, 5),
+        (even(4), -0.1, 0.1, 3),
+        (even(5), 1e25, INF, 4),
+        (even(3), -INF, -8, 200),
+    ],
+)
+def test_the_logarithm_of_a_chance(arguments):
+    law, lower, upper, exact = box(*arguments)
+    result = box_probability(law, lower, upper, log=True, rng=1)
+    assert_agrees(result, exact)
+    assert result.converged
+    assert result.standard_error < 5e-4
+    assert result.n_evaluations <= 2**16
+
+
+def test_a_published_value_under_a_shift_and_scales():
+    scales = np.linspace(0.1, 9, 20)
+    law = stats.multivariate_normal(scales**2, (0.5 + 0.5 * np.eye(20)) * np.outer(scales, scales))
+    result = box_probability(law, upper=scales**2 - 4 * scales, rng=1)
+    assert_agrees(result, 2.658164e-12)
+    result.save("saved")
+    assert repr(Result.load("saved")) == repr(result)
+
+
+def test_the_intervals_cover():
+    runs = [box_probability(EVEN, 0, rng=seed) for seed in range(150)]
+    assert_rate(sum(covers(each.confidence_interval(), 0.2) for each in runs), 150, 0.95)
+
+
+@settings(max_examples=15)
+@given(st.floats(-0.999, 0.999), st.sampled_from([1, 4, INF]))
+def test_a_quadrant_follows_sheppards_formula(correlation, df):
+    matrix = [[1, correlation], [correlation, 1]]
+    law = stats.multivariate_t(shape=matrix, df=df)
+    assert_agrees(box_probability(law, 0, rng=1), 0.25 + np.arcsin(correlation) / 2 / np.pi, 1e-9)
+
+
+def test_one_dimension_and_boxes_that_are_empty_or_whole():
+    result = box_probability(stats.multivariate_normal(1, 4), upper=[-59, 1, 3], rng=1)
+    assert_allclose(result.estimate, special.ndtr([-30, 0, 1]), 1e-12)
+    assert_agrees(result, special.ndtr([-30, 0, 1]))
+    assert_agrees(box_probability(stats.multivariate_t(df=3), 2, rng=1), stats.t(3).sf(2))
+    stack = box_probability(
+        EVEN, [[0, 0, 1, 0], [-INF] * 4, [INF] * 4], [[1] * 4, [INF] * 4, [INF] * 4]
+    )
+    assert_allclose(stack.confidence_interval(), [[0, 1, 0]] * 2, 1e-12)
+    assert stack.converged
+    assert box_probability(EVEN, 1, 1, log=True).estimate == -INF
+
+
+def singular(factor, mean=0):
+    factor = np.array(factor, float)
+    return stats.multivariate_normal(
+        mean + np.zeros(len(factor)), factor @ factor.T, allow_singular=True
+    )
+
+
+def test_singular_laws():
+    # Two normals and their difference; one normal and its negative; a constant.
+    assert_agrees(box_probability(singular([[1, 0], [0, 1], [1, -1]]), 0, rng=1), 1 / 8)
+    assert_agrees(
+        box_probability(singular([[1], [-2]]), upper=[2, 2]), special.ndtr(2) - special.ndtr(-1)
+    )
+    constant = box_probability(singular([[1], [0]], [0, 3]), upper=[[0, 3], [0, 2]])
+    assert_allclose(constant.estimate, [0.5, 0])
+    with pytest.warns(AccuracyWarning, match="No point had any weight"):
+        result = box_probability(singular([[1, 0], [0, 1], [-1, -1]]), 1, rng=1)
+    assert result.estimate == 0
+
+
+def test_a_stack_gives_each_box_its_own_points_on_any_workers():
+    uppers = np.random.default_rng(1).normal(size=(2, 70, 4))
+    stack = box_probability(EVEN, upper=uppers, rng=1)
+    assert stack.estimate.shape == (2, 70)
+    assert_array_equal(
+        box_probability(EVEN, upper=uppers, rng=1, workers=2).replicates, stack.replicates
+    )
+    for index in (0, 3), (1, 69):
+        assert_agrees(stack[index], np.exp(box(even(4), upper=uppers[index]).log_chance))
+    assert stack.n_evaluations < 140 * 16 * stack.n
+
+
+def test_budgets_and_tolerances():
+    spent = box_probability(EVEN, 0, budget=5000, rng=1)
+    assert (spent.n_evaluations, spent.converged) == (4096, None)
+    low, high = box_probability(
+        EVEN, 0, atol=1e-6, confidence_level=0.99, rng=1
+    ).confidence_interval()
+    assert 1e-7 < high - low < 2.5e-6
+    with pytest.warns(AccuracyWarning, match="not converged"):
+        assert not box_probability(EVEN, 0, rtol=1e-9, budget=1024, rng=1).converged
+    with pytest.warns(AccuracyWarning, match="`log=True`"):
+        box_probability(EVEN, 40, rng=1)
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [
+        (([0, 0, 0], 1), "each of the 4 coordinates"),
+        ((0, [1, 1, np.nan, 1]), "`upper` is NaN in coordinate 2"),
+        (([[0] * 4, [0, 2, 0, 0]], 1), "above `upper` in coordinate 1 of box 1"),
+        ((np.zeros((2, 4)), np.ones((3, 4))), "must broadcast"),
+    ],
+)
+def test_bad_limits_are_named(limits, message):
+    with pytest.raises(ValueError, match=message):
+        box_probability(EVEN, *limits)
+    with pytest.raises(TypeError, match="frozen"):
+        box_probability(stats.multivariate_normal, *limits)
