@@ -10,7 +10,7 @@ from .._base import Floats
 from .._execution import Job, State
 from .._maps import Draw
 from .._problems import OMIT_ADVICE, Problem
-from ..estimation import Outputs, Sums, describe_inputs
+from ..estimation import Outputs, Sums, describe_inputs, probe_of
 from ._weighted import WeightedModel, WeightedSums
 
 _KEPT = "kept"
@@ -64,9 +64,8 @@ class KeepingSums(WeightedSums):
         if model.quantity is None:
             return super().probe()
         # The likelihood is checked at its extremes, and so the probe is free for the function.
-        return Sums.probe(
-            replace(self, model=replace(model.quantity.model(of_scores=False), omits=True))
-        )
+        own = replace(model.quantity.model(of_scores=False), omits=True)
+        return probe_of(own, model.quantity.space.d)
 
     def outcome(self, sums: State, remarks: list[State]) -> State:
         kept = np.vstack([each[_KEPT] for each in remarks if _KEPT in each])

@@ -60,7 +60,8 @@ class Density:
 
     def at(self, x: float) -> Answer:
         if len(self._values) < 2 or not self._values[0] <= x <= self._values[-1]:
-            return Answer(np.zeros(self._law.count), support=0 if len(self._values) else np.inf)
+            is_reached = not len(self._values) or self._law.values[0] <= x <= self._law.values[-1]
+            return Answer(np.zeros(self._law.count), support=np.inf if is_reached else 0)
         scale = self._scale(x)
         tried = [self._with_bandwidth(x, scale * each) for each in _BANDWIDTHS]
         supported = [pair for pair in tried if pair[1].support >= _POINTS_OF_AN_ATOM] or tried[:1]

@@ -8,13 +8,15 @@ import numpy as np
 from .. import _figures
 from .._base import Floats
 from .._results import Result
-from ._law import LEAST_BEYOND, Law
+from ._law import Law
 
 _PLACES = 80
 #: The body is drawn between these chances.
 _BODY = 0.002
 #: A tail gets a panel if the run went this many times further into it than plain points would.
 _FAR = 30
+#: It is drawn as far as so many points' worth lie beyond.
+_POINTS_BEYOND = 100
 _MOST_IN_A_CORNER = 8
 _DRAWS = 20_000
 
@@ -25,8 +27,10 @@ def _curve(x: Floats, result: Result) -> Floats:
 
 def _least_chance(law: Law) -> float | None:
     """Return the smallest chance of a lower tail that the run reached, if it went far."""
-    chance = law.cumulative[min(10 * LEAST_BEYOND, len(law.values))]
-    return chance if chance * _FAR < 10 * LEAST_BEYOND / len(law.values) else None
+    chances = law.weights.cumsum()
+    is_reached = chances**2 > _POINTS_BEYOND * (law.weights**2).cumsum()
+    chance = chances[is_reached].min(initial=1)
+    return chance if chance * _FAR < _POINTS_BEYOND / len(law.values) else None
 
 
 def _body(law: Any) -> Floats:

@@ -178,7 +178,9 @@ class FittedGuide(Learner):
     def suits(self, pilot: Pilot) -> bool:
         is_one_event = pilot.problem.is_indicator and len(pilot.log_masses()) == 1
         is_small = pilot.request.budget <= _MOST_BUDGET and pilot.width <= _MOST_DIMENSIONS
-        has_rare_values = pilot.rare_round is not None and pilot.rare_round.matters
+        # Rare values are far steps in the scores, which a smooth fit blurs and a map need not.
+        rare = pilot.rare_round
+        has_rare_values = rare is not None and (rare.matters or not pilot.is_short_of_rounds)
         return is_one_event and is_small and not (has_rare_values or pilot.evaluate.is_noisy)
 
     def propose(self, pilot: Pilot) -> Iterator[Map]:

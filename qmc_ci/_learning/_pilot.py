@@ -104,6 +104,11 @@ class Pilot:
     def rounds_left(self) -> float:
         return self.points_left / self.size
 
+    @property
+    def is_short_of_rounds(self) -> bool:
+        """Whether too few are left to learn a map from weighted points."""
+        return self.rounds_left < _USUAL_ROUNDS
+
     def has_room_for(self, candidate: Map) -> bool:
         """Tell whether it can pay for a trial."""
         return N_REPLICATES * self._length(candidate, self.size) <= self.points_left
@@ -168,8 +173,9 @@ class Pilot:
     def is_guided_well(self) -> bool:
         """Whether a fit of g guides the run better than a map that is still to learn could."""
         best = self.best
-        is_too_late = self.rounds_left < _USUAL_ROUNDS
-        return isinstance(best, Forecast) and (is_too_late or best.spread(self.pool) < 1)
+        return isinstance(best, Forecast) and (
+            self.is_short_of_rounds or best.spread(self.pool) < 1
+        )
 
     @property
     def is_uneven(self) -> bool:

@@ -109,10 +109,7 @@ class _Blocks(SavableJob):
         }
 
     def probe(self) -> Job:
-        n = 2 if self.model.is_slow else _PROBE_POINTS
-        with suppressed():  # These points need not be good ones.
-            replicator = Replicator(Kronecker(self.replicator.d), 0)
-        return Values(replicator, self.model, 1, (0, n), n)
+        return probe_of(self.model, self.replicator.d)
 
     def sample_inputs(self) -> Floats:
         return self.model.sample_inputs(self.replicator.d)
@@ -276,3 +273,11 @@ class Values(_Blocks):
             return True
         tally.record(known._replace(values=values))
         return reproduces(self, tally, evaluate)
+
+
+def probe_of(model: Model, d: int) -> Job:
+    """Return the job for a few fixed points, by whose values a checkpoint knows a function."""
+    n = 2 if model.is_slow else _PROBE_POINTS
+    with suppressed():  # These points need not be good ones.
+        replicator = Replicator(Kronecker(d), 0)
+    return Values(replicator, model, 1, (0, n), n)

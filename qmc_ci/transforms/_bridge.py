@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-
 from numpy.typing import ArrayLike
 
 from .._base import Floats, Ints, as_floats

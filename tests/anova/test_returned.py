@@ -137,20 +137,20 @@ def with_cell(text, column="stress"):
         (lambda: with_cell("").assign(other=1), "rows 17, 30 for output 'stress'"),
         (lambda: TABLE.assign(other="#REF!"), "'other' of `y` has '#REF!' in row 0"),
         (lambda: TABLE.assign(other="3.5 kN"), "'other' of `y` has '3.5 kN' in row 0"),
-        (lambda: pd.Series(["?", *range(511)]), "^`y` has '.' in row 0, which is not a number. "),
+        (lambda: pd.Series(["?", *range(1023)]), "^`y` has '.' in row 0, which is not a number. "),
         (lambda: reread(TABLE.to_csv(sep=";", decimal=",")), "`sep=';'`, and `decimal=','`"),
         (lambda: reread(TABLE.to_csv(sep="\t")), r"`sep='\\t'`\."),
         (lambda: reread(TABLE.to_csv(sep=";", decimal=","), sep=";"), "row 0.*`decimal=','`"),
         (lambda: reread(with_line_ends(CSV, ",", 1)), "'stress' is empty.*`index_col=False`"),
         (lambda: reread("Runs,,,\nof May,,,\n" + CSV), "in row 1 .*`header=2`"),
-        (lambda: TABLE.set_axis(TABLE.index + 1), "lacks the rows 0; and has the unknown rows 512"),
-        (lambda: TABLE[:500], "lacks the rows 500, 501, .*, 509 and 2 more"),
+        (lambda: TABLE.set_axis(TABLE.index + 1), "the rows 0; and has the unknown rows 1024"),
+        (lambda: TABLE[:1012], "lacks the rows 1012, 1013, .*, 1021 and 2 more"),
         (lambda: TABLE.set_axis(TABLE.index.astype(str)), "must be the row numbers"),
         (lambda: TABLE.drop(columns="stress"), "no column of numbers besides the inputs"),
         (lambda: pd.concat([TABLE, TABLE["span"]], axis=1), "two columns named 'span'"),
         (lambda: TABLE.assign(load=TABLE["load"] + 3), "'load' of `y` is not that of this design"),
-        (lambda: np.ones(513), r"got shape \(513,\)\.$"),
-        (lambda: 1.0, "rows 0 to 511 are missing"),
+        (lambda: np.ones(1025), r"got shape \(1025,\)\.$"),
+        (lambda: 1.0, "rows 0 to 1023 are missing"),
     ],
 )
 def test_a_table_that_cannot_be_read_names_the_cell_or_the_cause(table, message):
@@ -180,7 +180,7 @@ def test_an_input_may_be_named_as_the_row_numbers_are(name):
 
 
 def test_a_design_keeps_its_points_and_names():
-    assert (repr(DESIGN), DESIGN.names) == ("Design of 512 runs of 2 inputs", ("load", "span"))
+    assert (repr(DESIGN), DESIGN.names) == ("Design of 1,024 runs of 2 inputs", ("load", "span"))
     assert not DESIGN.points.flags.writeable
     design = anova.design([stats.norm(), 3, stats.norm()], groups={"both": [0, 2]}, rng=1)
     assert (list(design.to_frame()), design.names) == (["x0", "x1", "x2"], None)

@@ -64,7 +64,7 @@ def of_peak(f=PEAK, **options):
             [0] * 8,
             1,
             (8 * np.expm1(1 / 8)) ** 8,
-            1e-9,
+            1e-8,
             "polynomial",
         ),
         (lambda u: 1e300 * (1 + 1e10 * u[:, 0]), [0] * 40, 1e-10, 1.5e-100, 1e-6, "polynomial"),

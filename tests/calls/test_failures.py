@@ -80,7 +80,7 @@ def test_a_singularity_that_rounding_hides_widens_the_interval(power, sign):
         lambda **o: integrate(lambda x: 1 / (2 - np.cos(x).sum(1)), [0, 0], np.pi, **o),
         lambda **o: integrate(lambda x: 1 / (np.exp(x) - 1), 0, 1, **o),
         lambda **o: expect(lambda z: np.exp(0.6 * z**2), NORMAL, **o),
-        lambda **o: expect(lambda z: -np.cosh(0.7 * z**2), NORMAL, **o),
+        lambda **o: expect(lambda z: -np.cosh(2 * z**2), NORMAL, **o),
     ],
 )
 def test_a_divergent_integral_warns_and_never_converges(call):
@@ -200,3 +200,8 @@ def test_a_failure_at_ordinary_inputs_is_refused_soon(call, message, options):
 def test_the_users_own_wish_to_raise_on_overflow_is_kept():
     with np.errstate(over="raise"), pytest.raises(FloatingPointError):
         integrate(logistic, -INF, INF, **SMALL)
+
+
+def test_a_divergent_integral_warns_where_its_overflow_is_out_of_reach():
+    with pytest.warns(AccuracyWarning, match="not converged.*may diverge"):
+        expect(lambda z: -np.cosh(0.7 * z**2), NORMAL, rtol=0.5, budget=2**17, rng=1)

@@ -108,7 +108,7 @@ def test_no_coordinate_is_ignored():
     [
         (wide.plane(100, 5), 0.002, "a shift to the design point"),
         (wide.EVENTS["heavy-sum-50"], 0.05, "shifts to 5"),
-        (wide.first_passage(50, 4), 0.015, "design points"),
+        (wide.first_passage(80, 4), 0.015, "design points"),
         (wide.two_systems(80), 0.003, "shifts to 2 design points"),
         (wide.curved_plane(80), 0.02, "a shift to the design point"),
     ],

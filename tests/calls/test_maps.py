@@ -100,7 +100,9 @@ MAPS = {
     "half-spaces": half_spaces,
     "triangular": triangular,
     "truncated": lambda rng: Truncated(
-        np.array([True, False, True]), rng.random(D), np.tril(rng.random((D, D))) / 2 + np.eye(D)
+        np.array([True, False, True]),
+        1 + rng.random(D) / 2,
+        np.tril(rng.random((D, D))) / 2 + np.eye(D),
     ),
     "controlled": controlled,
     "guided": guided,

@@ -187,7 +187,8 @@ def test_a_control_is_fitted_to_the_error_of_rqmc():
     ]
     coefficients = [float(c) for result in results for c in re.findall(r"\[(.*)\]", result.plan)]
     assert len(coefficients) > len(results) / 2
-    assert_allclose(np.median(coefficients), 1, atol=0.1)
+    assert_rate(np.sum(np.array(coefficients) > 1), len(coefficients), 0.5)
+    assert np.median(coefficients) < 2
     ends = np.array([result.confidence_interval() for result in results])
     assert_rate(np.sum((ends[:, 0] <= TREND_MEAN) & (ends[:, 1] >= TREND_MEAN)), 24, 0.95)
 

@@ -43,8 +43,8 @@ def _small_tasks(monkeypatch):
 def test_a_run_goes_on_once_the_function_is_mended(limit, bad):
     def broken(z):
         values = growth(z)
-        if counted.count > limit and len(z) > 100:
-            values[values.argsort()[-20:]] = bad
+        if counted.count > limit and len(z) > 32:
+            values[values.argsort()[-8:]] = bad
         return values
 
     with pytest.raises(ValueError, match=f"returned {bad}"):
@@ -201,4 +201,5 @@ def test_a_checkpoint_that_lacks_a_key_is_damaged(limit):
         try:  # A pilot's round that cannot be found is only computed again.
             assert_array_equal(run().replicates, expected, key)
         except ValueError as error:
-            assert "damaged" in str(error), key
+            # A field that has a default is not missed, but the run that follows is another.
+            assert "damaged" in str(error) or (key == "rows" and "block_size" in str(error)), key
