@@ -35,7 +35,7 @@ def read_only(*args, **kwargs):
 tempfile.TemporaryFile = read_only
 import qmc_ci
 print(qmc_ci.Kronecker(1, scramble=False).random(2)[1, 0])
-print(qmc_ci.engines._linear._fill.stats.cache_path)
+print(qmc_ci.engines._linear._fill.compiled.stats.cache_path)
 """
     env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     point, cache = run_python("-c", code, env=env).split()

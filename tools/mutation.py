@@ -33,6 +33,8 @@ import pytest
 from libcst.metadata import MetadataWrapper, WhitespaceInclusivePositionProvider
 from mutmut.mutation.mutators import mutation_operators
 
+from qmc_ci._base._jit import Kernel
+
 ROOT = Path(__file__).resolve().parents[1]
 RUN_TESTS = ("tests/estimation/test_tolerance.py", "tests/estimation/test_stopping_rule.py")
 RESULT_TESTS = (
@@ -184,7 +186,7 @@ def function_of(member):
 
 
 def kernel_identity(kernel, namespace):
-    code = kernel.py_func.__code__
+    code = kernel.function.__code__
     constants = [namespace[name] for name in code.co_names if name in namespace]
     return code.co_code, code.co_consts, code.co_names, constants
 
@@ -215,13 +217,14 @@ def reload(module, code):
                 if not key.startswith("__") and isinstance(vars(new)[key], PLAIN_DATA):
                     setattr(old, key, vars(new)[key])
             namespace[name] = old
-        elif numba.extending.is_jitted(old):
+        elif isinstance(old, Kernel):
             if kernel_identity(old, before) == kernel_identity(new, namespace):
+                old._fallback = new._fallback
                 namespace[name] = old
             else:
                 # A mutant must neither come from Numba's cache nor get into it.
                 options = {"error_model": "numpy", "boundscheck": True}
-                namespace[name] = numba.njit(old.signatures, **options)(new.py_func)
+                new._compiled = numba.njit(**options)(new.function)
         elif overwrite(old, new) and not old.__closure__:
             namespace[name] = old
 

@@ -362,7 +362,7 @@ from qmc_ci.transforms import Normal, _inverse_normal
 Normal()(Sobol(2, scramble="nus").random(4096)), Sobol(2).random(4), Lattice(2, n=5).random(5)
 points = _linear._fill, _lattice._fill_fixed, _nested._scramble
 for kernel in *points, _inverse_normal.central_quantiles:
-    print("KERNEL", kernel.__name__, *kernel.inspect_asm().values())
+    print("KERNEL", kernel.__name__, *kernel.compiled.inspect_asm().values())
 """
     with tempfile.TemporaryDirectory() as cache:  # Code from the cache cannot be inspected.
         listing = python(code, NUMBA_CACHE_DIR=cache)().stdout

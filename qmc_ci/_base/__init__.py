@@ -25,7 +25,15 @@ from ._checks import (
     unknown_name,
 )
 from ._files import MALFORMED, as_path, check_header, remove_partial_writes, write_atomically
-from ._jit import fused_kernel, inline, kernel, reordering_kernel
+from ._imports import loaded_numba, needed
+from ._jit import (
+    compiling_late,
+    fused_kernel,
+    inline,
+    interpretable_kernel,
+    kernel,
+    reordering_kernel,
+)
 from ._moments import EPS, Moments, magnitude, skewness_and_kurtosis, standardize
 from ._pickling import Portable, portable_part, publish
 from ._points import as_points, check_in_cube

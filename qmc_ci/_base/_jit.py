@@ -1,41 +1,133 @@
-"""The one way in which kernels are compiled."""
+"""The one way in which kernels are compiled. Numba is imported when the first one needs it.
 
-from collections.abc import Callable
+A kernel may have a *fallback*: NumPy code that gives the same bits, only more slowly. It serves
+where Numba is missing, and in the first short calls of a process, which compiling would not repay.
+"""
+
+import contextlib
+import contextvars
+import functools
+import threading
+import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
-import numba
 import numpy as np
 
-Kernel = Callable[..., Any]
+from ._imports import needed
+
+Function = Callable[..., Any]
+
+#: Calls begin on the fallbacks until those have cost about as much as loading Numba would.
+_SECONDS_OF_LOADING = 0.3
+#: A call stays on them until they have cost about as much as compiling would.
+_SECONDS_OF_COMPILING = 3.0
+
+_is_deferred = contextvars.ContextVar("is_deferred", default=False)
+_lock = threading.RLock()
+_unregistered: list[Function] = []
 
 
-def _compile(function: Kernel, **options: Any) -> Kernel:
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+class Kernel:
+    """A function that is compiled on first use. Kernels may call each other."""
+
+    #: The time that all the fallbacks have taken in this process.
+    fallback_seconds = 0.0
+
+    def __init__(self, function: Function, **options: Any) -> None:
+        self.function = function
+        self._options = options
+        self._fallback: Function | None = None
+        self._compiled: Function | None = None
+        functools.update_wrapper(self, function)
+
+    def fallback(self, function: Function) -> Function:
+        """Register the fallback, as a decorator."""
+        self._fallback = function
+        return function
+
+    @property
+    def compiled(self) -> Any:
+        """Numba's dispatcher."""
+        with _lock:
+            self._compiled = self._compiled or _compile(self.function, self._options)
+        return self._compiled
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.compiled._numba_type_
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._compiled:
+            return self._compiled(*arguments)
+        may_wait = _is_deferred.get() and Kernel.fallback_seconds < _SECONDS_OF_COMPILING
+        if self._fallback is None or (not may_wait and _has_numba()):
+            return self.compiled(*arguments)
+        started = time.perf_counter()
+        try:
+            with np.errstate(all="ignore"):  # Compiled code does not warn either.
+                return self._fallback(*arguments)
+        finally:
+            Kernel.fallback_seconds += time.perf_counter() - started
+
+
+@functools.cache
+def _has_numba() -> bool:
+    try:
+        needed("numba", "")
+    except ImportError:
+        return False
+    return True
+
+
+def _compile(function: Function, options: dict[str, Any]) -> Function:
+    numba = needed("numba", "This part of qmc_ci is compiled, and")
+    while _unregistered:
+        numba.extending.register_jitable(error_model="numpy", forceinline=True)(_unregistered.pop())
+    if numba.config.DISABLE_JIT:
         # Compiled code lets integers wrap around without a word, and the hashes count on that.
         return np.errstate(all="ignore")(function)
     # NumPy's error model drops the test for division by zero, which would block vectorization.
-    options |= {"nogil": True, "error_model": "numpy"}
+    options = options | {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Numba found no folder that it may write to.
         return numba.njit(**options)(function)
 
 
-def kernel(function: Kernel) -> Kernel:
-    """Compile on first use, with strict floating-point semantics."""
-    return _compile(function)
+@contextlib.contextmanager
+def compiling_late() -> Iterator[None]:
+    """Let the work inside use the fallbacks, if they have not cost much so far."""
+    token = _is_deferred.set(_is_deferred.get() or Kernel.fallback_seconds < _SECONDS_OF_LOADING)
+    try:
+        yield
+    finally:
+        _is_deferred.reset(token)
 
 
-def fused_kernel(function: Kernel) -> Kernel:
-    """Compile on first use, allowing fused multiply-adds."""
-    return _compile(function, fastmath={"contract"})
+def kernel(function: Function) -> Kernel:
+    """Compile with strict floating-point semantics, which a fallback can match."""
+    return Kernel(function)
 
 
-def reordering_kernel(function: Kernel) -> Kernel:
-    """Compile on first use, allowing sums and products to be reordered into vector lanes."""
-    return _compile(function, fastmath={"contract", "reassoc", "nsz"})
+def interpretable_kernel(function: Function) -> Kernel:
+    """Compile a function that has so few steps that it can be its own fallback."""
+    made = Kernel(function)
+    made.fallback(function)
+    return made
 
 
-def inline(function: Kernel) -> Kernel:
-    """Mark a helper that only kernels call; it is compiled as part of each."""
-    return numba.extending.register_jitable(error_model="numpy", forceinline=True)(function)
+def fused_kernel(function: Function) -> Kernel:
+    """Compile, allowing fused multiply-adds."""
+    return Kernel(function, fastmath={"contract"})
+
+
+def reordering_kernel(function: Function) -> Kernel:
+    """Compile, allowing sums and products to be reordered into vector lanes."""
+    return Kernel(function, fastmath={"contract", "reassoc", "nsz"})
+
+
+def inline(function: Function) -> Function:
+    """Mark a helper that is compiled as part of each kernel that calls it."""
+    _unregistered.append(function)
+    return function

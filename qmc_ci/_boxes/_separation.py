@@ -102,7 +102,7 @@ class _Tilting:
 
     def solve(self, radii: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the tilts, the largest log weight, and how fast that falls with the log radius."""
-        identity = np.eye(self._means.shape[1])
+        identity = np.eye(self._coupling.shape[-1])
         gaps, variances, logs, pulls = self._at(self._means, radii)
         shares = np.ones((len(radii), 1))
         for _ in range(_MOST_NEWTON_STEPS):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import PathLike, Seed, as_probability, check_callable, warn
+from .._base import PathLike, Seed, as_probability, check_callable, compiling_late, warn
 from .._distributions import Distribution, Kept
 from .._execution import Workers
 from .._learning import LEARNERS, for_a_distribution
@@ -50,6 +50,7 @@ def _sampled(quantity: Problem) -> Outputs:
     return outputs._replace(values=outputs.values[:0])
 
 
+@compiling_late()
 def distribution(
     f: Callable[..., Any] | None,
     inputs: Any,

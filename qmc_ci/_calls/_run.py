@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .._base import EPS, Floats
+from .._base import EPS, Floats, compiling_late
 from .._execution import Scheduler, State
 from .._learning import LEARNERS, Evaluator, Learner, Plan, make_plan
 from .._problems import FailureRule, Failures, Loss, Problem, complex_layout
@@ -84,6 +84,7 @@ def planned(
     return Planned(plan, identity)
 
 
+@compiling_late()
 def run(problem: Problem, call: str, settings: Settings) -> Result:
     """Return the result of a call."""
     with settings.scheduler() as scheduler:

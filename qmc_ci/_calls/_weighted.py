@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base import Floats, Value
+from .._base import Floats, Value, compiling_late
 from .._execution import Job, State
 from .._learning import Plan
 from .._maps import Draw
@@ -99,6 +99,7 @@ class WeightedSums(Sums):
     def probe(self) -> Job:
         return Sums.probe(replace(self, model=replace(self.model, chunks=None)))
 
+    @compiling_late()  # For a worker in a process of its own.
     def compute(self, first: int, count: int) -> State:
         remarks: list[State] = []
         recording = replace(self, model=replace(self.model, remarks=remarks))

@@ -7,7 +7,7 @@ the bias, and each place gets the bandwidth with the least error from bias and s
 import numpy as np
 from scipy import special
 
-from .._base import Floats
+from .._base import Floats, Value
 from ._law import Answer, Law
 
 #: A value is an atom if so many points have it.
@@ -28,7 +28,7 @@ class Density:
         distinct, numbers, counts = np.unique(law.values, return_inverse=True, return_counts=True)
         is_atom = counts >= _POINTS_OF_AN_ATOM
         self.atoms: Floats = distinct[is_atom]
-        self.masses: Floats = np.bincount(numbers, law.weights)[is_atom]
+        self.masses: Value = np.bincount(numbers, law.weights)[is_atom]
         kept = ~is_atom[numbers]
         self._values = law.values[kept]
         self._weights = law.weights[kept]
@@ -51,7 +51,8 @@ class Density:
         squares = ((self._values[rows] - x) / bandwidth) ** 2
         normal = self._weights[rows] * np.exp(-squares / 2) / (bandwidth * np.sqrt(2 * np.pi))
         sixth = normal * (15 - squares * (10 - squares)) / 8
-        replicates = self._law.ratio(np.bincount(self._owners[rows], sixth, self._law.count))
+        sums: Value = np.bincount(self._owners[rows], sixth, self._law.count)
+        replicates = self._law.ratio(sums)
         bias = _BIAS_FACTOR * abs(sixth.sum() - normal @ (3 - squares) / 2)
         support = normal.sum() ** 2 / (normal @ normal) if normal @ normal else 0
         allowance = bias + normal.max(initial=0)

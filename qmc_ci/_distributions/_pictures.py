@@ -34,7 +34,8 @@ def _least_chance(law: Law) -> float | None:
 
 
 def _body(law: Any) -> Floats:
-    return np.linspace(*law.ppf([_BODY, 1 - _BODY]).estimate, _PLACES)
+    low, high = law.ppf([_BODY, 1 - _BODY]).estimate
+    return np.linspace(low, high, _PLACES)
 
 
 def draw(laws: dict[str, Any], sample: Callable[..., Any], axes: Any) -> Any:

@@ -1,11 +1,12 @@
 """A progress bar that appears only for long work, and only where somebody may be watching."""
 
+import contextlib
 import importlib.util
 import sys
 import threading
 from typing import Any
 
-from .._base import as_flag
+from .._base import as_flag, needed
 
 _DELAY_SECONDS = 2
 
@@ -21,10 +22,8 @@ def _is_interactive() -> bool:
 
 def _new_bar(done: int, total: int) -> Any:
     # `tqdm.auto` would warn in a notebook without widgets, where text does as well.
-    if _is_notebook() and importlib.util.find_spec("ipywidgets"):
-        from tqdm.notebook import tqdm
-    else:
-        from tqdm import tqdm  # type: ignore[assignment]
+    has_widgets = _is_notebook() and importlib.util.find_spec("ipywidgets")
+    tqdm = needed("tqdm.notebook" if has_widgets else "tqdm", "A progress bar").tqdm
     return tqdm(total=total, initial=done, unit=" points", unit_scale=True)
 
 
@@ -37,7 +36,7 @@ class Progress:
         self._is_closed = False
         self._lock = threading.Lock()
         # A timer opens the bar, as the first value of a slow model may take minutes.
-        self._timer = threading.Timer(_DELAY_SECONDS, self._open)
+        self._timer = threading.Timer(_DELAY_SECONDS, self._open_unasked)
         self._timer.daemon = True
         self._is_due = progress is not None and as_flag(progress, "progress")
         if progress is None and _is_interactive():
@@ -47,6 +46,10 @@ class Progress:
         with self._lock:
             if self._bar is None and not self._is_closed:
                 self._bar = _new_bar(*self._counts)
+
+    def _open_unasked(self) -> None:
+        with contextlib.suppress(ImportError):
+            self._open()
 
     def show(self, done: int, total: int) -> None:
         """Report how many points are done, of those known so far."""

@@ -2,7 +2,7 @@
 
 import functools
 
-import numba
+from .._base import loaded_numba
 
 MESSAGE = (
     "This run uses one thread in spite of `workers`: a function with `parallel=True` has started "
@@ -12,8 +12,9 @@ MESSAGE = (
 
 
 def _started_layer() -> str | None:
+    numba = loaded_numba()
     try:
-        return str(numba.threading_layer())
+        return numba and str(numba.threading_layer())
     except ValueError:
         return None
 
@@ -37,10 +38,11 @@ def is_started() -> bool:
 
 def may_start() -> bool:
     """Tell whether the first parallel function would start it."""
-    if _started_layer():
+    numba = loaded_numba()
+    if not numba or _started_layer():
         return False
-    wanted = numba.config.THREADING_LAYER  # type: ignore[attr-defined]
-    priority = numba.config.THREADING_LAYER_PRIORITY  # type: ignore[attr-defined]
+    wanted = numba.config.THREADING_LAYER
+    priority = numba.config.THREADING_LAYER_PRIORITY
     layers = {"default": priority, "forksafe": ["tbb", "workqueue"]}.get(wanted, [wanted])
     usable = (layer for layer in layers if layer == "workqueue" or _is_available(layer))
     return next(usable, None) == "workqueue"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
-from .._base import Floats, Ints, Value, kernel
+from .._base import Floats, Ints, Value, inline, kernel
 
 #: Pairs (coordinate, degree), by rising coordinate; the empty term is the constant.
 Term = tuple[tuple[int, int], ...]
@@ -20,6 +20,11 @@ _STEPS = 6
 _ROUGHNESS = 4
 
 
+@inline
+def _step(k: int, is_unbounded: bool) -> float:
+    return math.sqrt(k) if is_unbounded else k / math.sqrt(4 * k * k - 1)
+
+
 @kernel
 def recurrence(v: Floats, is_unbounded: bool, degree: int) -> Floats:
     """Return the orthonormal polynomials up to a degree, as rows."""
@@ -27,10 +32,20 @@ def recurrence(v: Floats, is_unbounded: bool, degree: int) -> Floats:
     rows = np.ones((degree + 1, len(v)))
     last = 0.0
     for k in range(1, degree + 1):
-        step = math.sqrt(k) if is_unbounded else k / math.sqrt(4 * k * k - 1)
+        step = _step(k, is_unbounded)
         for i in range(len(v)):
             rows[k, i] = (x[i] * rows[k - 1, i] - last * rows[max(k - 2, 0), i]) / step
         last = step
+    return rows
+
+
+@recurrence.fallback
+def _recurrence_in_numpy(v: Floats, is_unbounded: bool, degree: int) -> Floats:
+    x = v if is_unbounded else 2 * v - 1
+    rows = np.ones((degree + 1, *v.shape))
+    for k in range(1, degree + 1):
+        last = _step(k - 1, is_unbounded) * rows[k - 2] if k > 1 else 0
+        rows[k] = (x * rows[k - 1] - last) / _step(k, is_unbounded)
     return rows
 
 

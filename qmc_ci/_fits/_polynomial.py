@@ -25,6 +25,15 @@ def _basis(columns: Floats, is_unbounded: Value, factors: Ints, n_terms: int) ->
     return rows
 
 
+@_basis.fallback
+def _basis_in_numpy(columns: Floats, is_unbounded: Value, factors: Ints, n_terms: int) -> Floats:
+    rows = np.ones((n_terms, columns.shape[1]))
+    for j, column in enumerate(columns):
+        terms, _, degrees = factors[factors[:, 1] == j].T
+        rows[terms] *= recurrence(column, is_unbounded[j], degrees.max(initial=0))[degrees]
+    return rows
+
+
 @dataclass(frozen=True, eq=False)
 class Polynomial(Tagged, tag="polynomial"):
     """A function of the `variables` of some coordinates. Its first term is its mean."""

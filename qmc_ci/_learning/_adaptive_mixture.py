@@ -7,6 +7,7 @@ classes", and Rubinstein and Kroese, "The cross-entropy method".
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,25 +46,41 @@ class AdaptiveMixture(Learner):
 
     def propose(self, pilot: Pilot) -> Iterator[Map]:
         search_further_out(pilot)
-        if pilot.pool.shows_the_way:
-            yield from learned_mixtures(pilot)
+        if not pilot.pool.shows_the_way:
+            return
+        for fits in _explore(pilot):
+            # A first fit may do for a loose tolerance, unless there are other peaks to climb.
+            if pilot.has_short_rounds and fits.rounds_at_the_mass == len(fits.components) == 1:
+                yield _candidates(pilot, fits)[0][0]
+                if pilot.meets_tolerance_cheaply():
+                    return
+        yield from _final_candidates(pilot, fits)
+
+
+class _Fits(NamedTuple):
+    components: list[Affine]
+    separable: Separable
+    rounds_at_the_mass: int
 
 
 def learned_mixtures(pilot: Sampling) -> list[Mixture]:
     """Explore, and return the maps that are worth a trial."""
-    components, separable = _explore(pilot)
-    target = pilot.pool.target(support(pilot))
-    separable = separable.improved(pilot.pool.z, pilot.pool.log_base, target.log_weights)
-    found, is_ridge = candidates(
-        pilot.pool,
-        target.log_weights,
-        components,
-        separable.widened(FINAL_SHARE / pilot.width**0.5),
-        pilot.is_line,
-    )
-    if is_ridge and target.is_final:
-        return [_follow_ridge(pilot, found[0]), *found[:2]]
-    return found
+    *_, fits = _explore(pilot)
+    return _final_candidates(pilot, fits)
+
+
+def _candidates(pilot: Sampling, fits: _Fits) -> tuple[list[Mixture], bool]:
+    pool = pilot.pool
+    target = pool.target(support(pilot))
+    separable = fits.separable.improved(pool.z, pool.log_base, target.log_weights)
+    widened = separable.widened(FINAL_SHARE / pilot.width**0.5)
+    found, is_ridge = candidates(pool, target.log_weights, fits.components, widened, pilot.is_line)
+    return found, is_ridge and target.is_final
+
+
+def _final_candidates(pilot: Sampling, fits: _Fits) -> list[Mixture]:
+    found, is_ridge = _candidates(pilot, fits)
+    return [_follow_ridge(pilot, found[0]), *found[:2]] if is_ridge else found
 
 
 def support(pilot: Sampling) -> float:
@@ -80,7 +97,7 @@ def search_further_out(pilot: Sampling) -> None:
         pilot.sample(Mixture((wide,), (1,), pilot.width))
 
 
-def _explore(pilot: Sampling) -> tuple[list[Affine], Separable]:
+def _explore(pilot: Sampling) -> Iterator[_Fits]:
     """Move the components and a separable map to the mass, and stay there for some rounds."""
     components = first_components(pilot.pool)
     separable = Separable.plain(pilot.width)
@@ -92,8 +109,9 @@ def _explore(pilot: Sampling) -> tuple[list[Affine], Separable]:
         for _ in range(2):  # One step is smoothed too much to follow a jump.
             separable = separable.improved(pool.z, pool.log_base, target.log_weights)
         rounds_at_the_mass += target.is_final
+        yield _Fits(components, separable, rounds_at_the_mass)
         if rounds_at_the_mass >= ROUNDS_AT_THE_MASS or pilot.rounds_left < _KEPT_ROUNDS + 1:
-            return components, separable
+            return
         pilot.sample(_proposal(pilot, components, separable, target.is_final))
 
 

@@ -12,16 +12,14 @@ def choose(pilot: Pilot, learners: list[Learner], good_spread: float = 0) -> Tri
     """
     for learner in learners:
         if pilot.meets_tolerance_cheaply():
-            pilot.findings.remarks.append(
-                "They meet the tolerance for less than a map costs to learn."
-            )
+            pilot.findings.remarks.append("More learning would cost more than the tolerance needs.")
             break
         if len(pilot.trials) > 1 and good_spread and pilot.best.spread(pilot.pool) < good_spread:
             break
         if not learner.suits(pilot):
             continue
         for candidate in learner.propose(pilot):
-            if pilot.has_room_for(candidate):
+            if pilot.has_room_for(candidate) and not pilot.meets_tolerance_cheaply():
                 pilot.try_out(candidate)
     if not pilot.pool.shows_the_way and len(pilot.trials) == 1:
         pilot.findings.remarks.append("No point of the pilot showed the way to any mass.")

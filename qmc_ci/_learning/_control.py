@@ -15,6 +15,8 @@ from ._pool import finite
 from ._trial import N_REPLICATES
 
 _MOST_OUTPUTS = 8
+#: Where plain points gain less on Monte Carlo, a fit seldom repays a loose tolerance.
+_SMOOTH_REDUCTION = 100
 #: A first and quick fit must leave less than this share of the variance that RQMC leaves.
 _FIRST_TERMS = 128
 _FIRST_POINTS = 384
@@ -37,6 +39,8 @@ class FittedControl(Learner):
         is_known = pilot.is_resolved and pilot.pool.shows_the_way and pilot.rare_round is None
         # The corrections are in the user's units, so those must leave a float room.
         is_in_range = np.abs(pilot.trials[0].log_unit).max() < 300
+        if pilot.has_short_rounds and pilot.trials[0].variance_reduction < _SMOOTH_REDUCTION:
+            return False
         return is_plain_mean and is_small and is_known and is_in_range and not pilot.is_exact
 
     def propose(self, pilot: Pilot) -> Iterator[Map]:
@@ -57,7 +61,7 @@ class FittedControl(Learner):
             return
         errors = np.column_stack([fit.errors for fit in fits])[: pilot.size]
         residuals = errors.reshape(N_REPLICATES, -1, len(fits)) * np.exp(-plain.log_unit)
-        pilot.trials.append(replace(plain, map=candidate, residuals=residuals, _unseen={}))
+        pilot.trials.append(replace(plain, map=candidate, residuals=residuals))
 
 
 def _fits(pilot: Pilot, most_points: int, most_terms: int) -> list[PolynomialFit]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._base import Floats
+from .._base import Floats, Ints
 from .._maps import Affine, Map, Mixture, Plain, Rotated
 from ._affine_fit import fit_affine, one_step_out, with_tails
 from ._gradients import has_gradients, unit_gradients
@@ -36,7 +36,7 @@ class _Tail:
     sign: int
     least: float
 
-    def _ranked(self, pool: Pool) -> tuple[Floats, Floats]:
+    def _ranked(self, pool: Pool) -> tuple[Ints, Floats]:
         """Return the rows from the most extreme inwards, and the log chance beyond each."""
         order = np.argsort(-self.sign * pool.relative[:, self.output], kind="stable")
         return order, np.logaddexp.accumulate(pool.log_base[order])

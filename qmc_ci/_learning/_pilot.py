@@ -20,6 +20,8 @@ from ._trial import N_REPLICATES, Forecast, Trial
 #: More rounds than these have not paid for themselves.
 _MOST_ROUNDS = 24
 _USUAL_ROUNDS = 8
+#: A shorter round costs as much time, and has too few points for a fit in 40 dimensions.
+_LEAST_ROUND_FOR_A_TOLERANCE = 1024
 #: A lattice whose variance falls with this power of n may only be starting to resolve a smooth f.
 _PROMISING_RATE = 2.5
 _ROUNDS_OF_A_LONG_TRIAL = 4
@@ -94,6 +96,11 @@ class Pilot:
         self.is_narrow = self.pool.margins is None and self._is_narrow()
         if rare:
             self._visit(rare)
+        full_size = self.size
+        if request.has_tolerance:
+            self._shorten_rounds()
+        #: Whether the tolerance is so loose that a rough map will do.
+        self.has_short_rounds = self.size < full_size
 
     @property
     def points_left(self) -> int:
@@ -137,13 +144,14 @@ class Pilot:
         """Make a map the only candidate, where the trials do not measure what is wanted."""
         self.trials = [Forecast.of(chosen, 0, 0)]
 
-    def error(self, trial: Trial) -> float:
+    def error(self, trial: Trial, n_points: int = 0) -> float:
         """Predict the relative error of the run, with that from rare values which it may miss."""
-        error = trial.error(self.pool, self.n_points, self._importances)
+        n_points = n_points or self.n_points
+        error = trial.error(self.pool, n_points, self._importances)
         if self.rare_round is None:
             return error
         shortfall = self.rare_round.shortfall(trial.map, finite(self.log_masses()))
-        return math.hypot(error, np.linalg.norm(shortfall.missed(self.n_points)))
+        return math.hypot(error, np.linalg.norm(shortfall.missed(n_points)))
 
     @property
     def best(self) -> Trial:
@@ -185,18 +193,22 @@ class Pilot:
         return self.best.spread(self.pool) > usual
 
     def meets_tolerance_cheaply(self) -> bool:
-        """Tell whether plain points would do so for less than a map costs to learn."""
-        if not (self.request.has_tolerance and self.is_resolved):
+        """Tell whether the best map so far would do so for less than another costs to learn."""
+        if not self.request.has_tolerance:
             return False
-        means = self.trials[0].residuals.mean(axis=1)
-        # Three standard errors, at the Monte Carlo rate, after as many points as a pilot takes.
-        errors = 3 * means.std(axis=0, ddof=1) / math.sqrt(N_REPLICATES * _USUAL_ROUNDS)
-        return bool((errors <= self._tolerances).all())
+        best = self.best
+        # Uneven values have a tail, and the interval must allow for more of it than they show.
+        if isinstance(best, Forecast) or self.is_uneven:
+            return False
+        if best is self.trials[0] and not self.is_resolved:
+            return False
+        least = self._tolerances.min()
+        # An interval reaches about three standard errors, and a pilot's predictions are rough.
+        return least > 0 and 3 * self.error(best, _USUAL_ROUNDS * self.size) <= least
 
-    @functools.cached_property
+    @property
     def _tolerances(self) -> Floats:
-        """Those of the followed outputs, in the units of the first trial."""
-        plain = self.trials[0]
+        """Those of the followed outputs, relative to the integrals of their absolute values."""
         layout = complex_layout(self.evaluate.shape, self.evaluate.labels)
         shape, names = layout or (self.evaluate.shape, names_of(self.evaluate.labels))
         parts = 2 if layout else 1
@@ -205,10 +217,10 @@ class Pilot:
             for name, each in (("atol", self.request.atol), ("rtol", self.request.rtol))
         )
         with np.errstate(all="ignore"):
-            absolute = atol * (1 if self.problem.is_log else np.exp(-plain.log_unit))
-            return np.fmax(absolute, rtol * np.abs(plain.residuals.mean(axis=(0, 1))))
+            absolute = atol * (1 if self.problem.is_log else np.exp(-finite(self.pool.log_masses)))
+            return np.fmax(absolute, rtol * np.abs(self.pool.relative_means))
 
-    @property
+    @functools.cached_property
     def _importances(self) -> Value:
         """How much each output's error counts: by its tolerance, if plain points show that."""
         is_complex = complex_layout(self.evaluate.shape, self.evaluate.labels) is not None
@@ -216,6 +228,14 @@ class Pilot:
         if not (is_known and self._tolerances.min() > 0):
             return 1
         return self._tolerances.min() / self._tolerances
+
+    def _shorten_rounds(self) -> None:
+        """Spend little on a map for a loose tolerance. An event's regions need the full search."""
+        least = self._tolerances.min()
+        if least > 0 and self.width <= FEW_DIMENSIONS and self.pool.margins is None:
+            # Under a good map, the error is about that of one value.
+            wanted = 1 << int(min(1 / least, self.size)).bit_length()
+            self.size = min(self.size, max(wanted, _LEAST_ROUND_FOR_A_TOLERANCE))
 
     def prolong_promising_trials(self) -> None:
         """Give a longer trial to a candidate that is behind, but gaining fast."""

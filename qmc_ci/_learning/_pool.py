@@ -100,6 +100,11 @@ class Pool:
         return self.points.signs * np.exp(self.log_relative.clip(max=300))
 
     @cached_property
+    def relative_means(self) -> Floats:
+        """The integrals over those of the absolute values."""
+        return (self.points.signs * np.exp(self.log_relative + self.log_base[:, None])).sum(axis=0)
+
+    @cached_property
     def log_strength(self) -> Floats:
         """The logarithm of the function that a map should follow, for all outputs together."""
         if self.log_sizes.shape[1] == 1:

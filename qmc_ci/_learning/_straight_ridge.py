@@ -40,5 +40,5 @@ def straight_ridge(
     if (heights[0] - heights[1:].reshape(2, -1).max(axis=0) > _MOST_FALL).any():
         return None
     root = _SPARE_SCALE * climb.deviations[:, None] * climb.axes
-    triangle = np.linalg.qr(root, "r")
+    triangle = np.linalg.qr(root).R
     return Truncated(is_uniform, centre, triangle.T * np.sign(np.diag(triangle)))

@@ -1,6 +1,7 @@
 """A few replicates of a candidate, and the error that they predict for a whole run."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -36,7 +37,8 @@ class Trial:
     #: The values less what the controls explain, and their coefficients for the user's units.
     residuals: Floats
     coefficients: Floats
-    _unseen: dict[int, float] = field(default_factory=dict)  # By the size of the pool.
+    #: Errors and unseen variances, by the sizes of the pool and of the run.
+    _known: dict[Hashable, float] = field(default_factory=dict, init=False)
 
     @cached_property
     def _variances(self) -> Floats:
@@ -83,6 +85,12 @@ class Trial:
 
     def error(self, pool: Pool, n_points: int, importances: Value) -> float:
         """Predict the relative error of a run of so many points; inf if nothing has been seen."""
+        key = len(pool.z), n_points
+        if key not in self._known:
+            self._known[key] = self._error(pool, n_points, importances)
+        return self._known[key]
+
+    def _error(self, pool: Pool, n_points: int, importances: Value) -> float:
         if pool.log_masses.max() == -np.inf:
             return math.inf
         variances = self._variances @ (importances * self._factors(pool)) ** 2 + 1e-300
@@ -101,9 +109,9 @@ class Trial:
 
     def _unseen_variance(self, pool: Pool) -> float:
         """Return that of the pool's values beyond the trial's, which are too rare for RQMC."""
-        if len(pool.z) not in self._unseen:
-            self._unseen[len(pool.z)] = self._variance_beyond(pool)
-        return self._unseen[len(pool.z)]
+        if len(pool.z) not in self._known:
+            self._known[len(pool.z)] = self._variance_beyond(pool)
+        return self._known[len(pool.z)]
 
     def _variance_beyond(self, pool: Pool) -> float:
         log_weight = self.map.log_mean_weight(pool.z) if self.map.has_quick_ratio else 0

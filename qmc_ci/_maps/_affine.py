@@ -1,35 +1,16 @@
 """Affine maps of normal scores, with exponential tails along the axes that matter."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import Floats, reordering_kernel
-from ..transforms import inverse_normal
+from .._base import Floats
+from ..transforms import normal_scores
 from ._map import Map
 
 #: Even these light tails keep the weights bounded where f falls a little slower than the fit.
 LIGHT_TAILS = 0.04
-
-
-@reordering_kernel
-def _log_ratio(along: Floats, centre: Floats, scales: Floats, tails: Floats) -> Floats:
-    """Return the log ratio, given the coordinates (axis, point) along the changed axes."""
-    n = along.shape[1]
-    out = np.zeros(n)
-    squared_slopes = np.ones(n)
-    for j in range(len(along)):
-        for i in range(n):
-            y = (along[j, i] - centre[j]) / scales[j]
-            root = math.sqrt(1 + 4 * tails[j] * y * y)
-            out[i] += along[j, i] ** 2 / 2 - y * y / (1 + root)
-            squared_slopes[i] *= 2 * root * root / (1 + root)
-        if j % 8 == 7 or j == len(along) - 1:  # One logarithm serves several axes.
-            for i in range(n):
-                out[i] -= math.log(squared_slopes[i]) / 2
-                squared_slopes[i] = 1
-    return out
+_MOST_AT_ONCE = 2**13  # The temporaries then stay in the cache.
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +45,7 @@ class Affine(Map, tag="affine"):
         return deviations
 
     def scores(self, points: Floats) -> Floats:
-        x = inverse_normal(np.ascontiguousarray(points))
+        x = normal_scores(points)
         changed = x[:, : len(self.centre)]
         changed *= self.scales * np.sqrt(1 + self.tails * changed**2)
         changed += self.centre
@@ -72,7 +53,15 @@ class Affine(Map, tag="affine"):
 
     def log_ratio(self, z: Floats) -> Floats:
         along = self.axes[: len(self.centre)] @ z.T
-        return _log_ratio(along, self.centre, self.scales, self.tails) - np.log(self.scales).sum()
+        total = np.einsum("ji,ji->i", along, along) / 2 - np.log(self.scales).sum()
+        step = max(_MOST_AT_ONCE // max(len(z), 1), 1)
+        for first in range(0, len(along), step):
+            some = np.s_[first : first + step, None]
+            squares = ((along[some[0]] - self.centre[some]) / self.scales[some]) ** 2
+            squared_roots = 1 + 4 * self.tails[some] * squares
+            halves = 1 / (1 + np.sqrt(squared_roots))
+            total -= (squares * halves + np.log(2 * squared_roots * halves) / 2).sum(axis=0)
+        return total
 
     def distance_to(self, point: Floats) -> float:
         """Return how many standard deviations a point is from the mean."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import Floats
-from ..transforms import inverse_normal
+from ..transforms import normal_scores
 from ._map import Map
 
 _GAP = 2.0**-53
@@ -40,8 +40,10 @@ class HalfSpaces(Map, tag="half-spaces"):
         starts = self.shares.cumsum() - self.shares
         k = np.searchsorted(starts, points[:, 0], "right") - 1
         within = ((points[:, 0] - starts[k]) / self.shares[k]).clip(_GAP, 1 - _GAP)
-        z = inverse_normal(np.ascontiguousarray(points))
-        z[:, 0] = self._signs[k] * (self.centres[k] + self.scales[k] * inverse_normal(within))
+        z = normal_scores(points)
+        z[:, 0] = self._signs[k] * (
+            self.centres[k] + self.scales[k] * normal_scores(within[:, None])[:, 0]
+        )
         mirrors = self._mirrors[k]
         mirrors *= np.einsum("ij,ij->i", z, mirrors)[:, None]
         z -= mirrors

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from .._base import Floats, Tagged, Value
 from .._replication import Replicator
 from ..engines import Sobol
-from ..transforms import inverse_normal
+from ..transforms import normal_scores
 
 
 class Draw(NamedTuple):
@@ -20,7 +20,7 @@ class Draw(NamedTuple):
 
     @property
     def scores(self) -> Floats:
-        return self.points if self.are_scores else inverse_normal(self.points)
+        return self.points if self.are_scores else normal_scores(self.points)
 
 
 class Map(Tagged, ABC):

@@ -3,6 +3,7 @@
 See Owen and Zhou, "Safe and effective importance sampling".
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from .._base import Floats, Value
 from .._replication import Interleaved, Replicator
 from ..engines import Sobol
-from ..transforms import inverse_normal
+from ..transforms import normal_scores
 from ._map import Draw, Map
 from ._plain import Plain
 
@@ -20,9 +21,8 @@ _CROSSOVER = 1 / 64
 
 def log_sum(terms: list[Value]) -> Floats:
     """Return the logarithm of the sum of the exponentials."""
-    rows = np.array(np.broadcast_arrays(*terms))
-    top = rows.max(axis=0)
-    return top + np.log(np.exp(rows - top).sum(axis=0))
+    top = functools.reduce(np.maximum, terms)
+    return top + np.log(sum(np.exp(term - top) for term in terms))
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Mixture(Map, tag="mixture"):
     def scores(self, points: Floats) -> Floats:
         owners = self._owners(points)
         z = np.empty((len(points), points.shape[1] - 1))
-        z[:, self.width :] = inverse_normal(points[:, self.width : -1].copy())
+        z[:, self.width :] = normal_scores(points[:, self.width : -1])
         for owner, each in enumerate([*self.maps, Plain()]):
             rows = np.flatnonzero(owners == owner)
             z[rows, : self.width] = each.scores(points[rows, : self.width])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import Floats
-from ..transforms import inverse_normal
+from ..transforms import normal_scores
 from ._map import Draw, Map
 
 
@@ -18,7 +18,7 @@ class Plain(Map, tag="plain"):
         return False
 
     def scores(self, points: Floats) -> Floats:
-        return inverse_normal(np.ascontiguousarray(points))
+        return normal_scores(points)
 
     def log_ratio(self, z: Floats) -> Floats:
         return np.zeros(len(z))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._base import Floats, Ints, Words, inline, kernel, vector_log1p
+from .._base import Floats, Ints, Words, inline, kernel, vector_log, vector_log1p
 from ._map import Map
 
 _STEP = 0.1
@@ -63,6 +63,19 @@ def _log_ratio(z: Floats, anchors: Floats, logs: Floats, slopes: Floats, pieces:
     return out
 
 
+@_log_ratio.fallback
+def _log_ratio_in_numpy(
+    z: Floats, anchors: Floats, logs: Floats, slopes: Floats, pieces: Ints
+) -> Floats:
+    out = np.zeros(len(z))
+    for j, x in enumerate(z.T):
+        k = np.searchsorted(anchors[j, 1:], x, "right")
+        out += logs[j][k] + slopes[j][k] * (x - anchors[j][k]) + x * x / 2 + _LOG_ROOT_2_PI
+        if pieces.size:
+            pieces[j] = k
+    return out
+
+
 @kernel
 def _quantiles(
     points: Floats, anchors: Floats, densities: Floats, shares: Floats, slopes: Floats
@@ -89,8 +102,26 @@ def _quantiles(
                 if k == 0 or k == last:
                     tail = u[i] if k == 0 else 1 - u[i]
                     slope = own_slopes[i]
-                    distances[i] = math.log(tail * abs(slope) / densities[j, k]) / slope
+                    distances[i] = vector_log(tail * abs(slope) / densities[j, k]) / slope
                 out[start + i, j] = anchors[j, k] + distances[i]
+    return out
+
+
+@_quantiles.fallback
+def _quantiles_in_numpy(
+    points: Floats, anchors: Floats, densities: Floats, shares: Floats, slopes: Floats
+) -> Floats:
+    out = np.empty(points.shape)
+    for j, u in enumerate(points.T):
+        k = np.searchsorted(shares[j, 1:], u, "right")
+        slope = slopes[j][k]
+        flat = (u - shares[j][k]) / densities[j][k]
+        curved = vector_log1p(np.maximum(slope * flat, 1e-15 - 1)) / slope
+        distances = np.where(slope != 0, curved, flat)
+        far = np.flatnonzero((k == 0) | (k == anchors.shape[1] - 1))
+        tails = np.where(k[far] == 0, u[far], 1 - u[far])
+        distances[far] = vector_log(tails * abs(slope[far]) / densities[j][k[far]]) / slope[far]
+        out[:, j] = anchors[j][k] + distances
     return out
 
 

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._base import Floats
-from ..transforms import inverse_normal
+from ..transforms import normal_scores
 from ._map import Map
 
 
@@ -16,7 +14,7 @@ class Shift(Map, tag="shift"):
     mean: Floats
 
     def scores(self, points: Floats) -> Floats:
-        z = inverse_normal(np.ascontiguousarray(points))
+        z = normal_scores(points)
         z[:, : len(self.mean)] += self.mean
         return z
 

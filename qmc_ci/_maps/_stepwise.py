@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._base import Floats, Ints, Value
-from ..transforms import FARTHEST_SCORE, inverse_normal
+from ..transforms import FARTHEST_SCORE, normal_scores
 from ._map import Map
 
 
@@ -62,7 +62,7 @@ class Stepwise(Map, tag="stepwise"):
         )
 
     def scores(self, points: Floats) -> Floats:
-        z = inverse_normal(np.ascontiguousarray(points))
+        z = normal_scores(points)
         for j, edges, shares in zip(self.coordinates, self.edges, self.shares, strict=True):
             u = points[:, j]
             starts = shares.cumsum() - shares

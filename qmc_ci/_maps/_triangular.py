@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Floats, Ints, Tagged, Value
-from ..transforms import inverse_normal
+from ..transforms import normal_scores
 from ._map import Map
 
 #: In deviations of a score. The splines are linear beyond the edge.
@@ -124,7 +124,7 @@ class Triangular(Map, tag="triangular"):
         return self.log_scales[j](basis).clip(-_MOST_LOG_SCALE, _MOST_LOG_SCALE)
 
     def scores(self, points: Floats) -> Floats:
-        x = inverse_normal(np.ascontiguousarray(points.T))
+        x = np.ascontiguousarray(normal_scores(points).T)
         x *= np.sqrt(1 + self.tail * x**2)
         basis = Basis(x)
         for j, centre in enumerate(self.centres):

@@ -1,12 +1,10 @@
 """The range of an integral."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._base import Floats, Value, as_floats, by_label, kernel, labels_of
+from .._base import Floats, Value, as_floats, by_label, labels_of
 from .._maps import onto_line
 from ..transforms import FARTHEST_SCORE
 from ._space import Space
@@ -29,21 +27,6 @@ def _as_limits(a: ArrayLike, b: ArrayLike) -> tuple[Floats, Floats]:
     return first, second
 
 
-@kernel
-def _into_box(z: Floats, low: Floats, high: Floats, lowest: Floats, highest: Floats) -> Floats:
-    """Do for a finite box in one pass what `Region` does for any in a dozen."""
-    out = np.empty(z.shape)
-    first = np.nextafter(low, high)
-    last = np.nextafter(high, low)
-    for i in range(len(z)):
-        for j in range(len(low)):
-            score = min(max(z[i, j], lowest[j]), highest[j])
-            depth = (high[j] - low[j]) * (math.erfc(abs(score) / math.sqrt(2)) / 2)
-            x = low[j] + depth if score < 0 else high[j] - depth
-            out[i, j] = min(max(x, first[j]), last[j])
-    return out
-
-
 def placed(low: Floats, high: Floats, below: Floats, above: Floats) -> Floats:
     """Return the values between limits that have these shares below and above them."""
     has_low = np.isfinite(low)
@@ -62,9 +45,11 @@ def log_slopes(low: Floats, high: Floats, below: Floats, above: Floats) -> Float
     """Return the logarithms of the derivatives of `placed`."""
     has_low = np.isfinite(low)
     has_high = np.isfinite(high)
-    to_low = np.where(has_low, -np.inf, -2 * np.log(below))
-    to_high = np.where(has_high, -np.inf, -2 * np.log(above))
-    sides = np.logaddexp(to_low, to_high) - np.log(4) * ~(has_low | has_high)
+    nearer = np.minimum(np.where(has_low, 1, below), np.where(has_high, 1, above))
+    sides = -2 * np.log(nearer)
+    is_line = ~(has_low | has_high)
+    if is_line.any():
+        sides += is_line * np.log((1 + (nearer / np.maximum(below, above)) ** 2) / 4)
     with np.errstate(all="ignore"):
         return np.where(
             low == high, -np.inf, np.where(has_low & has_high, np.log(high - low), sides)
@@ -140,9 +125,12 @@ class Region(Space):
     def from_scores(self, z: Floats) -> Floats:
         if self.is_unbounded:
             return self._inputs(*self._shares(z))
-        return self._shaped(
-            _into_box(np.ascontiguousarray(z), self._low, self._high, self.lowest, self.highest)
-        )
+        # For a finite box, in a third of the passes that `placed` takes.
+        z = z.clip(self.lowest, self.highest)
+        depths = (self._high - self._low) * special.ndtr(-np.abs(z))
+        x = np.where(z < 0, self._low + depths, self._high - depths)
+        ends = np.nextafter(self._low, self._high), np.nextafter(self._high, self._low)
+        return self._shaped(x.clip(*ends, out=x))
 
     def log_jacobian(self, points: Floats, *, are_scores: bool) -> Value:
         if not self.is_unbounded:

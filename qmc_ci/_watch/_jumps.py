@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._base import EPS, Floats, inline, kernel
+from .._base import EPS, Floats, inline, interpretable_kernel
 
 _SEPARATION = 8
 _SAME_SIZE = 0.15
@@ -34,7 +34,7 @@ def _two_groups(ordered: Floats) -> tuple[float, float, int]:
     return upper - lower, math.sqrt(squares / (n - 2)) * (upper - lower), min(cut, n - cut)
 
 
-@kernel
+@interpretable_kernel
 def _largest_jump(ordered_sums: Floats, least_sizes: Floats) -> float:
     n_replicates = ordered_sums.shape[1]
     separation = _SEPARATION * max(16 / n_replicates, 1) ** 0.8

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Floats, inline, kernel
+from .._base import Floats, inline, interpretable_kernel
 
 #: The values on each side that a run keeps.
 N_EXTREMES = 128
@@ -71,7 +71,7 @@ def _pareto_fit(excesses: Floats) -> tuple[float, float]:
     return shape, -shape / slope
 
 
-@kernel
+@interpretable_kernel
 def _fit(values: Floats, centre: float) -> tuple[float, float, float, float]:
     """Describe falling values by their excesses over the last, in units of the largest excess.
 

@@ -47,6 +47,11 @@ def _absorb(excess: Floats, one: float, weight: float, omega: Floats, offset: in
             part[i] += weight * values[i] * (one + part[i])
 
 
+@_absorb.fallback
+def _absorb_in_numpy(excess: Floats, one: float, weight: float, omega: Floats, offset: int) -> None:
+    excess += weight * np.roll(omega, -offset) * (one + excess)
+
+
 class _Orbit:
     """The points k / modulus for k = g^i, on which multiplying by g^c is a cyclic shift.
 
@@ -124,6 +129,13 @@ def _direct_sums(excess: Floats, omega: Floats, candidates: Ints, out: Floats) -
             residue -= n if residue >= n else 0
             total += excess[k] * omega[residue]
         out[c] = total
+
+
+@_direct_sums.fallback
+def _direct_sums_in_numpy(excess: Floats, omega: Floats, candidates: Ints, out: Floats) -> None:
+    out[:] = 0
+    for k in range(1, (omega.size + 1) // 2):
+        out += excess[k] * omega[k * candidates % omega.size]
 
 
 def _direct_search(weights: Floats, n: int) -> Iterator[int]:

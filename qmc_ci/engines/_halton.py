@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.stats import qmc
 
-from .._base import Floats, Ints, Words, as_int, check_storage, inline, kernel
+from .._base import Floats, Ints, Words, as_int, check_storage, inline, interpretable_kernel, kernel
 from . import _scipy_private, _threads
 from ._hashing import random_word
 
@@ -77,7 +77,20 @@ def _fill(bases: Ints, places: Ints, permutations: Ints, start: int, out: Floats
         first += len(own)
 
 
-@kernel
+@_fill.fallback
+def _fill_in_numpy(bases: Ints, places: Ints, permutations: Ints, start: int, out: Floats) -> None:
+    out[:] = 0
+    by_coordinate = np.split(permutations, np.cumsum(bases * places)[:-1])
+    for row, base, count, own in zip(out, bases, places, by_coordinate, strict=False):
+        rest = start + np.arange(len(row))
+        weight = 1 / base
+        for place in range(count):
+            rest, digits = np.divmod(rest, base)
+            row += _digit(own, base, place, digits) * weight
+            weight /= base
+
+
+@interpretable_kernel
 def _shuffled(key: Words, bases: Ints, places: Ints) -> Ints:
     out = np.zeros((bases * places).sum(), np.int64)
     first = 0

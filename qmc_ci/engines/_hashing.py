@@ -23,6 +23,11 @@ def _fill_words(keys: Words, first: int, out: Words) -> None:
             out[i, j] = random_word(keys[i], _U(first + j + 1))
 
 
+@_fill_words.fallback
+def _fill_words_in_numpy(keys: Words, first: int, out: Words) -> None:
+    out[:] = random_word(keys[:, None], np.arange(out.shape[1], dtype=np.uint64) + _U(first + 1))
+
+
 def random_words(keys: Words, count: int, first: int = 0) -> Words:
     """Return words `first` to ``first + count`` of each key, along a new last axis."""
     out = np.empty((keys.size, count), np.uint64)

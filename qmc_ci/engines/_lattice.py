@@ -83,6 +83,25 @@ def _fill_fixed(
                 residues[j] = min(moved, moved - modulus)
 
 
+@_fill_fixed.fallback
+def _fill_fixed_in_numpy(
+    vector: Words,
+    modulus: np.uint64,
+    shifts: Words,
+    start: int,
+    fold: bool,
+    keep: np.uint64,
+    centre: np.uint64,
+    out: Floats,
+) -> None:
+    indices = np.arange(start, start + len(out) // len(shifts), dtype=np.uint64)
+    u = indices[:, None] * vector % modulus / modulus
+    if centre != UNCENTRED:
+        shifted = ((u * 2.0**63).astype(np.uint64) << _U(1)) + shifts[:, None]
+        u = finish(shifted, fold, keep, centre)
+    out.reshape(len(shifts), -1, len(vector))[:] = u
+
+
 @portable_part("fixed streams")
 @dataclass(frozen=True, eq=False)
 class _FixedStreams:

@@ -54,6 +54,11 @@ def _convert(words: Words, keep: np.uint64, centre: np.uint64) -> None:
         words[i] = np.float64(((words[i] & keep) | centre) * 2.0**-64).view(np.uint64)
 
 
+@_convert.fallback
+def _convert_in_numpy(words: Words, keep: np.uint64, centre: np.uint64) -> None:
+    words[:] = (((words & keep) | centre) * 2.0**-64).view(np.uint64)
+
+
 def to_floats(digits: Words, keep: np.uint64, centre: np.uint64) -> Floats:
     """Turn fractions into numbers with any count of digits, in the same memory."""
     _convert(digits.reshape(-1), keep, centre)
@@ -181,6 +186,33 @@ def _fill(
             else:
                 _advance(row, step, keep, centre, target, add=False, raw=False, fold=False)
             position += width
+
+
+def _combinations(columns: Words, start: int, n: int, add: bool) -> Words:
+    """Return for n indices the combination (stream, index, coordinate) of their bits' columns."""
+    if start + n == 1:
+        return np.zeros((len(columns), 1, columns.shape[2]), np.uint64)
+    # The indices 2k and 2k + 1 differ in the first column alone.
+    halves = _combinations(columns[:, 1:], start // 2, (start + n + 1) // 2 - start // 2, add)
+    both = np.stack([halves, _combine(halves, columns[:, :1], add)], axis=2)
+    return both.reshape(len(columns), -1, columns.shape[2])[:, start % 2 :][:, :n]
+
+
+@_fill.fallback
+def _fill_in_numpy(
+    columns: Words,
+    origins: Words,
+    start: np.uint64,
+    add: bool,
+    raw: bool,
+    fold: bool,
+    keep: np.uint64,
+    centre: np.uint64,
+    out: Words,
+) -> None:
+    unshifted = _combinations(columns, int(start), len(out) // len(origins), add)
+    digits = _combine(unshifted, origins[:, None], add).reshape(out.shape)
+    out[:] = stored(digits, raw, fold, keep, centre)
 
 
 @portable_part("linear streams")

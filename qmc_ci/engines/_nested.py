@@ -63,6 +63,20 @@ def _top_flips(
     )
 
 
+@inline
+def _later_flips(last: np.uint32, a: np.uint32) -> np.uint32:
+    """Return the flips of digits 33 to 64 on a path of zeros, from the hash of the first 16."""
+    return last << _H(16) | _mix(_H(last ^ a), 0xED5AD4BB, 11) >> _H(16)
+
+
+@inline
+def _deep_flips(x: np.uint64, key: np.uint64, digit: int) -> np.uint64:
+    """Return what a digit below the trees adds to the flips of all the later ones."""
+    prefix = x >> _U(64 - digit)
+    flips = random_word(key, prefix | _U(1) << _U(digit)) >> _U(digit)
+    return flips & (_U(0) - (prefix & _U(1)))
+
+
 @kernel
 def _scramble(
     digits: Words, keys: Words, depth: int, raw: bool, keep: np.uint64, centre: np.uint64
@@ -104,17 +118,33 @@ def _scramble(
                 top = _top_flips(first[j], low[j], high[j], a[j], b[j])
                 first[j] = top << _H(16) | last[j] >> _H(16)
             for j in range(x.size):
-                last[j] = last[j] << _H(16) | _mix(_H(last[j] ^ a[j]), 0xED5AD4BB, 11) >> _H(16)
+                last[j] = _later_flips(last[j], a[j])
             if depth > _TREE_DIGITS:
                 deep_flips[:] = 0
             for digit in range(_TREE_DIGITS + 1, min(depth, 63) + 1):
                 for j in range(x.size):
-                    prefix = x[j] >> _U(64 - digit)
-                    flips = random_word(deep_keys[j], prefix | _U(1) << _U(digit)) >> _U(digit)
-                    deep_flips[j] ^= flips & (_U(0) - (prefix & _U(1)))
+                    deep_flips[j] ^= _deep_flips(x[j], deep_keys[j], digit)
             for j in range(x.size):
                 flips = (_U(first[j]) << _U(32) | _U(last[j])) ^ deep_flips[j]
                 x[j] = stored(x[j] ^ flips, raw, fold=False, keep=keep, centre=centre)
+
+
+@_scramble.fallback
+def _scramble_in_numpy(
+    digits: Words, keys: Words, depth: int, raw: bool, keep: np.uint64, centre: np.uint64
+) -> None:
+    x = digits.reshape(len(keys), -1, keys.shape[1])
+    keys = keys[:, None]
+    pairs = random_word(keys, _U(1))
+    parts = keys, keys >> _U(32), pairs, pairs >> _U(32)
+    low, high, a, b = (each.astype(_H) for each in parts)
+    top = (x >> _U(64 - _TREE_DIGITS)).astype(_H)
+    last = _hash(top | _H(1 << _TREE_DIGITS), a, b)
+    first = _top_flips(top, low, high, a, b) << _H(16) | last >> _H(16)
+    flips = first.astype(_U) << _U(32) | _later_flips(last, a)
+    for digit in range(_TREE_DIGITS + 1, min(depth, 63) + 1):
+        flips ^= _deep_flips(x, random_word(keys, _U(2)), digit)
+    x[:] = stored(x ^ flips, raw, fold=False, keep=keep, centre=centre)
 
 
 @portable_part("nested streams")

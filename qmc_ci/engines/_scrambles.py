@@ -33,6 +33,14 @@ def _multiply_lower(lower: Words, columns: Words, out: Words) -> None:
                     out[stream, j, c] ^= word & (_U(0) - ((columns[j, c] >> place) & _U(1)))
 
 
+@_multiply_lower.fallback
+def _multiply_lower_in_numpy(lower: Words, columns: Words, out: Words) -> None:
+    for digit in range(lower.shape[2]):
+        diagonal = _U(1 << (63 - digit))
+        words = (lower[..., digit, None] & (diagonal - _U(1))) | diagonal
+        out ^= words * (columns & diagonal > 0)
+
+
 def left_multiply(lower: Words, columns: Words) -> Words:
     """Multiply each generating matrix by a unit lower triangular one, for each stream.
 
@@ -52,6 +60,12 @@ def _pack_columns(matrices: NDArray[Any], out: Words) -> None:
             entries = matrices[j, row]
             for c in range(len(entries)):
                 words[c] |= _U(entries[c]) << _U(63 - row)
+
+
+@_pack_columns.fallback
+def _pack_columns_in_numpy(matrices: NDArray[Any], out: Words) -> None:
+    places = 63 - np.arange(matrices.shape[1], dtype=np.uint64)
+    out[:] = np.bitwise_or.reduce(matrices.astype(np.uint64) << places[:, None], axis=1)
 
 
 def pack_columns(matrices: NDArray[Any]) -> Words:

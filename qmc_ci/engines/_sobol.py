@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Ints, PathLike, Seed, Words, as_int, kernel
+from .._base import Ints, PathLike, Seed, Words, as_int
 from ._engine import Engine
 from ._flaws import NetInspector
 from ._formats import load_direction_numbers
@@ -19,28 +19,25 @@ from ._scipy_private import joe_kuo_table, rebuildable
 _U = np.uint64
 
 
-@kernel
-def _extend(polynomials: Ints, initial: Ints, out: Words) -> None:
-    """Fill the 64 columns of each coordinate by Sobol's recurrence."""
-    for j in range(out.shape[1]):
-        degree = 0
-        while polynomials[j] >> (degree + 1):
-            degree += 1
-        for c in range(64):
-            if c < degree or degree == 0:
-                column = _U(initial[j, c] if degree else 1) << _U(63 - c)
-            else:
-                column = out[c - degree, j] >> _U(degree)
-                for lag in range(1, degree + 1):
-                    if (polynomials[j] >> (degree - lag)) & 1:
-                        column ^= out[c - lag, j]
-            out[c, j] = column
-
-
 def _columns(polynomials: Ints, initial: Ints, count: int) -> Words:
-    out = np.empty((64, count), np.uint64)
-    _extend(polynomials, initial, out)
-    return out
+    """Return the 64 columns of each coordinate, by Sobol's recurrence."""
+    polynomials = polynomials[:count]
+    degrees = np.frexp(polynomials)[1].astype(np.int64) - 1
+    most = int(degrees.max(initial=1))
+    lags = np.arange(most, 0, -1)[:, None]
+    is_term = (lags <= degrees) & (polynomials >> (degrees - lags).clip(0) & 1 == 1)
+    masks = np.where(is_term, ~_U(0), _U(0))
+    given = np.ones((64, count), np.uint64)
+    given[:most, degrees > 0] = initial[:count, :most][degrees > 0].T
+    given <<= np.arange(64, dtype=np.uint64)[::-1, None]
+    is_given = (np.arange(64)[:, None] < degrees) | (degrees == 0)
+    # Rows of zeros come first, so that every lag has a row.
+    out = np.zeros((most + 64, count), np.uint64)
+    for c in range(64):
+        column = out[most + c - degrees, np.arange(count)] >> degrees.astype(np.uint64)
+        column ^= np.bitwise_xor.reduce(out[c : c + most] & masks, axis=0)
+        out[most + c] = np.where(is_given[c], given[c], column)
+    return out[most:]
 
 
 @functools.lru_cache(maxsize=16)

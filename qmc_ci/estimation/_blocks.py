@@ -1,13 +1,13 @@
 """Jobs that evaluate a model on replicates, one block of points at a time.
 
-The blocks depend on the problem alone, never on the workers, and each is one call of the model.
+The blocks depend on the problem alone, never on the workers, and so do the calls of the model.
 That is why the results have the same bits however the work is spread.
 """
 
 import functools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,9 @@ from ._tally import Tally, early_sizes
 _BLOCK_COORDINATES = 2**16  # The points and a few temporaries then stay in the cache.
 _MOST_ROWS = 4096
 _FEW_ROWS = 16
+#: In very few dimensions a call costs as much as its block, so a long replicate joins some.
+_JOINED = 4
+_LONG_REPLICATE = 2**17
 _PROBE_POINTS = 8
 _FLOAT32_ADVICE = (
     " In float32 a coordinate of this point rounds to 1, where quantile functions are infinite. "
@@ -77,6 +80,8 @@ class _Blocks(SavableJob):
     n_replicates: int
     cuts: tuple[int, ...]
     rows: int
+    #: Whether the model may get several blocks of a long replicate in one call.
+    may_join: bool = field(default=False, kw_only=True)
 
     @property
     def n(self) -> int:
@@ -96,7 +101,14 @@ class _Blocks(SavableJob):
 
     @property
     def grain(self) -> int:
-        return self.blocks if self.replicator.whole else 1
+        return self.blocks if self.replicator.whole else self._joined
+
+    @property
+    def _joined(self) -> int:
+        """The blocks in one call of the model."""
+        is_long = self.n >= _LONG_REPLICATE and self.n % (_JOINED * self.rows) == 0
+        fits = _JOINED * self.rows * self.replicator.d <= _BLOCK_COORDINATES
+        return _JOINED if self.may_join and self.rows == _MOST_ROWS and is_long and fits else 1
 
     def identity(self) -> dict[str, Any]:
         return {
@@ -132,6 +144,7 @@ class _Blocks(SavableJob):
         end = first + count
         labels = None
         most_blocks = 1
+        per_call = self._joined
         while unit < end:
             replicate, block = divmod(unit, self.blocks)
             together = min(max(self.rows // self.n, 1), end - unit)
@@ -139,13 +152,17 @@ class _Blocks(SavableJob):
             while block < self.blocks and unit < end:
                 start = self.cuts[-2] + block * self.rows
                 rows = min(self.rows, self.cuts[-1] - start)
+                most_blocks = most_blocks if per_call == 1 else per_call - block % per_call
                 blocks = min((self.cuts[-1] - start) // rows, end - unit, most_blocks)
                 origins = [
                     (replicate + r, start + b * rows)
                     for r in range(together)
                     for b in range(blocks)
                 ]
-                outputs = self._evaluate(streams.points(start, blocks * rows), origins, labels)
+                points = streams.points(start, blocks * rows)
+                outputs = self._evaluate(points, origins if per_call == 1 else origins[:1], labels)
+                values = outputs.values.reshape(len(origins), rows, *outputs.values.shape[2:])
+                outputs = Outputs(values, outputs.eps, outputs.labels)
                 labels = outputs.labels
                 yield _Batch(outputs, self.model, streams, origins)
                 width = max(self.replicator.d, outputs.values[0, 0].size)

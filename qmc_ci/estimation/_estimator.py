@@ -39,8 +39,9 @@ class ReplicatedEstimator(Portable):
         A number of threads (-1 for all cores), a `concurrent.futures.Executor`, or a Dask client.
     block_size : int, optional
         The most points in one call of the integrand, and the least that a worker is given. The
-        default fits the cache: up to 4,096, or 16 for a Python function of one point. Lower it
-        to spread a slow integrand over more workers.
+        default fits the cache: up to 4,096, or 16,384 for long replicates in up to 4 dimensions,
+        and 16 for a Python function of one point. Lower it to spread a slow integrand over more
+        workers.
 
     Attributes
     ----------
@@ -99,7 +100,9 @@ class ReplicatedEstimator(Portable):
     def _job(self, kind: type[_Job], model: Model, n: int, name: str = "n") -> _Job:
         rows = self._block_size or block_rows(self._replicator.d, model)
         cuts = 0, self._replicator.check(n, name)
-        return kind(self._replicator, model, self.n_replicates, cuts, rows)
+        return kind(
+            self._replicator, model, self.n_replicates, cuts, rows, may_join=not self._block_size
+        )
 
     def _run(self, job: Sums, progress: bool | None, checkpoint: PathLike | None) -> DoublingRun:
         return DoublingRun(

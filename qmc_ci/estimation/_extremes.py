@@ -71,6 +71,27 @@ def _merge(heaps: Floats, others: Floats, first_place: float, shift: float) -> N
                 _replace_weakest(heap, value, place)
 
 
+def _keep_strongest(heap: Floats, values: Floats, places: Floats) -> None:
+    """Put entries into a heap by sorting; from the weakest up, they are a heap too."""
+    entries = np.vstack([heap, np.column_stack([values, places])[values >= heap[0, VALUE]]])
+    heap[:] = entries[np.lexsort((-entries[:, PLACE], entries[:, VALUE]))[-N_EXTREMES:]]
+
+
+def offer_in_numpy(heaps: Floats, values: Floats, first_place: float) -> None:
+    """Do what `offer` does, for both sides of values (output, point)."""
+    for own, row in zip(heaps, values, strict=True):
+        for heap, signed in zip(own, (-row, row), strict=True):
+            rows = np.flatnonzero(signed > heap[0, VALUE])
+            _keep_strongest(heap, signed[rows], first_place + rows)
+
+
+@_merge.fallback
+def _merge_in_numpy(heaps: Floats, others: Floats, first_place: float, shift: float) -> None:
+    for heap, entries in zip(heaps, others, strict=True):
+        values, places = entries[entries[:, PLACE] + shift >= first_place].T
+        _keep_strongest(heap, values, places + shift)
+
+
 def merged(heaps: Floats, others: Floats, *, first_place: int = 0, shift: int = 0) -> Floats:
     """Return new heaps that also hold the others' entries, shifted, from `first_place` on."""
     out = heaps.copy()

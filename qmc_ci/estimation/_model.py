@@ -8,10 +8,9 @@ import traceback
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-import numba
 import numpy as np
 
-from .._base import Floats, Function, as_flag, check_callable
+from .._base import Floats, Function, as_flag, check_callable, loaded_numba
 from .._results import short_point
 from ..transforms import Columns
 from ._outputs import Outputs, joined, of_block, of_points
@@ -101,6 +100,7 @@ def _compiled_loop(f: Function) -> Function | None:
             out[i] = f(points[i])
         return out
 
+    numba = loaded_numba()
     try:
         return numba.njit((numba.float64[:, ::1],), nogil=True)(loop)
     except numba.TypingError:  # A loop in Python still works, or raises the error of f itself.
@@ -127,7 +127,8 @@ class Model:
     @property
     def is_slow(self) -> bool:
         """Whether each point takes a call from Python."""
-        return not (self.vectorized or numba.extending.is_jitted(self.f))
+        numba = loaded_numba()
+        return not (self.vectorized or (numba and numba.extending.is_jitted(self.f)))
 
     @property
     def is_stochastic(self) -> bool:
@@ -188,7 +189,12 @@ class Model:
     def _on_block(self, inputs: Any) -> Any:
         try:
             return self.f(inputs)
-        except (TypeError, ValueError, IndexError, numba.TypingError) as error:
+        except (
+            TypeError,
+            ValueError,
+            IndexError,
+            getattr(loaded_numba(), "TypingError", TypeError),
+        ) as error:
             if "vectorized=False" in str(error):  # From a model within this one.
                 raise
             _explain(error)

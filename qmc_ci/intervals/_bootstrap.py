@@ -19,6 +19,7 @@ from .._base import (
     check_storage,
     kernel,
     magnitude,
+    needed,
     skewness_and_kurtosis,
 )
 from ._registry import ConfidenceInterval, method
@@ -41,9 +42,8 @@ def _resamples(request: Request, n_resamples: int | None, rng: Seed) -> Ints:
     check_storage(2 * count * request.size, "The resamples", "Lower `n_resamples`, or use 't'.")
     seed = rng if isinstance(rng, np.random.RandomState) else as_generator(rng)
 
-    from arch.bootstrap import IIDBootstrap  # Loading it takes over a second.
-
-    bootstrap = IIDBootstrap(np.arange(request.size), seed=seed)
+    arch = needed("arch.bootstrap", "A bootstrap interval")  # Loading it takes over a second.
+    bootstrap = arch.IIDBootstrap(np.arange(request.size), seed=seed)
     return np.array([bootstrap.update_indices() for _ in range(count)], np.int64)
 
 

@@ -4,7 +4,7 @@ from .._base import publish
 from ._box import Box
 from ._brownian import BrownianMotion
 from ._columns import Columns
-from ._inverse_normal import central_quantiles, inverse_normal
+from ._inverse_normal import central_quantiles, inverse_normal, normal_scores
 from ._marginals import Marginals
 from ._normal import Normal
 from ._student import of_multivariate

@@ -12,13 +12,13 @@ import numpy as np
 from scipy import special, stats
 
 from .._base import Floats, Function, Ints
-from ._inverse_normal import inverse_normal
+from ._inverse_normal import normal_scores
 from ._tables import Tabulated
 from ._tails import at_scores
 
 #: For some standard laws, the quantiles at probabilities and at normal scores.
 _CLOSED_FORMS: dict[Hashable, tuple[Function, Function]] = {
-    ("norm",): (inverse_normal, np.copy),
+    ("norm",): (normal_scores, np.copy),
     ("uniform",): (np.copy, special.ndtr),
     ("expon",): (lambda u: -special.log1p(-u), lambda z: -special.log_ndtr(-z)),
 }
@@ -83,7 +83,7 @@ class Batch:
     def from_cube(self, u: Floats) -> Floats:
         """Return the inputs for contiguous probabilities, of shape (..., column)."""
         if self.family == _LOGNORMAL:
-            return self.from_scores(inverse_normal(u))
+            return self.from_scores(normal_scores(u))
         if self.family in _CLOSED_FORMS:
             return self._placed(_CLOSED_FORMS[self.family][0](u))
         return self._placed(self._table(u.flatten()).reshape(u.shape))

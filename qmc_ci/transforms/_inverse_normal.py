@@ -38,6 +38,7 @@ _QUOTIENT = (
 )
 _LEAST_PRODUCT = math.exp(-_WIDTH)
 _CHUNK = 256
+_FEW_COORDINATES = 12
 
 
 @inline
@@ -93,3 +94,10 @@ def inverse_normal(u: Floats) -> Floats:
         check_in_cube(extreme)
         target[tails[:n_tails]] = special.ndtri(extreme)
     return out
+
+
+def normal_scores(u: Floats) -> Floats:
+    """Do the same for points (..., coordinate), by SciPy if too few would repay compiling."""
+    if u.shape[-1] > _FEW_COORDINATES:
+        return inverse_normal(np.ascontiguousarray(u))
+    return special.ndtri(u, order="C")

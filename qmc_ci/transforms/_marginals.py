@@ -12,7 +12,7 @@ from ._batches import Batch, batches
 from ._box import Box  # noqa: F401  Pickles of 0.1.0 look for it here.
 from ._columns import Columns
 from ._copula import copula_scores
-from ._inverse_normal import inverse_normal
+from ._inverse_normal import normal_scores
 from ._normal import Normal
 from ._rare import breaks
 from ._student import of_multivariate
@@ -187,9 +187,9 @@ class Marginals(Transform):
         return x
 
     def _map(self, u: Floats) -> Any:
-        if self._copula:
-            return self._from_scores(inverse_normal(u))
         check_in_cube(u)
+        if self._copula:
+            return self._from_scores(normal_scores(u))
         return self._assembled(u, Batch.from_cube)
 
     def _from_scores(self, z: Floats) -> Any:
