@@ -122,6 +122,11 @@ def median_of_means(
     float or ndarray
         The estimate, with `axis` removed.
 
+    References
+    ----------
+    Lugosi and Mendelson, "Mean estimation and regression under heavy-tailed distributions: a
+    survey".
+
     Examples
     --------
     >>> from qmc_ci import robust
@@ -152,6 +157,11 @@ def trimmed_mean(x: ArrayLike, delta: float = 0.05, *, axis: int | None = 0) -> 
     -------
     float or ndarray
         The estimate, with `axis` removed.
+
+    References
+    ----------
+    Lugosi and Mendelson, "Mean estimation and regression under heavy-tailed distributions: a
+    survey".
 
     Examples
     --------
@@ -263,6 +273,10 @@ def catoni(
     float or ndarray
         The estimate, with `axis` removed.
 
+    References
+    ----------
+    Catoni, "Challenging the empirical mean and empirical variance: a deviation study".
+
     Examples
     --------
     >>> from qmc_ci import robust
@@ -300,6 +314,10 @@ def huber(
     float or ndarray
         The estimate, with `axis` removed.
 
+    References
+    ----------
+    Huber, "Robust estimation of a location parameter".
+
     Examples
     --------
     >>> from qmc_ci import robust
@@ -336,6 +354,10 @@ def lee_valiant(
     -------
     float or ndarray
         The estimate, with `axis` removed.
+
+    References
+    ----------
+    Lee and Valiant, "Optimal sub-Gaussian mean estimation in R".
 
     Examples
     --------
@@ -391,6 +413,11 @@ def minsker_ndaoud(
     -------
     float or ndarray
         The estimate, with `axis` removed.
+
+    References
+    ----------
+    Minsker and Ndaoud, "Robust and efficient mean estimation: an approach based on the properties
+    of self-normalized sums".
 
     Examples
     --------

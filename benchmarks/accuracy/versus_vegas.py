@@ -1,6 +1,6 @@
 """`integrate` beside vegas and plain Sobol' points, all at 2**17 values of f.
 
-    python -m benchmarks.accuracy.versus_vegas [hard] [shapes] [--seeds 200] [--vegas-seeds 30]
+    python -m benchmarks.accuracy.versus_vegas [fresh] [hard] [shapes] [--seeds 200]
 
 It needs the `bench` extra. vegas trains on 8 iterations of 4,096 points and estimates from 6 of
 16,384.
@@ -15,11 +15,12 @@ import numpy as np
 import vegas
 
 from benchmarks.common import print_header, print_row, with_warning
+from benchmarks.problems.fresh import FRESH
 from benchmarks.problems.integrals import HARD, SHAPES
 from qmc_ci import ReplicatedEstimator, Sobol, integrate
 
-PROBLEMS = HARD | SHAPES
-SETS = {"hard": HARD, "shapes": SHAPES}
+PROBLEMS = FRESH | HARD | SHAPES
+SETS = {"fresh": FRESH, "hard": HARD, "shapes": SHAPES}
 
 
 def by_vegas(f, d, seed):

@@ -164,8 +164,14 @@ def box_probability(
 
     Notes
     -----
-    The method is the separation of variables of Genz (1992), with the minimax tilting of Botev,
-    "The normal law under linear restrictions" (2017), on scrambled Sobol' points.
+    The method is Genz's separation of variables with Botev's tilting, on scrambled Sobol' points.
+
+    References
+    ----------
+    Genz, "Numerical computation of multivariate normal probabilities".
+
+    Botev, "The normal law under linear restrictions: simulation and estimation via minimax
+    tilting".
 
     Examples
     --------
@@ -236,8 +242,9 @@ def _result(
     problems = []
     if is_unseen.any():
         problems.append(
-            "No point had any weight in a box. The law is singular, and seems to pass it by; the "
-            "interval allows for a sliver that the points missed."
+            "No point had any weight in a box. The law is singular, so it lies on a plane, and "
+            "that seems to miss the box. The estimate is then 0, and the interval allows for a "
+            "small overlap. A larger `budget` narrows it."
         )
     if has_tolerance and not (means.is_met | is_unseen).all():
         problems.append(

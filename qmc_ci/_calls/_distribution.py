@@ -120,6 +120,13 @@ def distribution(
     --------
     expect, probability : More accurate for one mean or one chance.
 
+    References
+    ----------
+    Owen and Zhou, "Safe and effective importance sampling".
+
+    Ben Abdellah, L'Ecuyer, Owen and Puchhammer, "Density estimation by randomized quasi-Monte
+    Carlo".
+
     Examples
     --------
     >>> from scipy import stats

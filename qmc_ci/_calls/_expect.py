@@ -107,6 +107,17 @@ def expect(
     probability : For the chance of an event, which may be rare.
     integrate : For an integral over a box.
 
+    References
+    ----------
+    Owen and Zhou, "Safe and effective importance sampling".
+
+    Xiao and Wang, "Enhancing quasi-Monte Carlo simulation by minimizing effective dimension for
+    derivative pricing".
+
+    Marzouk, Moselhy, Parno and Spantini, "Sampling via measure transport: an introduction".
+
+    Hickernell, Lemieux and Owen, "Control variates for quasi-Monte Carlo".
+
     Examples
     --------
     >>> import numpy as np

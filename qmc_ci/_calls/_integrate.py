@@ -103,6 +103,12 @@ def integrate(
     expect, probability : The same for random inputs.
     scipy.integrate.cubature : Better for a smooth function of up to three variables.
 
+    References
+    ----------
+    Owen and Zhou, "Safe and effective importance sampling".
+
+    Cornuet, Marin, Mira and Robert, "Adaptive multiple importance sampling".
+
     Examples
     --------
     >>> import numpy as np

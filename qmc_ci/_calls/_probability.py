@@ -115,6 +115,15 @@ def probability(
     --------
     expect : For the mean of g.
 
+    References
+    ----------
+    Der Kiureghian and Dakessian, "Multiple design points in first and second-order reliability".
+
+    Rubinstein and Kroese, "The cross-entropy method".
+
+    Dubourg, Sudret and Deheeger, "Metamodel-based importance sampling for structural reliability
+    analysis".
+
     Examples
     --------
     >>> from scipy import stats

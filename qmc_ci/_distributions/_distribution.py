@@ -450,7 +450,8 @@ class Distribution:
     def __repr__(self) -> str:
         def cell(result: Result) -> str:
             low, high = result.confidence_interval()
-            return rounded(float(result), float(np.ravel(high - low)[0]) * 2)
+            width = float(np.ravel(high - low)[0])
+            return rounded(float(result), 2 * width) if width else f"{float(result):.6g}"
 
         rows = self._rows(_MOST_ROWS)
         heading = ["output", *next(iter(rows.values()))]

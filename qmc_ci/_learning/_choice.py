@@ -4,6 +4,12 @@ from ._learner import Learner
 from ._pilot import Pilot
 from ._trial import Trial
 
+_GOOD_ENOUGH = "The pilot stopped early, as more learning would cost more than the tolerance needs."
+_NOTHING_SEEN = (
+    "The function had one value at all the pilot's points, so there was nothing to learn from. If "
+    "it differs somewhere, the run may miss that too: narrow the range, or raise `budget`."
+)
+
 
 def choose(pilot: Pilot, learners: list[Learner], good_spread: float = 0) -> Trial:
     """Return the trial of the map for the run. The pilot has tried plain points already.
@@ -12,7 +18,7 @@ def choose(pilot: Pilot, learners: list[Learner], good_spread: float = 0) -> Tri
     """
     for learner in learners:
         if pilot.meets_tolerance_cheaply():
-            pilot.findings.remarks.append("More learning would cost more than the tolerance needs.")
+            pilot.findings.remarks.append(_GOOD_ENOUGH)
             break
         if len(pilot.trials) > 1 and good_spread and pilot.best.spread(pilot.pool) < good_spread:
             break
@@ -22,6 +28,6 @@ def choose(pilot: Pilot, learners: list[Learner], good_spread: float = 0) -> Tri
             if pilot.has_room_for(candidate) and not pilot.meets_tolerance_cheaply():
                 pilot.try_out(candidate)
     if not pilot.pool.shows_the_way and len(pilot.trials) == 1:
-        pilot.findings.remarks.append("No point of the pilot showed the way to any mass.")
+        pilot.findings.remarks.append(_NOTHING_SEEN)
     pilot.prolong_promising_trials()
     return pilot.best

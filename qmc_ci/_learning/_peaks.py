@@ -147,12 +147,12 @@ def _component(top: Climb) -> Affine:
 def _report(pilot: Pilot, search: _Search) -> None:
     visits = sorted((each.visits for each in search.notable()), reverse=True)
     if len(visits) == 1:
-        found = f"1 peak, which {visits[0]} of them met"
+        found = f"1 peak, which {visits[0]} of them reached"
     elif len(visits) <= _FIRST_CLIMBS:
         found = f"{len(visits)} peaks, met {', '.join(map(str, visits))} times"
     else:
         found = f"{len(visits)} peaks, each met {visits[-1]} to {visits[0]} times"
-    pilot.findings.remarks.append(f"{search.n_climbs} climbs found {found}.")
+    pilot.findings.remarks.append(f"{search.n_climbs} climbs from different starts found {found}.")
     pilot.findings.n_peaks = 1 if search.notable()[0].is_curved else len(visits)
     if len(visits) > _MOST_PEAKS:
         pilot.findings.doubts.append(

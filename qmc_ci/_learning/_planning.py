@@ -57,7 +57,7 @@ def _after_a_pilot(pilot: Pilot, learners: list[Learner]) -> Plan:
     causes = causes_of(pilot) if pilot.problem.is_indicator else None
     opening = f"A pilot of {pilot.evaluate.spent:,} points chose {best.map.describe()}."
     if best.map.period > 1:
-        opening += f" One point in {best.map.period} stays plain, to guard what the map misses."
+        opening += f" One point in {best.map.period} ignores the map, in case that misses a region."
     reasons = (
         list(pilot.findings.remarks) if pilot.request.adapt else ["It only fitted the controls."]
     )

@@ -94,7 +94,8 @@ class Summary:
                 rows.append([f"and {len(columns[0]) - i:,} more", "", "", ""])
                 break
             index = ", ".join(map(str, parts_of(np.unravel_index(i, shape), self.names)))
-            ends = f"[{rounded(low, error)}, {rounded(high, error)}]"
+            unit = error or abs(high - low) / 4  # Equal replicates may still have an interval.
+            ends = f"[{rounded(low, unit)}, {rounded(high, unit)}]"
             rows.append([index, rounded(estimate, error), rounded(error, error), ends])
         return rows if shape else [row[1:] for row in rows]
 

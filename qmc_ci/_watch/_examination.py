@@ -55,8 +55,9 @@ def _tail_finding(
 ) -> str:
     return (
         f"The values of {subject} have a heavy {'upper' if side == HIGH else 'lower'} tail, of "
-        f"Pareto shape {tail.shape:.2f}, that reaches {value:.3g}{point}. The t interval tends to "
-        f"miss on that side. {remedy}"
+        f"Pareto shape {tail.shape:.2f}, that reaches {value:.3g}{point}. Part of the mean comes "
+        f"from values that are too rare to have been drawn, so the t interval tends to miss on "
+        f"that side. {remedy}"
         + (" From shape 1 on, the mean may diverge." if tail.is_unresolved else "")
     )
 

@@ -182,6 +182,11 @@ def approximate(
         It takes what f takes, without `args`. Its ``error`` is a `Result`: the root mean square
         error over the standard deviation of f.
 
+    References
+    ----------
+    Blatman and Sudret, "Adaptive sparse polynomial chaos expansion based on least angle
+    regression".
+
     Examples
     --------
     >>> from scipy import stats

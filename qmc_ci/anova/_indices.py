@@ -205,6 +205,14 @@ def sobol_indices(engine: qmc.QMCEngine, f: Function, n: int, **options: Any) ->
     truncation_dimension, variance_share
     scipy.stats.sobol_indices
 
+    References
+    ----------
+    Sobol', "Global sensitivity indices for nonlinear mathematical models and their Monte Carlo
+    estimates".
+
+    Saltelli et al., "Variance based sensitivity analysis of model output. Design and estimator for
+    the total sensitivity index".
+
     Examples
     --------
     >>> from qmc_ci import Sobol, anova, integrands
@@ -272,6 +280,11 @@ def variance_share(
     See Also
     --------
     sobol_indices : For each input alone.
+
+    References
+    ----------
+    Sobol', "Global sensitivity indices for nonlinear mathematical models and their Monte Carlo
+    estimates".
 
     Examples
     --------

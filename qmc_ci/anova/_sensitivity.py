@@ -141,6 +141,14 @@ def sensitivity(
     --------
     design : The same for a model that runs elsewhere.
 
+    References
+    ----------
+    Saltelli et al., "Variance based sensitivity analysis of model output. Design and estimator for
+    the total sensitivity index".
+
+    Blatman and Sudret, "Adaptive sparse polynomial chaos expansion based on least angle
+    regression".
+
     Examples
     --------
     >>> from scipy import stats

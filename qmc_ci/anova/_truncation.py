@@ -109,6 +109,11 @@ def truncation_dimension(
     --------
     sobol_indices : Also gives the mean dimension.
 
+    References
+    ----------
+    Caflisch, Morokoff and Owen, "Valuation of mortgage backed securities using Brownian bridges to
+    reduce effective dimension".
+
     Examples
     --------
     >>> from qmc_ci import Sobol, anova, integrands

@@ -86,6 +86,11 @@ def estimate(
     --------
     qmc_ci.expect : For a chain of few steps, as a function of all its uniforms.
 
+    References
+    ----------
+    L'Ecuyer, Lécot and Tuffin, "A randomized quasi-Monte Carlo simulation method for Markov
+    chains".
+
     Examples
     --------
     A random walk, whose mean distance after 20 steps is ``2 / sqrt(pi) = 1.12838``:

@@ -164,6 +164,10 @@ class Halton(qmc.Halton):
     -----
     Skipping points is instant, and the estimator draws them in blocks.
 
+    References
+    ----------
+    Owen, "A randomized Halton algorithm in R".
+
     Examples
     --------
     >>> from qmc_ci import Halton

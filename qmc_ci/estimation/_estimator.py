@@ -61,6 +61,13 @@ class ReplicatedEstimator(Portable):
     Our engines are drawn in blocks, so memory does not grow with n. Other engines draw a whole
     replicate at once.
 
+    References
+    ----------
+    L'Ecuyer, "Randomized quasi-Monte Carlo: an introduction for practitioners".
+
+    L'Ecuyer, Nakayama, Owen and Tuffin, "Confidence intervals for randomized quasi-Monte Carlo
+    estimators".
+
     Examples
     --------
     >>> import numpy as np

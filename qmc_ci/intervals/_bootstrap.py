@@ -147,6 +147,13 @@ def percentile(
     bootstrap_t : Covers better with few replicates.
     scipy.stats.bootstrap
 
+    References
+    ----------
+    Efron and Tibshirani, "An introduction to the bootstrap".
+
+    L'Ecuyer, Nakayama, Owen and Tuffin, "Confidence intervals for randomized quasi-Monte Carlo
+    estimators".
+
     Examples
     --------
     >>> from qmc_ci import intervals
@@ -198,6 +205,13 @@ def bootstrap_t(
     Returns
     -------
     ConfidenceInterval
+
+    References
+    ----------
+    Efron and Tibshirani, "An introduction to the bootstrap".
+
+    L'Ecuyer, Nakayama, Owen and Tuffin, "Confidence intervals for randomized quasi-Monte Carlo
+    estimators".
 
     Examples
     --------
@@ -253,6 +267,10 @@ def bca(
     Returns
     -------
     ConfidenceInterval
+
+    References
+    ----------
+    Efron and Tibshirani, "An introduction to the bootstrap".
 
     Examples
     --------

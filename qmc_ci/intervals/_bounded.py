@@ -135,6 +135,10 @@ def hoeffding(
     --------
     betting : The same guarantee, and as a rule narrower.
 
+    References
+    ----------
+    Hoeffding, "Probability inequalities for sums of bounded random variables".
+
     Examples
     --------
     >>> from qmc_ci import intervals
@@ -181,6 +185,11 @@ def bernstein(
     Returns
     -------
     ConfidenceInterval
+
+    References
+    ----------
+    Boucheron, Lugosi and Massart, "Concentration inequalities: a nonasymptotic theory of
+    independence".
 
     Examples
     --------
@@ -229,6 +238,11 @@ def bennett(
     Returns
     -------
     ConfidenceInterval
+
+    References
+    ----------
+    Boucheron, Lugosi and Massart, "Concentration inequalities: a nonasymptotic theory of
+    independence".
 
     Examples
     --------
@@ -285,6 +299,10 @@ def empirical_bernstein(
     -------
     ConfidenceInterval
 
+    References
+    ----------
+    Waudby-Smith and Ramdas, "Estimating means of bounded random variables by betting".
+
     Examples
     --------
     >>> from qmc_ci import intervals
@@ -328,6 +346,10 @@ def betting(
     Returns
     -------
     ConfidenceInterval
+
+    References
+    ----------
+    Waudby-Smith and Ramdas, "Estimating means of bounded random variables by betting".
 
     Examples
     --------

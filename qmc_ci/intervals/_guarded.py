@@ -63,6 +63,11 @@ def guarded_t(
     miss are those short of tail values. So s is taken as ``1.5 g**2``. The fraction is capped
     at 0.28, since the expansion is of no use once its terms are large.
 
+    References
+    ----------
+    L'Ecuyer, Nakayama, Owen and Tuffin, "Confidence intervals for randomized quasi-Monte Carlo
+    estimators".
+
     Examples
     --------
     >>> from qmc_ci import intervals

@@ -64,6 +64,11 @@ def chebyshev(
     -------
     ConfidenceInterval
 
+    References
+    ----------
+    Boucheron, Lugosi and Massart, "Concentration inequalities: a nonasymptotic theory of
+    independence".
+
     Examples
     --------
     >>> from qmc_ci import intervals
@@ -111,6 +116,11 @@ def median_of_means(
     Returns
     -------
     ConfidenceInterval
+
+    References
+    ----------
+    Lugosi and Mendelson, "Mean estimation and regression under heavy-tailed distributions: a
+    survey".
 
     Examples
     --------
@@ -162,6 +172,10 @@ def catoni(
     -------
     ConfidenceInterval
 
+    References
+    ----------
+    Catoni, "Challenging the empirical mean and empirical variance: a deviation study".
+
     Examples
     --------
     >>> from qmc_ci import intervals
@@ -211,6 +225,10 @@ def huber(
     Returns
     -------
     ConfidenceInterval
+
+    References
+    ----------
+    Huber, "Robust estimation of a location parameter".
 
     Examples
     --------
@@ -262,6 +280,10 @@ def lee_valiant(
     -------
     ConfidenceInterval
 
+    References
+    ----------
+    Lee and Valiant, "Optimal sub-Gaussian mean estimation in R".
+
     Examples
     --------
     >>> from qmc_ci import intervals
@@ -312,6 +334,11 @@ def trimmed_mean(
     Returns
     -------
     ConfidenceInterval
+
+    References
+    ----------
+    Lugosi and Mendelson, "Mean estimation and regression under heavy-tailed distributions: a
+    survey".
 
     Examples
     --------

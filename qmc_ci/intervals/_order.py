@@ -46,6 +46,11 @@ def order_statistic(
     -------
     ConfidenceInterval
 
+    References
+    ----------
+    Pan and Owen, "Super-polynomial accuracy of one dimensional randomized nets using the median of
+    means".
+
     Examples
     --------
     >>> from qmc_ci import intervals

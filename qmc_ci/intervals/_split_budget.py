@@ -60,6 +60,11 @@ def split_budget(
     ``(9 (theta - 1)**2 variance budget / (2 log(2 / delta)))**(1 / (theta + 1))``, a result of
     Jain, Hickernell, Owen and Sorokin (arXiv 2504.18677). Hoeffding's wants n = 1.
 
+    References
+    ----------
+    Jain, Hickernell, Owen and Sorokin, "Empirical Bernstein and betting confidence intervals for
+    randomized quasi-Monte Carlo".
+
     Examples
     --------
     >>> from qmc_ci import split_budget

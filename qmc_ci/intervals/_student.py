@@ -46,6 +46,11 @@ def t(
     --------
     guarded_t, tail_t : Wider on the side of a long tail.
 
+    References
+    ----------
+    L'Ecuyer, Nakayama, Owen and Tuffin, "Confidence intervals for randomized quasi-Monte Carlo
+    estimators".
+
     Examples
     --------
     >>> from qmc_ci import intervals
@@ -85,6 +90,11 @@ def tail_t(
     Returns
     -------
     ConfidenceInterval
+
+    References
+    ----------
+    Zhang and Stephens, "A new and efficient estimation method for the generalized Pareto
+    distribution".
 
     Examples
     --------
@@ -129,6 +139,11 @@ def normal(
     Returns
     -------
     ConfidenceInterval
+
+    References
+    ----------
+    L'Ecuyer, Nakayama, Owen and Tuffin, "Confidence intervals for randomized quasi-Monte Carlo
+    estimators".
 
     Examples
     --------

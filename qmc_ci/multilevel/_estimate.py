@@ -141,6 +141,10 @@ def estimate(
     --------
     qmc_ci.expect : For a model without a discretization error.
 
+    References
+    ----------
+    Giles and Waterhouse, "Multilevel quasi-Monte Carlo path simulation".
+
     Examples
     --------
     The mean of ``exp(u)``, with its power series cut off after ``l + 1`` terms:

@@ -87,6 +87,14 @@ class BrownianMotion(Transform):
     --------
     Normal : For any other Gaussian vector.
 
+    References
+    ----------
+    Caflisch, Morokoff and Owen, "Valuation of mortgage backed securities using Brownian bridges to
+    reduce effective dimension".
+
+    Acworth, Broadie and Glasserman, "A comparison of some Monte Carlo and quasi Monte Carlo
+    techniques for option pricing".
+
     Examples
     --------
     >>> from qmc_ci import transforms
