@@ -10,7 +10,7 @@ from matplotlib import pyplot as plt
 from qmc_ci import ReplicatedEstimator, Sobol, integrands, robust
 
 D, N, N_REPLICATES, DELTA = 4, 2**7, 56, 0.001
-POOL, TRIALS = 100_000, 20_000
+POOL, TRIALS = 20_000, 10_000
 MEANS = {
     "plain mean": lambda x, delta: x.mean(axis=0),
     "median of means": robust.median_of_means,

@@ -44,7 +44,7 @@ def imported(path, code, modules):
         ):
             if isinstance(node.args[0], ast.Constant):
                 yield resolve_name(node.args[0].value, package)
-            elif part_of(module_name(path)) not in ("__init__", "_moved"):
+            elif path not in ("qmc_ci/__init__.py", "qmc_ci/_moved.py", "qmc_ci/_base/_imports.py"):
                 yield "qmc_ci"  # It could be anything.
 
 

@@ -34,12 +34,12 @@ def read_only(*args, **kwargs):
     raise PermissionError(30, "Read-only file system")
 tempfile.TemporaryFile = read_only
 import qmc_ci
-print(qmc_ci.Kronecker(1, scramble=False).random(2)[1, 0])
-print(qmc_ci.engines._linear._fill.compiled.stats.cache_path)
+from qmc_ci.engines import _cbc
+print(qmc_ci.cbc_vector(2, 55)[1], _cbc._direct_sums.compiled.stats.cache_path)
 """
     env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
-    point, cache = run_python("-c", code, env=env).split()
-    assert (round(float(point), 6), cache) == (0.618034, "None")
+    component, cache = run_python("-c", code, env=env).split()
+    assert (component, cache) == ("21", "None")  # Fibonacci's lattice
 
 
 def public_objects():

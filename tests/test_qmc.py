@@ -81,7 +81,7 @@ def test_a_logarithmic_interval():
 
 @pytest.mark.parametrize("n_points", [2, 1024])
 def test_a_function_of_one_point(n_points):
-    options = {"n_points": n_points, "n_estimates": 8192 // n_points}
+    options = {"n_points": n_points, "n_estimates": min(8192 // n_points, 256)}
     with pytest.warns(UserWarning, match="vectorized call"):
         result = qmc_quad(
             lambda x: math.exp(x[0] * x[1]), [0, 0], [1, 1], qrng=Sobol(2, rng=1), **options

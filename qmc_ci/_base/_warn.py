@@ -24,6 +24,10 @@ class AccuracyWarning(UserWarning):
     """
 
 
+#: A decorator from `contextlib` puts a frame of its own between ours and the caller's.
+_OURS = "qmc_ci", "contextlib"
+
+
 @contextlib.contextmanager
 def suppressed() -> Iterator[None]:
     """Hold back accuracy warnings in this thread alone, which `catch_warnings` cannot do."""
@@ -40,7 +44,7 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
         return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "qmc_ci":
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OURS:
         frame = frame.f_back
         level = level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -40,7 +40,15 @@ def _check_size(budget: int, n_outputs: int) -> None:
 
 
 def _as_tail(chance: Any, name: str) -> float | None:
-    return None if chance is None else as_probability(chance, name)
+    if chance is None:
+        return None
+    chance = as_probability(chance, name)
+    if chance > 0.5:
+        raise ValueError(
+            f"`{name}` is the small chance of a value further out; got {chance:g}. For a level of "
+            f"{100 * chance:g}%, give {1 - chance:g}."
+        )
+    return chance
 
 
 def _sampled(quantity: Problem) -> Outputs:
@@ -79,7 +87,8 @@ def distribution(
         Maps inputs of shape (n, d) to values of shape (n,) or (n, ...), or to a dict of outputs.
         None stands for the inputs themselves.
     inputs : distribution, list or dict of distributions, or transform
-        As for `expect`. With `log_likelihood` they are the priors.
+        SciPy distributions, with plain numbers for constants; with a dict the functions get a dict
+        of columns. Or a transform that has a dimension. With `log_likelihood` they are the priors.
     log_likelihood : callable, optional
         Maps the inputs to values of shape (n,). Every answer is then under the posterior.
     upper_tail, lower_tail : float, optional

@@ -52,8 +52,6 @@ class WeightedModel(Model):
         outputs = model(draw.points.copy()).in_order(self.plan.labels)
         usable = self.problem.usable(outputs.values)
         weighted = self.problem.weighted(usable, draw, self.plan.log_unit)
-        if np.ndim(draw.corrections):
-            weighted = weighted + draw.corrections.reshape(weighted.shape)
         if not np.isfinite(weighted).all():
             raise ValueError(
                 "The integrand times its weight is beyond the range of a float. The integral may "
@@ -62,6 +60,8 @@ class WeightedModel(Model):
             )
         if self.remarks is not None:
             self.remarks.extend(self._remarks(draw, outputs.values, weighted))
+        if np.ndim(draw.corrections):
+            weighted = weighted + draw.corrections.reshape(weighted.shape)
         controls = self.problem.control_terms(
             draw, self.plan.control_labels, lambda h: h(draw.points.copy())
         )

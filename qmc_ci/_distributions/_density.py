@@ -53,7 +53,10 @@ class Density:
         sixth = normal * (15 - squares * (10 - squares)) / 8
         sums: Value = np.bincount(self._owners[rows], sixth, self._law.count)
         replicates = self._law.ratio(sums)
-        bias = _BIAS_FACTOR * abs(sixth.sum() - normal @ (3 - squares) / 2)
+        # The difference swings through 0 as x moves, so the next term fills in its gaps.
+        difference = sixth.sum() - normal @ (3 - squares) / 2
+        next_term = (sixth @ (self._values[rows] - x)) / bandwidth / 5**0.5
+        bias = _BIAS_FACTOR * np.hypot(difference, next_term)
         support = normal.sum() ** 2 / (normal @ normal) if normal @ normal else 0
         allowance = bias + normal.max(initial=0)
         variance = replicates.var(ddof=1) / len(replicates)

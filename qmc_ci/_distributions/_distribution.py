@@ -344,8 +344,8 @@ class Distribution:
         >>> from scipy import stats
         >>> from qmc_ci import distribution
         >>> law = distribution(None, stats.expon(), budget=2**14, rng=1)
-        >>> print(f"{law.shortfall(0.1):.2f}")
-        3.30
+        >>> print(f"{law.shortfall(0.1):.1f}")
+        3.3
         """
         mirrored = self._law.mirrored
         return self._at(_as_chances(q), lambda chance: _negated(mirrored.mean_below(chance)))

@@ -7,7 +7,8 @@ from ._trial import Trial
 _GOOD_ENOUGH = "The pilot stopped early, as more learning would cost more than the tolerance needs."
 _NOTHING_SEEN = (
     "The function had one value at all the pilot's points, so there was nothing to learn from. If "
-    "it differs somewhere, the run may miss that too: narrow the range, or raise `budget`."
+    "it differs somewhere, the run may miss that too: narrow the range, or raise `budget`. "
+    "If it underflows to 0, return its logarithm and pass `log=True`."
 )
 
 

@@ -55,7 +55,8 @@ class FittedControl(Learner):
             np.clip(_TERMS_TIMES_POINTS / pilot.request.scale, 2 * _FIRST_TERMS, MOST_TERMS)
         )
         fits = _fits(pilot, _MOST_POINTS, terms)
-        candidate = Controlled(tuple(fit.polynomial for fit in fits))
+        is_uniform = np.broadcast_to(pilot.problem.space.is_uniform, pilot.width)
+        candidate = Controlled(tuple(fit.polynomial for fit in fits), ~is_uniform)
         if pilot.rounds_left > _ROUNDS_FOR_A_TRIAL:
             yield candidate
             return

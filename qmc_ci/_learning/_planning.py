@@ -67,7 +67,9 @@ def _after_a_pilot(pilot: Pilot, learners: list[Learner]) -> Plan:
     elif len(pilot.trials) > 1:
         errors = [f"{pilot.error(each):.1g} for {each.map.describe()}" for each in pilot.trials]
         errors = [each.replace("inf for", "unknown for") for each in errors]
-        reasons.insert(0, f"Predicted relative error: {', '.join(errors)}.")
+        reasons.insert(
+            0, f"Predicted error, over the mean size of the values: {', '.join(errors)}."
+        )
     if best.coefficients.any():
         reasons.append(
             f"The controls get the coefficients {short_point(best.coefficients.ravel())}."

@@ -78,7 +78,8 @@ def _fit_remarks(missed: float) -> tuple[tuple[str, ...], tuple[str, ...]]:
     percent = float(f"{100 * min(missed, 1):.2g}")
     note = (
         "The budget is small, so these are the indices of a fitted polynomial. It misses about "
-        f"{percent:g}% of the variance, and every interval allows for that."
+        f"{np.format_float_positional(percent)}% of the variance, and every interval allows for "
+        "that."
     )
     if missed < _POOR_FIT:
         return (note,), ()

@@ -160,7 +160,8 @@ def approximate(
     f : callable
         Maps inputs of shape (n, d) to values of shape (n,) or (n, ...), or to a dict of outputs.
     inputs : distribution, list or dict of distributions, or transform
-        As for `qmc_ci.expect`.
+        SciPy distributions, with plain numbers for constants; with a dict the model gets a dict of
+        columns. Or a transform that has a dimension.
     budget : int, default: 2**12
         The most values of the model, from 128 to ``2**15``.
     args : tuple, default: ()

@@ -6,7 +6,7 @@ on the stream alone, however it is cut.
 
 import numpy as np
 
-from .._base import Floats, inline, kernel
+from .._base import Floats, Value, inline, kernel
 from .._watch import N_EXTREMES
 
 VALUE, PLACE = range(2)
@@ -71,7 +71,7 @@ def _merge(heaps: Floats, others: Floats, first_place: float, shift: float) -> N
                 _replace_weakest(heap, value, place)
 
 
-def _keep_strongest(heap: Floats, values: Floats, places: Floats) -> None:
+def _keep_strongest(heap: Floats, values: Floats, places: Value) -> None:
     """Put entries into a heap by sorting; from the weakest up, they are a heap too."""
     entries = np.vstack([heap, np.column_stack([values, places])[values >= heap[0, VALUE]]])
     heap[:] = entries[np.lexsort((-entries[:, PLACE], entries[:, VALUE]))[-N_EXTREMES:]]

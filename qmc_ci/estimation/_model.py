@@ -20,6 +20,11 @@ _CONVENTION = (
     "shape (n,) or (n, ...). If it takes one point, pass `vectorized=False`. If it is written for "
     "(d, n), as in `scipy.integrate.qmc_quad`, pass `lambda u: f(u.T)`."
 )
+_CONVENTION_WITH_NAMES = (
+    "The function gets a dict with an array of shape (n,) for each input, which holds n points, "
+    "and must return shape (n,) or (n, ...). If it takes one point, pass `vectorized=False`. To "
+    "combine an input with an array of data, make it a column: `x[name][:, None]`."
+)
 _OTHER_CONVENTION = re.compile(
     r"converted to Python scalar|truth value of an array|values to unpack|bounds for axis 0"
 )
@@ -28,8 +33,8 @@ _MORE_ARGUMENTS = re.compile(r"required positional argument|takes from [2-9]|not
 _ONE_ARGUMENT = (
     "It gets all the coordinates in one array, with a point in each row, as in `lambda x: "
     "x[:, 0] * x[:, 1]`. For a function `f(x, y)`, pass `lambda x: f(*x.T)`; the order is that of "
-    "the limits or the inputs, whereas `dblquad` puts the inner variable first. Give any "
-    "parameters as `args`."
+    "the limits or the inputs, whereas `dblquad` puts the inner variable first. Named inputs "
+    "come as a dict, for which that is `lambda x: f(**x)`. Give any parameters as `args`."
 )
 _FLOAT_AS_INDEX = re.compile(
     r"arrays used as indices|are valid indices|indices must be integers|interpreted as an integer"
@@ -199,6 +204,8 @@ class Model:
                 raise
             _explain(error)
             convention = _CONVENTION.format(shape=getattr(inputs, "shape", "transformed"))
+            if isinstance(inputs, Columns):
+                convention = _CONVENTION_WITH_NAMES
             if _OTHER_CONVENTION.search(str(error)):
                 raise ValueError(f"`f` raised {error!r}. {convention}") from error
             if _MAYBE_OTHER_CONVENTION.search(str(error)):

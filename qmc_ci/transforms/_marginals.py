@@ -35,7 +35,12 @@ def _quantile_function(distribution: Any, key: object) -> Function:
             f"{name} must be a univariate SciPy distribution with its parameters set, such as "
             f"`stats.gamma(2)` or `stats.Normal()`; got {show(distribution)}."
         ) from error
-    if np.size(median) != 1 or np.isnan(median):
+    if np.size(median) != 1:
+        raise ValueError(
+            f"{name} must have valid scalar parameters, but stands for {np.size(median)} laws. "
+            "Give a list with one for each input, such as `[stats.norm()] * d`."
+        )
+    if np.isnan(median):
         raise ValueError(f"{name} must have valid scalar parameters, but its median is {median}.")
     return function  # type: ignore[return-value]
 

@@ -466,7 +466,7 @@ def test_every_option_reaches_the_run(call, capsys):
     for tolerance in {"atol": 0.05}, {"rtol": 0.1}:
         result = call(f, args=(2,), rng=1, **tolerance)
         assert (result.converged, result.n_replicates) == (True, 16)
-        assert "meet the tolerance for less" in " ".join(result.plan.split())
+        assert "more than the tolerance needs" in " ".join(result.plan.split())
         assert result.n_evaluations < 2**14
         assert result.confidence_interval() == result.confidence_interval(0.95)
     assert 0.9 * 2**17 < call(f, args=2, rng=1).n_evaluations <= 2**17

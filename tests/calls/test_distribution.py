@@ -252,3 +252,13 @@ def test_a_far_tail_gets_a_logarithmic_panel():
 def test_bad_input_is_explained(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_band_of_a_density_holds_near_its_edge():
+    x = np.arange(1, 100) / 50
+    assert_agrees(distribution(None, stats.expon(), rng=1).pdf(x), np.exp(-x))
+
+
+def test_a_level_in_the_place_of_a_tail_is_refused():
+    with pytest.raises(ValueError, match=r"level of 99%, give 0\.01"):
+        of_a_sum(upper_tail=0.99)

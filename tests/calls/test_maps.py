@@ -76,7 +76,8 @@ def triangular(rng):
 
 def controlled(rng):
     u = rng.random((64, D))
-    return Controlled((fit_polynomial(u, np.exp(u.sum(axis=1)), np.array([0, 1, 0], bool), 20)[0],))
+    fit = fit_polynomial(u, np.exp(u.sum(axis=1)), np.array([0, 1, 0], bool), 20).polynomial
+    return Controlled((fit,), np.array([0, 1, 1], bool))
 
 
 def guided(rng):

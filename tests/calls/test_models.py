@@ -313,3 +313,8 @@ def test_any_workers_get_the_callers_inputs():
         ):
             with pytest.raises(ValueError, match="A worker gets other inputs"):
                 call()
+
+
+def test_the_advice_for_a_function_of_one_point_knows_of_names():
+    with pytest.raises(ValueError, match=r"gets a dict.*`vectorized=False`"):
+        expect(lambda x: max(x["load"], 0), {"load": stats.norm()})

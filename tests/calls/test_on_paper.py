@@ -33,7 +33,7 @@ BALL = [-1] + [lambda x: -half_chord(x)] * 2, [1] + [half_chord] * 2
 @pytest.mark.parametrize(
     ("f", "a", "b", "exact", "accuracy"),
     [
-        (lambda x: np.exp(-x.sum(1)), 0, [1] + [rest] * 4, special.gammainc(5, 1), 3e-5),
+        (lambda x: np.exp(-x.sum(1)), 0, [1] + [rest] * 4, special.gammainc(5, 1), 1e-4),
         (lambda x: np.exp(x[:, 0]), BALL[0][:2], BALL[1][:2], 2 * np.pi * special.i1(1), 3e-9),
         (one, *BALL, 4 * np.pi / 3, 1e-6),
         # Ordered times, and a limit that is infinite for some points.

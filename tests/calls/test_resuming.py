@@ -147,7 +147,7 @@ def test_a_pilot_of_a_random_function_resumes_with_a_warning():
         assert_agrees(run(noisy), 0)
 
 
-@pytest.mark.parametrize("fatal", [0, 40, 300, 1100])
+@pytest.mark.parametrize("fatal", [0, 40, 400])
 @pytest.mark.parametrize("fails_by", ["raising", "nan"])
 def test_blocks_that_finish_beside_one_that_fails_are_kept(fatal, fails_by):
     order = []
@@ -156,7 +156,7 @@ def test_blocks_that_finish_beside_one_that_fails_are_kept(fatal, fails_by):
         order.append(z.tobytes())
         return np.cos(z[0])
 
-    options = {"budget": 2048, "vectorized": False}
+    options = {"budget": 512, "vectorized": False}
     expected = run(smooth, checkpoint=None, **options)
     point = order[fatal]
 

@@ -14,7 +14,7 @@ from scipy import special, stats
 
 from benchmarks.problems.slow import EVENTS, MEANS, MISLEADING
 from qmc_ci import Result, expect, integrate, probability
-from tests.support import Counted, assert_agrees
+from tests.support import Counted, assert_agrees, assert_rate, covers
 
 NORMAL = stats.norm()
 
@@ -208,3 +208,10 @@ def test_omit_changes_nothing_without_failures_and_spares_no_infinity():
         run(lambda z: np.where(z[:, 0] > 1, np.inf, 1), nan_policy="omit")
     with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match="nearly every"):
         run(lambda z: np.nan * z[:, 0], nan_policy="omit")
+
+
+@pytest.mark.parametrize("law", [stats.gumbel_r(), stats.beta(3, 3)], ids=["gumbel", "beta"])
+def test_what_a_polynomial_misses_in_the_tails_is_sampled(law):
+    results = [expect(lambda x: x, law, budget=256, rng=seed) for seed in range(60)]
+    assert all("polynomial" in result.plan for result in results)
+    assert_rate(sum(covers(each.confidence_interval(), law.mean()) for each in results), 60, 0.95)

@@ -104,3 +104,9 @@ def test_mass_that_only_the_replicates_find_at_the_end_of_the_floats():
     for seed in range(8):
         with pytest.warns(AccuracyWarning, match="as floats can reach|heavy upper tail"):
             integrate(lambda x: 1 + 1e-3 / x, 0, 1, budget=2**15, rng=seed)
+
+
+def test_a_warning_points_at_the_callers_line():
+    with pytest.warns(AccuracyWarning, match="not converged") as caught:
+        expect(np.abs, stats.norm(), rtol=1e-12, budget=256, rng=1)
+    assert caught[0].filename == __file__

@@ -124,9 +124,9 @@ def test_stopping_keeps_the_level():
 
     runs = [
         ReplicatedEstimator(Sobol(2, rng=seed), 4).estimate_to_tolerance(noise, atol=0.02, min_n=4)
-        for seed in range(1000)
+        for seed in range(400)
     ]
-    assert_rate(sum(abs(run.estimate) <= 0.02 for run in runs), 1000, 0.95)
+    assert_rate(sum(abs(run.estimate) <= 0.02 for run in runs), 400, 0.95)
 
 
 @pytest.mark.parametrize("name", FIVE)

@@ -105,7 +105,7 @@ def test_a_result_saved_again_by_an_editor(encoding):
         (lambda text: text[:200], "damaged"),
         (lambda text: text.replace('"n": 64', '"n": 65'), "checksum"),
         (lambda text: text.replace("replicates", "values"), "checksum"),
-        (lambda text: text.replace('"version": 1', '"version": 3'), "Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "Upgrade"),
         (lambda text: "[1, 2]", "not a qmc_ci result"),
         (lambda text: "", "not a qmc_ci result"),
     ],

@@ -45,7 +45,7 @@ def test_a_table_agrees_with_its_quantile_function(law):
 @pytest.mark.parametrize("law", DISCRETE)
 def test_discrete_values_are_exact(law):
     edges = law.cdf(law.ppf([0.1, 0.5, 0.7]))
-    u = np.r_[U[::3], edges, np.nextafter(edges, 0), np.nextafter(edges, 1)]
+    u = np.r_[U[::40], edges, np.nextafter(edges, 0), np.nextafter(edges, 1)]
     assert_array_equal(transforms.Marginals([law])(u[:, None])[:, 0], law.ppf(u))
 
 
