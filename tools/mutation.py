@@ -16,6 +16,7 @@ import collections
 import functools
 import gc
 import inspect
+import itertools
 import math
 import os
 import random
@@ -280,10 +281,11 @@ def in_short(code):
 class Runner:
     """A pytest plugin that takes over the loop over the tests."""
 
-    def __init__(self, mutants):
+    def __init__(self, mutants, most_seconds):
         #: For each file, those to try.
         self.mutants = mutants
         self.reached = {str(path): collections.defaultdict(set) for path in mutants}
+        self.most_seconds = most_seconds
         self.sound = set()
         self.seconds = {}
         self.last_kill = collections.Counter()
@@ -341,6 +343,10 @@ class Runner:
     def failing(self, path, source, items):
         """Return the first test that fails on this source, by a crash or an endless loop too."""
         items = sorted(items, key=lambda item: (-self.last_kill[item], self.seconds[item]))
+        starts = itertools.accumulate((self.seconds[item] for item in items), initial=0)
+        items = [
+            item for item, start in zip(items, starts, strict=False) if start < self.most_seconds
+        ]
         modules_from(path)
         reader, writer = os.pipe()
         child = os.fork()
@@ -425,6 +431,9 @@ def main():
     parser.add_argument(
         "--part", type=int, nargs=2, default=(1, 1), help="`1 2` and `2 2` share a run out"
     )
+    parser.add_argument(
+        "--seconds", type=float, default=math.inf, help="of tests, after which a mutant survives"
+    )
     arguments = parser.parse_args()
     if not all(path.resolve().is_relative_to(ROOT / "qmc_ci") for path in arguments.paths):
         parser.error("The paths must be files or folders of the package.")
@@ -434,7 +443,7 @@ def main():
     options = ["-q", "--capture=no", "-p", "no:cacheprovider"]
     options += ["-o", "tmp_path_retention_policy=failed"]
     options += ["-W", "ignore::pytest.PytestAssertRewriteWarning"]  # We imported hypothesis first.
-    return pytest.main([*options, *tests], plugins=[Runner(mutants)])
+    return pytest.main([*options, *tests], plugins=[Runner(mutants, arguments.seconds)])
 
 
 if __name__ == "__main__":

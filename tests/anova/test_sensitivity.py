@@ -1,9 +1,9 @@
 """Sobol' indices of a model, here or elsewhere, against closed forms."""
 
+import dataclasses
 import functools
 import pickle
 import shutil
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 from qmc_ci import AccuracyWarning, Sobol, anova, plot, transforms
+from qmc_ci.anova import _controlled
 from tests.support import (
     ALPHA,
     FIXTURES,
@@ -239,19 +240,19 @@ def test_the_budget_counts_the_points_that_check_the_model(budget, sizes):
     assert (total.n_replicates, total.n) == sizes
 
 
-def test_the_terms_of_a_poor_expansion_are_unbiased():
-    # With 256 pairs the fit has noisy coefficients, and the cross term corrects that.
-    def f(u):
-        return np.exp(2 * u).prod(axis=1)
+def test_the_indices_are_right_under_a_wrong_fit(monkeypatch):
+    fit = _controlled._Estimator.fit
 
-    ratio = 1 / np.tanh(1)  # The mean square of one factor, over its squared mean.
-    exact = np.array([ratio - 1, (ratio - 1) * ratio**3]) / (ratio**4 - 1)
-    found = []
-    for seed in range(20):
-        with warnings.catch_warnings(action="ignore"):
-            indices = small(f, [stats.uniform()] * 4, budget=1600, rng=seed)
-        found.append([indices.first_order.estimate.mean(), indices.total.estimate.mean()])
-    assert (stats.ttest_1samp(found, exact).pvalue > ALPHA).all()
+    def wrong(*arguments):
+        right = fit(*arguments)
+        factors = np.where([0 in dict(term) for term in right.terms], 0.5, 1)
+        return dataclasses.replace(right, coefficients=factors * right.coefficients)
+
+    monkeypatch.setattr(_controlled._Estimator, "fit", wrong)
+    indices = small(lambda u: u @ [1, 2], [stats.uniform()] * 2, budget=2**13)
+    for result in indices.first_order, indices.total:
+        assert_agrees(result, [0.2, 0.8])
+        assert result.standard_error.max() < 0.005
 
 
 def product(part, weights):
