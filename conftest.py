@@ -7,6 +7,8 @@ import hypothesis
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
+# The tests run in a process for each core, where threads of BLAS would only wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None
 )
@@ -20,3 +22,10 @@ def _scratch_folder(tmp_path, monkeypatch):
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture
+def small_tasks(monkeypatch):
+    """Make each block a task, so that what a stop loses does not depend on the machine's speed."""
+    monkeypatch.setattr("qmc_ci._execution._workers._LOCAL_TASK_SECONDS", 0)
+    monkeypatch.setattr("qmc_ci._execution._workers._SECONDS_PER_WORKER", 0)

@@ -52,6 +52,19 @@ def _after_a_check(evaluate: Evaluator, request: Request, rare: RareValues | Non
     return _plan(evaluate, request, Plain(), lines, evaluate.seen().log_sizes, rare_round)
 
 
+def _predicted_errors(pilot: Pilot) -> str:
+    """Return a sentence with the least predicted error of each kind of map that was tried."""
+    least: dict[str, float] = {}
+    for trial in pilot.trials:
+        kind = trial.map.describe()
+        least[kind] = min(least.get(kind, np.inf), pilot.error(trial))
+    errors = [
+        f"{error:.1g} for {kind}" if error < np.inf else f"unknown for {kind}"
+        for kind, error in least.items()
+    ]
+    return f"Predicted error, over the mean size of the values: {', '.join(errors)}."
+
+
 def _after_a_pilot(pilot: Pilot, learners: list[Learner]) -> Plan:
     best = choose(pilot, learners) if pilot.request.adapt else pilot.trials[0]
     causes = causes_of(pilot) if pilot.problem.is_indicator else None
@@ -65,11 +78,7 @@ def _after_a_pilot(pilot: Pilot, learners: list[Learner]) -> Plan:
     if is_unseen and best.map.has_quick_ratio:
         reasons.insert(0, "The error cannot be predicted, as the pilot saw no point in the event.")
     elif len(pilot.trials) > 1:
-        errors = [f"{pilot.error(each):.1g} for {each.map.describe()}" for each in pilot.trials]
-        errors = [each.replace("inf for", "unknown for") for each in errors]
-        reasons.insert(
-            0, f"Predicted error, over the mean size of the values: {', '.join(errors)}."
-        )
+        reasons.insert(0, _predicted_errors(pilot))
     if best.coefficients.any():
         reasons.append(
             f"The controls get the coefficients {short_point(best.coefficients.ravel())}."

@@ -188,7 +188,7 @@ def test_the_same_bits_on_any_workers():
 
 
 @pytest.mark.parametrize("limit", [1500, 12_000])
-def test_a_checkpoint_supplies_the_seed_and_the_map(limit):
+def test_a_checkpoint_supplies_the_seed_and_the_map(limit, small_tasks):
     with pytest.raises(KeyboardInterrupt):
         of_peak(Counted(PEAK, limit), checkpoint="run")
     result = of_peak(rest := Counted(PEAK), checkpoint="run", rng=None)

@@ -186,7 +186,7 @@ def test_failed_runs():
     assert "left out" in law.cdf(0).notes[0]
 
 
-def test_workers_and_checkpoints_give_the_same_law():
+def test_workers_and_checkpoints_give_the_same_law(small_tasks):
     with pytest.raises(KeyboardInterrupt):
         of_a_sum(Counted(total, 12_000), upper_tail=1e-3, checkpoint="run")
     law = of_a_sum(rest := Counted(total), upper_tail=1e-3, checkpoint="run", workers=2, rng=None)

@@ -25,7 +25,7 @@ def evidence(posterior, most, budget=2**15):
 
 def test_one_peak_with_scales_that_differ_by_1e4():
     plan = evidence(posteriors.gaussian(14, 1e-4, 1), 6e-4)
-    assert "climbs found 1 peak, which 6 of them met" in plan
+    assert "found 1 peak, which 6 of them reached" in plan
     assert number_after("A pilot of", plan.replace(",", "")) < 8000
 
 

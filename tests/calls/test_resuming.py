@@ -11,8 +11,9 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from qmc_ci import AccuracyWarning, expect, probability
-from qmc_ci._execution import _workers
 from tests.support import Counted, assert_agrees
+
+pytestmark = pytest.mark.usefixtures("small_tasks")
 
 NORMALS = [stats.norm()] * 3
 
@@ -30,12 +31,6 @@ def stop(limit, f=growth, **options):
     with pytest.raises(KeyboardInterrupt):
         run(counted := Counted(f, limit), **options)
     return counted.count
-
-
-@pytest.fixture(autouse=True)
-def _small_tasks(monkeypatch):
-    monkeypatch.setattr(_workers, "_LOCAL_TASK_SECONDS", 0)
-    monkeypatch.setattr(_workers, "_SECONDS_PER_WORKER", 0)
 
 
 @pytest.mark.parametrize("limit", [0, 1500, 8000])

@@ -57,7 +57,7 @@ def test_a_misled_fit_leaves_no_bias(name):
     assert abs(result.estimate / MISLEADING[name].exact - 1) < 0.3
 
 
-def test_a_guided_run_resumes_and_refines():
+def test_a_guided_run_resumes_and_refines(small_tasks):
     case = EVENTS["plane-5"]
     stopped = Counted(case.f, 200)
     with pytest.raises(KeyboardInterrupt):

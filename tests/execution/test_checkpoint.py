@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import qmc
 
 from qmc_ci import AccuracyWarning, Lattice, ReplicatedEstimator, Sobol, array_rqmc, study
-from qmc_ci._execution import _checkpoint, _workers
+from qmc_ci._execution import _checkpoint
 from qmc_ci.estimation import _blocks
 from tests.support import FIXTURES
 
@@ -66,9 +66,7 @@ RUNS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def _small_tasks(monkeypatch):
-    monkeypatch.setattr(_workers, "_LOCAL_TASK_SECONDS", 0)
+pytestmark = pytest.mark.usefixtures("small_tasks")
 
 
 @pytest.mark.parametrize("run", RUNS)
