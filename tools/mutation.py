@@ -34,6 +34,7 @@ import pytest
 from libcst.metadata import MetadataWrapper, WhitespaceInclusivePositionProvider
 from mutmut.mutation.mutators import mutation_operators
 
+from qmc_ci._base import Tagged
 from qmc_ci._base._jit import Kernel
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -218,6 +219,7 @@ def reload(module, code):
                 if not key.startswith("__") and isinstance(vars(new)[key], PLAIN_DATA):
                     setattr(old, key, vars(new)[key])
             namespace[name] = old
+            Tagged.kinds.update({tag: old for tag, kind in Tagged.kinds.items() if kind is new})
         elif isinstance(old, Kernel):
             if kernel_identity(old, before) == kernel_identity(new, namespace):
                 old._fallback = new._fallback
