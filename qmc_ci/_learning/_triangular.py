@@ -50,7 +50,9 @@ class TriangularMap(Learner):
         has_room = pilot.rounds_left > _KEPT_ROUNDS + 2 and 1 < pilot.width <= FEW_DIMENSIONS
         is_single = pilot.is_narrow and pilot.findings.n_peaks <= 1
         # Climbs that found no peak have met a funnel, or else an edge beyond which f is 0.
-        is_single &= pilot.findings.n_peaks == 1 or pilot.pool.log_strength.min() > -np.inf
+        # Only plain points tell which, as f may also underflow or fail far down a funnel's neck.
+        has_edge = pilot.pool.log_strength[: pilot.size].min() == -np.inf
+        is_single &= pilot.findings.n_peaks == 1 or not has_edge
         is_poor = pilot.is_uneven or not pilot.findings.is_curved
         return has_room and is_single and is_poor and pilot.best.spread(pilot.pool) > _CURVED
 

@@ -119,3 +119,11 @@ def test_a_neck_that_the_map_does_not_reach_is_allowed_for():
         result = expect(f, priors, log=True, budget=2**15, rng=1)
     assert_agrees(result, exact)
     assert 0.1 < number_after("About", " ".join(result.notes)) < 50
+
+
+def test_a_likelihood_that_fails_far_down_a_neck_still_gets_a_triangular_map():
+    priors, f, exact = posteriors.TUNED["schools-10"]()
+    # With this seed the pilot meets a spread that rounds to 0.
+    result = expect(f, priors, log=True, rng=107)
+    assert_agrees(result, exact)
+    assert result.standard_error < 2e-3
