@@ -265,3 +265,11 @@ def test_bad_arguments_are_explained(options, error, message):
     usual = {"level": geometric(1)[0], "dimension": lambda level: 1, "atol": 0.1}
     with pytest.raises(error, match=message):
         multilevel.estimate(**usual | options)
+
+
+def test_outputs_without_names_at_level_0_are_matched_by_position():
+    def level(number, u):
+        a, b = geometric(1)[0](number, u), 5 * geometric(2)[0](number, u)
+        return {"a": a, "b": b} if number else np.column_stack([a, b])
+
+    assert_allclose(run(level, 0.02).estimate, [2, 20 / 3], atol=0.05)

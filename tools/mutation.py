@@ -167,17 +167,26 @@ def mutants_of(source):
                 start = offset(positions[node].start)
                 end = offset(positions[node].end)
                 after = wrapper.module.code_for_node(changed)
+                if isinstance(node, cst.Float) and after.strip() == repr(node.evaluated_value):
+                    continue  # Adding 1 does not change 1e100.
                 mutated = source[:start] + after + source[end:]
                 yield Mutant(positions[node].start.line, source[start:end], after, mutated)
 
 
 def lines_to_reach(tree, line):
-    """Return the lines of the innermost statement there; for a signature, those of the function."""
+    """Return the lines of the innermost statement there.
+
+    For a signature they are those of the function, and for a constant those that use it.
+    """
     statements = [node for node in ast.walk(tree) if isinstance(node, ast.stmt)]
     around = [node for node in statements if node.lineno <= line <= node.end_lineno]
     if not around:
         return set()
-    return set(range(around[-1].lineno, around[-1].end_lineno + 1))
+    statement = around[-1]
+    if statement in tree.body and isinstance(statement, ast.Assign):
+        names = {ast.unparse(target) for target in statement.targets}
+        return {node.lineno for node in ast.walk(tree) if getattr(node, "id", None) in names}
+    return set(range(statement.lineno, statement.end_lineno + 1))
 
 
 def function_of(member):
@@ -187,16 +196,30 @@ def function_of(member):
     return member
 
 
-def kernel_identity(kernel, namespace):
-    code = kernel.function.__code__
-    constants = [namespace[name] for name in code.co_names if name in namespace]
-    return code.co_code, code.co_consts, code.co_names, constants
+def identity(member, namespace):
+    """Return what the compiled code of a function depends on, its inlined helpers included."""
+    function = member.function if isinstance(member, Kernel) else member
+    if not inspect.isfunction(function) or function.__module__ != namespace["__name__"]:
+        return member
+    code = function.__code__
+    used = [name for name in code.co_names if name in namespace and name != function.__name__]
+    others = [identity(namespace[name], namespace) for name in used]
+    return code.co_code, code.co_consts, code.co_names, others
+
+
+def hand_on(name, old, new):
+    """Give a changed constant to the modules that have imported it."""
+    for module_name, module in list(sys.modules.items()):
+        if module_name.startswith("qmc_ci.") and vars(module).get(name, new) is old:
+            setattr(module, name, new)
 
 
 def overwrite(old, new):
     """Make an old function do what the new one does, and tell whether that was possible."""
     if not (inspect.isfunction(old) and inspect.isfunction(new)):
         return False
+    if hasattr(old, "__wrapped__") and hasattr(new, "__wrapped__"):
+        return overwrite(old.__wrapped__, new.__wrapped__)
     if old.__code__.co_freevars != new.__code__.co_freevars:
         return False
     for name in ("__code__", "__defaults__", "__kwdefaults__", "__doc__"):
@@ -209,6 +232,11 @@ def reload(module, code):
     namespace = vars(module)
     before = dict(namespace)
     exec(code, namespace)
+    unchanged_kernels = [
+        name
+        for name, old in before.items()
+        if isinstance(old, Kernel) and identity(old, before) == identity(namespace[name], namespace)
+    ]
     for name, old in before.items():
         new = namespace[name]
         if new is old:
@@ -221,13 +249,15 @@ def reload(module, code):
             namespace[name] = old
             Tagged.kinds.update({tag: old for tag, kind in Tagged.kinds.items() if kind is new})
         elif isinstance(old, Kernel):
-            if kernel_identity(old, before) == kernel_identity(new, namespace):
+            if name in unchanged_kernels:
                 old._fallback = new._fallback
                 namespace[name] = old
             else:
                 # A mutant must neither come from Numba's cache nor get into it.
                 options = {"error_model": "numpy", "boundscheck": True}
                 new._compiled = numba.njit(**options)(new.function)
+        elif isinstance(old, int | float) and name.isupper():
+            hand_on(name, old, new)
         elif overwrite(old, new) and not old.__closure__:
             namespace[name] = old
 

@@ -131,3 +131,11 @@ def test_an_approximation_of_one_input_or_of_a_path():
         lambda w: w[:, 0] * w[:, 2], transforms.BrownianMotion([1, 2, 3]), budget=256, rng=1
     )
     assert path([1, 0.5, 2]) == pytest.approx(2, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("d", "budget", "message"), [(2, 2**40, "`budget` must be"), (6000, 512, "at most 1,024;")]
+)
+def test_approximate_refuses_what_is_too_large(d, budget, message):
+    with pytest.raises(ValueError, match=message):
+        anova.approximate(np.sum, [UNIFORM] * d, budget=budget)

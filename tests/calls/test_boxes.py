@@ -1,5 +1,7 @@
 """`box_probability` against closed forms and one-dimensional integrals."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -133,3 +135,12 @@ def test_bad_limits_are_named(limits, message):
         box_probability(EVEN, *limits)
     with pytest.raises(TypeError, match="frozen"):
         box_probability(stats.multivariate_normal, *limits)
+
+
+def test_the_least_budget_and_a_tolerance_for_some_boxes_only():
+    with warnings.catch_warnings(action="ignore"):
+        least = box_probability(EVEN, 0, budget=128, rng=1)
+        stack = box_probability(EVEN, np.zeros((2, 4)), rtol=[0.1, 0], budget=None, rng=1)
+    assert least.n_evaluations == 128
+    assert_agrees(least, 1 / 5)
+    assert stack.standard_error[1] < stack.standard_error[0] / 100

@@ -262,3 +262,16 @@ def test_the_band_of_a_density_holds_near_its_edge():
 def test_a_level_in_the_place_of_a_tail_is_refused():
     with pytest.raises(ValueError, match=r"level of 99%, give 0\.01"):
         of_a_sum(upper_tail=0.99)
+
+
+@pytest.mark.parametrize("name", ["lower_tail", "upper_tail"])
+def test_a_bad_tail_is_named(name):
+    with pytest.raises(ValueError, match=f"`{name}`"):
+        distribution(None, [stats.norm()], **{name: -1})
+
+
+def test_each_power_of_ten_in_a_tail_gets_one_component():
+    law = distribution(
+        lambda z: z.sum(axis=1), [stats.norm()] * 2, upper_tail=1e-4, budget=2**14, rng=1
+    )
+    assert "a mixture of 5 maps" in " ".join(law.plan.split())

@@ -205,3 +205,37 @@ def test_the_users_own_wish_to_raise_on_overflow_is_kept():
 def test_a_divergent_integral_warns_where_its_overflow_is_out_of_reach():
     with pytest.warns(AccuracyWarning, match="not converged.*may diverge"):
         expect(lambda z: -np.cosh(0.7 * z**2), NORMAL, rtol=0.5, budget=2**17, rng=1)
+
+
+def test_an_infinite_g_is_outside_an_event_below():
+    def g(z):
+        return np.where(z[:, 0] > 0, INF, z.sum(axis=1))
+
+    result = probability(g, [NORMAL] * 2, below=-6, **SMALL)
+    exact = NORMAL.expect(lambda z: NORMAL.cdf(-6 - z), ub=0, epsabs=0)
+    assert_agrees(result, exact)
+    assert result.standard_error < 0.005 * exact
+
+
+def test_the_error_after_omitting_is_that_of_a_ratio():
+    def parts(u):
+        is_kept = u.sum(axis=1) < 1.2
+        return np.column_stack([np.exp(u[:, 0]) * is_kept, is_kept])
+
+    def failing(u):
+        return np.where(u.sum(axis=1) < 1.2, np.exp(u[:, 0]), np.nan)
+
+    inputs = [stats.uniform()] * 2
+    omitted = expect(failing, inputs, adapt=False, nan_policy="omit", **SMALL)
+    ratio = expect(parts, inputs, adapt=False, **SMALL).apply(lambda means: means[0] / means[1])
+    assert omitted.standard_error == pytest.approx(ratio.standard_error, rel=0.02)
+    assert omitted.replicates.mean() == pytest.approx(ratio.estimate, rel=1e-5)
+
+
+def test_what_may_lie_where_f_fails_does_not_depend_on_its_unit():
+    def share(unit):
+        with pytest.raises(ValueError, match="of the answer") as error:
+            expect(lambda z: np.where(z[:, 0] > 1, np.nan, unit), [NORMAL] * 2, budget=512, rng=1)
+        return number_after("on the way there, about", str(error.value))
+
+    assert share(1e-3) == share(1.0) == share(1e3)

@@ -216,3 +216,17 @@ def test_laws_of_one_family_share_a_call():
     assert_allclose(marginals(u), np.insert(exact, 4, 7, axis=1), 1e-11)
     assert_allclose(marginals._from_scores(special.ndtri(u)), marginals(u), 1e-9)
     assert marginals._n_calls == 8
+
+
+def test_an_event_with_one_flat_region_costs_one_search():
+    case = wide.plane(200, 5)
+    near_duplicates = []
+
+    def g(z):
+        near_duplicates.append(np.sum(np.count_nonzero(np.diff(z, axis=0), axis=1) <= 2))
+        return case.f(z)
+
+    result = probability(g, case.inputs, above=case.above, budget=2**14, rng=1)
+    assert_agrees(result, case.exact)
+    # Neighbouring points of a gradient differ in two inputs, and a search takes two gradients.
+    assert 200 <= sum(near_duplicates) < 3 * 200

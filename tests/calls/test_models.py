@@ -1,6 +1,7 @@
 """Models as people write them: names, dependence, controls and noise."""
 
 import functools
+import itertools
 import json
 import pickle
 import re
@@ -318,3 +319,34 @@ def test_any_workers_get_the_callers_inputs():
 def test_the_advice_for_a_function_of_one_point_knows_of_names():
     with pytest.raises(ValueError, match=r"gets a dict.*`vectorized=False`"):
         expect(lambda x: max(x["load"], 0), {"load": stats.norm()})
+
+
+def test_controls_are_matched_by_name_in_every_call():
+    calls = itertools.count()
+
+    def in_order(u):
+        return {"flat": u[:, 3] ** 2, "kink": kinked(u)}
+
+    def in_turns(u):
+        return dict(sorted(in_order(u).items(), reverse=next(calls) % 3 > 0))
+
+    means = {"kink": 7 / 30, "flat": 1 / 3}
+    first, second = (
+        small(with_a_trend, UNIFORMS, controls=(c, means)) for c in (in_order, in_turns)
+    )
+    assert_allclose(second.replicates, first.replicates, 1e-12)
+
+
+def test_a_control_that_helps_one_output_only_is_reported():
+    def f(u):
+        return np.column_stack([kinked(u) + u[:, 3] ** 2 / 1000, np.sin(200 * np.pi * u[:, 3])])
+
+    result = small(f, UNIFORMS, controls=(kinked, 7 / 30), adapt=False)
+    assert re.search(
+        r"get the coefficients \[(1|0\.99)[.\d]*, 0\.?\]", " ".join(result.plan.split())
+    )
+
+
+def test_the_replicates_are_as_long_as_ten_of_them_allow():
+    result = small(kinked, UNIFORMS, budget=11_000, adapt=False)
+    assert (result.n_replicates, result.n) == (10, 1024)

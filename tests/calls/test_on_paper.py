@@ -152,3 +152,8 @@ def test_logarithms_and_events_stay_real():
         of_wave(log=True)
     with pytest.raises(TypeError, match="is complex"):
         probability(wave, [stats.norm()] * 2, above=0)
+
+
+def test_a_limit_that_is_nan_only_in_the_middle_is_refused():
+    with pytest.raises(ValueError, match="coordinate 1 is NaN"):
+        integrate(one, 0, [1, lambda x: np.where(abs(x[:, 0] - 0.5) < 0.1, np.nan, 1)], rng=1)

@@ -128,3 +128,12 @@ def test_rare_values_that_do_not_matter_cost_little(law):
     assert_agrees(result, 1e-3 * law.mean() + np.e - 1)
     assert np.ptp(result.confidence_interval()) < 2 * np.ptp(result.confidence_interval(method="t"))
     assert result.n_evaluations - result.n * result.n_replicates < 2**12
+
+
+def test_a_value_that_the_run_meets_often_costs_no_extra_points():
+    def count(law):
+        inputs = [stats.norm(), law]
+        result = expect(lambda x: x.sum(axis=1), inputs, budget=2**15, adapt=False, rng=1)
+        return result.n_evaluations - result.n * result.n_replicates
+
+    assert count(stats.bernoulli(0.005)) == count(stats.bernoulli(0.5))

@@ -110,3 +110,14 @@ def test_a_warning_points_at_the_callers_line():
     with pytest.warns(AccuracyWarning, match="not converged") as caught:
         expect(np.abs, stats.norm(), rtol=1e-12, budget=256, rng=1)
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("width", [1e-90, 3e70, 7e120])
+def test_the_interval_allows_for_the_rounding_of_a_huge_or_tiny_volume(width):
+    with pytest.warns(AccuracyWarning, match="All replicates are equal"):
+        result = integrate(
+            lambda x: np.ones(len(x)), [0, 0], width, budget=2**10, adapt=False, rng=1
+        )
+    low, high = result.confidence_interval()
+    assert low <= width**2 <= high
+    assert high - low > np.finfo(float).eps * abs(np.log(width)) * width**2
