@@ -342,9 +342,7 @@ def test_a_control_that_helps_one_output_only_is_reported():
         return np.column_stack([kinked(u) + u[:, 3] ** 2 / 1000, np.sin(200 * np.pi * u[:, 3])])
 
     result = small(f, UNIFORMS, controls=(kinked, 7 / 30), adapt=False)
-    assert re.search(
-        r"get the coefficients \[(1|0\.99)[.\d]*, 0\.?\]", " ".join(result.plan.split())
-    )
+    assert re.search(r"get the coefficients \[(1|0\.99)[^,]*, 0\]", " ".join(result.plan.split()))
 
 
 def test_the_replicates_are_as_long_as_ten_of_them_allow():
