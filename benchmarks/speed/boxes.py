@@ -18,13 +18,15 @@ from benchmarks.problems.boxes import BODY, TAILS
 from qmc_ci import box_probability
 
 
-def by_scipy(box, seeds):
-    """Return its relative error, and its time."""
+def by_scipy(box, least_seeds):
+    """Return its relative error, and its time. A quick box gets more seeds."""
     seed_name = "random_state" if hasattr(box.law, "df") else "rng"
     started = time.process_time()
-    found = [box.law.cdf(box.upper, lower_limit=box.lower, **{seed_name: seed}) for seed in seeds]
-    spent = (time.process_time() - started) / len(seeds)
-    return root_mean_square(np.array(found) / np.exp(box.log_chance) - 1), spent
+    found = []
+    while len(found) < least_seeds or (len(found) < 40 and time.process_time() - started < 3):
+        found.append(box.law.cdf(box.upper, lower_limit=box.lower, **{seed_name: len(found)}))
+    spent = (time.process_time() - started) / len(found)
+    return root_mean_square(np.array(found) / np.exp(box.log_chance) - 1), spent, len(found)
 
 
 def time_to_reach(call, exact, error, seeds):
@@ -44,21 +46,21 @@ if __name__ == "__main__":
     parser.add_argument("--peer-seeds", type=int, default=3)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
-    peer_seeds = range(options.peer_seeds)
     print_header(
         "box", "chance", "our error", "covers", "SciPy's error", "its time", "our speed-up"
     )
     gains = []
+    covers = []
     for name, make in (BODY | TAILS).items():
         box = make()
         exact = np.exp(box.log_chance)
         call = functools.partial(box_probability, *box[:3])
-        runs = Runs(
-            call, exact, range(options.seeds if len(box.lower) < 50 else options.seeds // 4)
-        )
-        error, spent = by_scipy(box, peer_seeds)
-        gain = spent / time_to_reach(call, exact, error, peer_seeds)
+        runs = Runs(call, exact, range(options.seeds))
+        error, spent, count = by_scipy(box, options.peer_seeds)
+        gain = spent / time_to_reach(call, exact, error, range(count))
         gains += [gain] * (name in BODY)
+        covers.append(runs.covers.mean())
         ours = f"{exact:.1e}", f"{runs.error:.1e}", f"{runs.covers.mean():.0%}"
-        print_row(name, *ours, f"{error:.1e}", duration(spent), f"{gain:.2g}")
+        print_row(name, *ours, f"{error:.1e}", duration(spent), f"{gain:,.{int(gain < 10)}f}")
     print(f"\nIn the body, the speed-up is {stats.gmean(gains):.1f} in geometric mean.")
+    print(f"The intervals cover {np.mean(covers):.1%}.")

@@ -39,5 +39,5 @@ from ._pickling import Portable, portable_part, publish
 from ._points import as_points, check_in_cube
 from ._tagged import Tagged, is_tagged
 from ._types import Floats, Function, Ints, PathLike, Seed, Value, Words
-from ._vector_log import vector_log, vector_log1p
+from ._vector_math import vector_exp, vector_log, vector_log1p, vector_polynomial
 from ._warn import AccuracyWarning, suppressed, warn

@@ -1,6 +1,7 @@
 """The sums of the weights of some boxes, over a range of points of each replicate."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,10 @@ from ..transforms import Marginals
 from ._kernel import weights
 from ._separation import Boxes
 
-#: The variables of so many points stay in the cache.
-_MOST_ROWS = 512
+#: A block has about so many coordinates, which stay in the cache, and a bounded number of points.
+_COORDINATES = 2**15
+_LEAST_ROWS = 256
+_MOST_ROWS = 2048
 _MOST_BOXES = 64
 
 
@@ -36,16 +39,21 @@ class BoxSums(Job):
     #: The first point and the end; the number between is a power of 2.
     cuts: tuple[int, int]
 
-    @property
+    @functools.cached_property
+    def _block_size(self) -> int:
+        fitting = _COORDINATES >> (self.boxes.factor.shape[2] - 1).bit_length()
+        return min(max(fitting, _LEAST_ROWS), _MOST_ROWS)
+
+    @functools.cached_property
     def _rows(self) -> int:
         """The points of one replicate in a block."""
-        return min(self.cuts[1] - self.cuts[0], _MOST_ROWS)
+        return min(self.cuts[1] - self.cuts[0], self._block_size)
 
-    @property
+    @functools.cached_property
     def _together(self) -> int:
-        return min(_MOST_ROWS // self._rows, self.n_replicates)
+        return min(self._block_size // self._rows, self.n_replicates)
 
-    @property
+    @functools.cached_property
     def _grid(self) -> tuple[int, int, int]:
         """The groups of boxes, the groups of replicates, and the blocks of each."""
         blocks = (self.cuts[1] - self.cuts[0]) // self._rows
@@ -53,7 +61,7 @@ class BoxSums(Job):
 
     @property
     def n_units(self) -> int:
-        return int(np.prod(self._grid))
+        return math.prod(self._grid)
 
     @property
     def n_points(self) -> int:

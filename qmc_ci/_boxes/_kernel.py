@@ -1,43 +1,99 @@
-"""The weight of each point: the product of the chances of its variables' intervals."""
+"""The weight of each point: the product of the chances of its variables' intervals.
+
+The loops over the points have no branches, so that they compile to vector instructions. The few
+points that lie far out are then mended one by one.
+"""
 
 import math
 
 import numpy as np
 
-from .._base import Floats, Ints, fused_kernel, inline
+from .._base import Floats, Ints, fused_kernel
 from ..transforms import central_quantiles
+from ._normal_tail import FAR, above, far_quantile, log_above
 
-#: Beyond this, a tail's chance is near the smallest float, and logarithms take over.
-_FAR = 30.0
-_LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
 #: A product below this is moved into its logarithm.
 _SMALL = 1e-100
 
 
-@inline
-def _above(x: float) -> float:
-    return math.erfc(x / math.sqrt(2)) / 2 if x < math.inf else 0.0
+@fused_kernel
+def _combine(row: Floats, x: Floats, centres: Floats) -> None:
+    """Fill `centres` with ``row @ x``, four terms at a time to save passes over them."""
+    centres[:] = 0
+    rest = len(row) % 4
+    for k in range(rest):
+        factor = row[k]
+        own = x[k]
+        for i in range(len(centres)):
+            centres[i] += factor * own[i]
+    for k in range(rest, len(row), 4):
+        a, b, c, d = row[k : k + 4]
+        four = x[k : k + 4]
+        for i in range(len(centres)):
+            centres[i] += (a * four[0, i] + b * four[1, i]) + (c * four[2, i] + d * four[3, i])
 
 
-@inline
-def _log_above(x: float) -> float:
-    if x < _FAR:
-        return math.log(_above(x))
-    inverse = 1 / (x * x)
-    series = 1.0
-    for k in (9, 7, 5, 3, 1):
-        series = 1 - k * inverse * series
-    return -x * x / 2 - _LOG_ROOT_2_PI + math.log(series / x)
+@fused_kernel
+def _mirror(near: Floats, far: Floats, u: Floats, signs: Floats, shares: Floats) -> None:
+    """Move intervals to lie mostly on the right, where chances keep their digits."""
+    for i in range(len(u)):
+        low = near[i]
+        high = far[i]
+        share = u[i]
+        is_right = low + high > 0
+        signs[i] = 1 if is_right else -1
+        shares[i] = 1 - share if is_right else share
+        nearer = low if is_right else -high
+        near[i] = nearer
+        far[i] = max(nearer, high if is_right else -low)
 
 
-@inline
-def _far_quantile(log_chance: float) -> float:
-    """Return the score with a small chance above it, by Newton's method."""
-    x = math.sqrt(-2 * log_chance - math.log(-4 * math.pi * log_chance))
-    for _ in range(3):
-        log_above = _log_above(x)
-        x += (log_above - log_chance) * math.exp(log_above + x * x / 2 + _LOG_ROOT_2_PI)
-    return x
+@fused_kernel
+def _fill_above(scores: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = above(scores[i])
+
+
+@fused_kernel
+def _draw(
+    near: Floats, far: Floats, shares: Floats, products: Floats, logs: Floats, x: Floats
+) -> None:
+    """Multiply the weights by the chances of intervals, and fill x with minus a draw from each."""
+    n = len(near)
+    chances = np.empty(n)
+    beyond = np.zeros(n)
+    _fill_above(near, chances)
+    n_bounded = 0
+    for i in range(n):
+        n_bounded += far[i] < math.inf
+    if n_bounded:
+        _fill_above(far, beyond)
+    n_extreme = 0
+    for i in range(n):
+        chance = max(chances[i] - beyond[i], 0.0)
+        chances[i] = min(max(beyond[i] + shares[i] * chance, 1e-300), 1 - 2.0**-53)
+        product = products[i] * (chance if near[i] < FAR else 1.0)
+        products[i] = product
+        n_extreme += (near[i] >= FAR) | (product < _SMALL)
+    for i in range(n if n_extreme else 0):
+        if near[i] >= FAR:
+            log_near = log_above(near[i])
+            chance = -math.expm1(log_above(far[i]) - log_near)
+            logs[i] += log_near
+            products[i] *= chance
+            chances[i] = 0
+            beyond[i] = log_near + math.log1p(-(1 - shares[i]) * chance)
+        if 0 < products[i] < _SMALL:
+            logs[i] += math.log(products[i])
+            products[i] = 1
+    if not len(x):
+        return
+    tails = np.empty(n, np.int64)
+    for i in tails[: central_quantiles(chances, x, tails)]:
+        if chances[i] > 0.5:
+            x[i] = far_quantile(math.log1p(-chances[i]))
+        else:
+            x[i] = -far_quantile(math.log(chances[i]) if chances[i] else beyond[i])
 
 
 @fused_kernel
@@ -53,64 +109,36 @@ def weights(
 ) -> Floats:
     """Return them for one box, times ``exp(logs)``. `u` has a row for each variable."""
     n = len(radii)
-    rank = factor.shape[1]
-    x = np.empty((rank, n))
+    last = factor.shape[1] - 1
+    x = np.empty((last + 1, n))
     logs = logs.copy()
     products = np.ones(n)
     centres = np.empty(n)
+    signs = np.empty(n)
+    shares = np.empty(n)
     low = np.empty(n)
     high = np.empty(n)
-    signs = np.empty(n)
-    chances = np.empty(n)
-    tails = np.empty(n, np.int64)
-    for j in range(rank):
+    for j in range(last + 1):
+        tilt = tilts[j]
         low[:] = -np.inf
         high[:] = np.inf
         for row in range(len(owners)):
             if owners[row] != j:
                 continue
-            centres[:] = 0
-            for k in range(j):
-                for i in range(n):
-                    centres[i] += factor[row, k] * x[k, i]
+            _combine(factor[row, :j], x, centres)
             inverse = 1 / factor[row, j]
             first = lower[row] if inverse > 0 else upper[row]
             second = upper[row] if inverse > 0 else lower[row]
             for i in range(n):
-                low[i] = max(low[i], (first * radii[i] - centres[i]) * inverse - tilts[j])
-                high[i] = min(high[i], (second * radii[i] - centres[i]) * inverse - tilts[j])
-        for i in range(n):
-            # Mirrored to lie mostly on the right, where chances keep their digits.
-            signs[i] = 1 if low[i] + high[i] > 0 else -1
-            near = low[i] if signs[i] > 0 else -high[i]
-            far = max(high[i] if signs[i] > 0 else -low[i], near)
-            share = 0.5 if j == rank - 1 else (1 - u[j, i] if signs[i] > 0 else u[j, i])
-            if near < _FAR:
-                beyond = _above(far)
-                chance = (_above(near) if near > -math.inf else 1.0) - beyond
-                chances[i] = min(max(beyond + share * chance, 1e-300), 1 - 2.0**-53)
-                low[i] = 0
-            else:
-                log_near = _log_above(near)
-                chance = -math.expm1(_log_above(far) - log_near)
-                logs[i] += log_near
-                low[i] = log_near + math.log1p(-(1 - share) * chance)
-                chances[i] = 0
-            products[i] *= chance
-            if 0 < products[i] < _SMALL:
-                logs[i] += math.log(products[i])
-                products[i] = 1
-        if j == rank - 1:
-            break
-        for t in range(central_quantiles(chances, x[j], tails)):
-            i = tails[t]
-            if chances[i] > 0.5:
-                x[j, i] = _far_quantile(math.log1p(-chances[i]))
-            else:
-                x[j, i] = -_far_quantile(math.log(chances[i]) if chances[i] else low[i])
-        for i in range(n):
-            x[j, i] = tilts[j] - signs[i] * x[j, i]
-            logs[i] += tilts[j] * (tilts[j] / 2 - x[j, i])
+                low[i] = max(low[i], (first * radii[i] - centres[i]) * inverse - tilt)
+                high[i] = min(high[i], (second * radii[i] - centres[i]) * inverse - tilt)
+        # The last variable is not drawn, so any shares do.
+        _mirror(low, high, u[j] if j < last else np.zeros(n), signs, shares)
+        drawn = x[j, : n if j < last else 0]
+        _draw(low, high, shares, products, logs, drawn)
+        for i in range(len(drawn)):
+            drawn[i] = tilt - signs[i] * drawn[i]
+            logs[i] += tilt * (tilt / 2 - drawn[i])
     for i in range(n):
         products[i] = products[i] * math.exp(logs[i]) if products[i] > 0 else 0
     return products

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._base import Floats, Ints, Value
+from ._common_factor import common_loadings
 
 #: A variable with less of its variance left is a combination of the earlier ones.
 _SINGULAR = 1e-12
@@ -17,6 +18,9 @@ _MOST_NEWTON_STEPS = 30
 #: Any tilt is unbiased, so it need not be exact.
 _TOLERANCE = 0.01
 _RADIUS_STEPS = 5
+#: With fewer variables, a common factor gains nothing; a t law also has its radius to draw.
+_LEAST_FOR_A_FACTOR = 5
+_LEAST_FOR_T = 10
 
 
 class Boxes(NamedTuple):
@@ -50,7 +54,9 @@ def _times(limits: Floats, densities: Floats) -> Floats:
     return np.where(densities > 0, limits, 0) * densities
 
 
-def _ordered(correlation: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Ints, Ints]:
+def _ordered(
+    correlation: Floats, lower: Floats, upper: Floats, has_factor: bool
+) -> tuple[Floats, Ints, Ints]:
     """Return Cholesky factors that take the least likely variable next, their pivots and owners."""
     count, d = lower.shape
     boxes = np.arange(count)
@@ -70,6 +76,8 @@ def _ordered(correlation: Floats, lower: Floats, upper: Floats) -> tuple[Floats,
         # A tiny pivot would blow up the rounding, so it waits for the larger ones.
         is_fit = is_open & (left > 1e-6 * left.max(axis=1, keepdims=True))
         pivot = np.where(is_fit, logs, np.inf).argmin(axis=1)
+        if has_factor and j == 0:
+            pivot[:] = 0
         at = boxes, pivot
         column = correlation[pivot] - (factor[:, :, :j] @ factor[*at, :j, None])[..., 0]
         factor[:, :, j] = np.where(is_open, column, 0) / roots[*at, None]
@@ -124,13 +132,19 @@ class _Tilting:
 
 def separated(correlation: Floats, lower: Floats, upper: Floats, df: float) -> Boxes:
     """Prepare boxes (box, coordinate) that are not empty, for standardized variables."""
+    is_worth_a_factor = len(correlation) >= (_LEAST_FOR_A_FACTOR if df == np.inf else _LEAST_FOR_T)
+    loadings = common_loadings(correlation) if is_worth_a_factor else None
+    if loadings is not None:
+        correlation = np.block([[1, loadings], [loadings[:, None], correlation]])
+        lower = np.insert(lower, 0, -np.inf, axis=1)
+        upper = np.insert(upper, 0, np.inf, axis=1)
     with np.errstate(all="ignore"):  # The limits may be infinite.
         radii = np.ones(len(lower))
         if df < np.inf:  # A far box is reached by a small radius, and is then near.
             distances = np.maximum(lower, -upper).max(axis=1).clip(0)
             radii = 1 / np.hypot(1, distances / df**0.5)
         factor, pivots, owners = _ordered(
-            correlation, lower * radii[:, None], upper * radii[:, None]
+            correlation, lower * radii[:, None], upper * radii[:, None], loadings is not None
         )
         at: Value = np.arange(len(lower))[:, None], pivots
         tilting = _Tilting(factor[at], lower[at], upper[at])

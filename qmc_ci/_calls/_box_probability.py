@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,11 +81,17 @@ class _Means(NamedTuple):
     is_met: Value
 
 
+@functools.lru_cache(maxsize=16)
+def _engine(dimension: int) -> Sobol:
+    """Return one to make replicates from; to build it takes as long as a small box does."""
+    return Sobol(max(dimension, 1), rng=0)
+
+
 def _sampled(boxes: Boxes, df: float, settings: Settings, atol: Floats, rtol: Floats) -> _Means:
     """Double the points of each box until it meets its tolerance, in its unit, or the budget."""
     count, _, rank = boxes.factor.shape
     dimension = rank - 1 + (df < np.inf)
-    replicator = Replicator(Sobol(max(dimension, 1), rng=0), as_seed(settings.rng))
+    replicator = Replicator(_engine(dimension), as_seed(settings.rng))
     most = settings.request.budget // _REPLICATES
     quantile = t_quantile(_REPLICATES, (1 - settings.level) / 2)
     sums = np.zeros((_REPLICATES, count))
@@ -92,7 +99,9 @@ def _sampled(boxes: Boxes, df: float, settings: Settings, atol: Floats, rtol: Fl
     errors = np.full(count, np.inf if dimension else 0)
     is_met = np.zeros(count, bool)
     chosen = np.arange(count)
-    n = min(_FIRST_N, 1 << (most.bit_length() - 1))
+    n = 1 << (most.bit_length() - 1)
+    if settings.request.has_tolerance or not dimension:
+        n = min(n, _FIRST_N)
     with settings.scheduler() as scheduler:
         while len(chosen) and n <= most:
             job = BoxSums(boxes, df, chosen, replicator, _REPLICATES, (int(sizes.max()), n))

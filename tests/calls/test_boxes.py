@@ -2,15 +2,17 @@
 
 import warnings
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import special, stats
+from scipy import linalg, special, stats
 
-from benchmarks.problems.boxes import box, even, mixed
+from benchmarks.problems.boxes import box, chain, even, mixed, two_factors, walk
 from qmc_ci import AccuracyWarning, Result, box_probability
+from qmc_ci._boxes._kernel import _fill_above
 from tests.support import assert_agrees, assert_rate, covers
 
 INF = np.inf
@@ -30,6 +32,9 @@ EVEN = stats.multivariate_normal(cov=0.5 + 0.5 * np.eye(4))
         (even(4), -0.1, 0.1, 3),
         (even(5), 1e25, INF, 4),
         (even(3), -INF, -8, 200),
+        (even(12), -INF, 1, 5),
+        (even(6), 45, INF),
+        (even(40, 0.98), 3, 3.1),
     ],
 )
 def test_the_logarithm_of_a_chance(arguments):
@@ -144,3 +149,41 @@ def test_the_least_budget_and_a_tolerance_for_some_boxes_only():
     assert least.n_evaluations == 128
     assert_agrees(least, 1 / 5)
     assert stack.standard_error[1] < stack.standard_error[0] / 100
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        walk(9),
+        chain(7, -0.6, -1, 2),
+        chain(6, 0.7, 4, 9),
+        two_factors(8, 1),
+        box(even(6, 0.9999), upper=0),
+    ],
+)
+def test_laws_that_no_common_factor_suits(case):
+    assert_agrees(box_probability(*case[:3], log=True, rng=1), case.log_chance)
+
+
+def test_a_common_factor_makes_many_variables_as_easy_as_few():
+    result = box_probability(box(even(60)).law, upper=0, budget=2**12, rng=1)
+    assert_agrees(result, 1 / 61)
+    assert result.standard_error < 1e-4 / 61
+
+
+def test_what_a_common_factor_leaves_of_the_correlation_still_counts():
+    # Two groups are independent, and the second has nearly none of the squared correlations.
+    large, small = box(even(20), upper=0), box(even(2), upper=0)
+    law = stats.multivariate_normal(cov=linalg.block_diag(large.law.cov, small.law.cov))
+    result = box_probability(law, upper=0, budget=2**12, rng=1)
+    assert_agrees(result, 1 / 21 / 3)
+    assert result.standard_error < 1e-3 / 63
+
+
+def test_the_normal_tail_of_the_kernel_has_all_its_digits():
+    scores = np.linspace(-9, 36, 901)
+    found = np.empty(len(scores))
+    _fill_above(scores, found)
+    exact = np.array([float(mpmath.ncdf(-x)) for x in scores])
+    # Rounding the square of a score moves the exponential by that square's last digit.
+    assert np.all(np.abs(found / exact - 1) < 4 * np.finfo(float).eps * (1 + scores**2))

@@ -1,4 +1,4 @@
-"""Logarithms for kernels, which compile to vector instructions as the C library's do not."""
+"""Functions for kernels, which compile to vector instructions as the C library's do not."""
 
 import math
 
@@ -8,13 +8,20 @@ from ._jit import inline
 
 _ATANH_SERIES = tuple(2 / (2 * k + 1) for k in reversed(range(10)))
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in reversed(range(14)))
+#: The logarithm of 2 in two parts. Whole multiples of the first are exact.
+_LOG_2_HIGH = 0.6931471803691238
+_LOG_2_LOW = 1.9082149292705877e-10
 _ONE_BITS = 1023 << 52
 _TWO_52_BITS = (1023 + 52) << 52
 
 
 @inline
-def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    """Evaluate the odd and the even powers apart, which halves the chain of dependent steps."""
+def vector_polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """Evaluate the odd and the even powers apart, which halves the chain of dependent steps.
+
+    The coefficients are even in number, and begin with that of the highest power.
+    """
     square = x * x
     odd = coefficients[0]
     even = coefficients[1]
@@ -33,7 +40,7 @@ def vector_log(y: float) -> float:
     # Written into the digits of 2**52, the exponent needs no conversion to a float.
     exponent = np.int64(np.int64(moved >> np.uint64(52)) | _TWO_52_BITS).view(np.float64)
     s = (mantissa - 1) / (mantissa + 1)
-    return (exponent - (2.0**52 + 1023)) * math.log(2) + s * _polynomial(_ATANH_SERIES, s * s)
+    return (exponent - (2.0**52 + 1023)) * math.log(2) + s * vector_polynomial(_ATANH_SERIES, s * s)
 
 
 @inline
@@ -41,3 +48,13 @@ def vector_log1p(x: float) -> float:
     """Return the logarithm of 1 + x, for x above -1."""
     y = 1 + x
     return vector_log(y) + (x - (y - 1)) / y  # The second term restores what the sum rounded off.
+
+
+@inline
+def vector_exp(x: float) -> float:
+    """Return the exponential of a number between -708 and 709."""
+    # Added to 2**52, the power of 2 is rounded, and lands in the last digits.
+    moved = x * (1 / math.log(2)) + (2.0**52 + 1023)
+    power = moved - (2.0**52 + 1023)
+    scale = np.int64(np.float64(moved).view(np.int64) << 52).view(np.float64)
+    return scale * vector_polynomial(_EXP_SERIES, x - power * _LOG_2_HIGH - power * _LOG_2_LOW)
