@@ -8,8 +8,6 @@ import numpy as np
 
 from .._base import Floats
 
-_MOST_STEPS = 8
-_TOLERANCE = 1e-3
 #: A variable keeps so much of its variance, as with less its chance is a step in the factor.
 _LEAST_VARIANCE = 0.01
 #: The factor may leave this share of the squared correlations; with more it did not gain.
@@ -22,20 +20,17 @@ def _squared_correlations(matrix: Floats) -> float:
 
 
 def common_loadings(correlation: Floats) -> Floats | None:
-    """Return the correlation of each variable with such a factor, or None if there is none.
-
-    The steps are those of Lawley's factor analysis. Each leaves a covariance that is valid.
-    """
+    """Return the correlation of each variable with such a factor, or None if there is none."""
+    pairs = correlation - np.eye(len(correlation))
     total = _squared_correlations(correlation)
-    variances = np.full(len(correlation), 0.5)
-    for step in range(_MOST_STEPS):
-        roots = np.sqrt(variances)
-        values, vectors = np.linalg.eigh(correlation / np.outer(roots, roots))
-        loadings = roots * vectors[:, -1] * np.sqrt(max(values[-1] - 1, 0))
-        last = variances
-        variances = (1 - loadings**2).clip(_LEAST_VARIANCE)
-        left = _squared_correlations(correlation - np.outer(loadings, loadings))
-        if np.abs(variances - last).max() < _TOLERANCE or (step and left > total / 4):
-            break
-    is_smooth = variances.min() > _LEAST_VARIANCE
-    return loadings if is_smooth and left < _MOST_LEFT * total else None
+    # Spearman's formula for the squared loadings, which is exact if there is just one factor.
+    of_the_others = 2 * (total - (pairs**2).sum(axis=1))
+    variances = 1 - (pairs @ pairs * pairs).sum(axis=1) / of_the_others.clip(1e-12)
+    if variances.min() < _LEAST_VARIANCE:
+        return None
+    # A step of Lawley's factor analysis gives the signs, and always leaves a valid covariance.
+    roots = np.sqrt(variances)
+    values, vectors = np.linalg.eigh(correlation / np.outer(roots, roots))
+    loadings = roots * vectors[:, -1] * np.sqrt(max(values[-1] - 1, 0))
+    left = _squared_correlations(correlation - np.outer(loadings, loadings))
+    return loadings if left < _MOST_LEFT * total else None

@@ -37,6 +37,8 @@ class Boxes(NamedTuple):
     radii: Floats
     #: About the logarithm of the largest weight, which is the unit of the others.
     log_units: Floats
+    #: Whether the first variable is a common factor.
+    has_factor: bool
 
 
 def _moments(low: Floats, high: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -134,6 +136,7 @@ def separated(correlation: Floats, lower: Floats, upper: Floats, df: float) -> B
     """Prepare boxes (box, coordinate) that are not empty, for standardized variables."""
     is_worth_a_factor = len(correlation) >= (_LEAST_FOR_A_FACTOR if df == np.inf else _LEAST_FOR_T)
     loadings = common_loadings(correlation) if is_worth_a_factor else None
+    has_factor = loadings is not None
     if loadings is not None:
         correlation = np.block([[1, loadings], [loadings[:, None], correlation]])
         lower = np.insert(lower, 0, -np.inf, axis=1)
@@ -144,17 +147,20 @@ def separated(correlation: Floats, lower: Floats, upper: Floats, df: float) -> B
             distances = np.maximum(lower, -upper).max(axis=1).clip(0)
             radii = 1 / np.hypot(1, distances / df**0.5)
         factor, pivots, owners = _ordered(
-            correlation, lower * radii[:, None], upper * radii[:, None], loadings is not None
+            correlation, lower * radii[:, None], upper * radii[:, None], has_factor
         )
         at: Value = np.arange(len(lower))[:, None], pivots
         tilting = _Tilting(factor[at], lower[at], upper[at])
         tilts, log_units, falls = tilting.solve(radii)
         for _ in range(_RADIUS_STEPS if df < np.inf else 0):
             squares = np.where(falls > 0, df / (df + falls / radii**2), 1 - falls / df)
+            if np.abs(np.sqrt(squares) / radii - 1).max() < _TOLERANCE:
+                break
             radii = np.sqrt(squares)
             tilts, log_units, falls = tilting.solve(radii)
         if df < np.inf:
             log_units += df * (np.log(radii) + (1 - radii**2) / 2)
             # A little wider, as the chance falls more slowly at large radii than near the best.
             radii = np.where(radii < 1, np.minimum(radii * (1 + 0.2 / df**0.5), 1), radii)
-    return Boxes(lower, upper, np.ascontiguousarray(factor), owners, tilts, radii, log_units)
+    factor = np.ascontiguousarray(factor)
+    return Boxes(lower, upper, factor, owners, tilts, radii, log_units, has_factor)

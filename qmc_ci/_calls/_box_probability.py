@@ -13,13 +13,14 @@ from .._boxes import Boxes, BoxSums, separated
 from .._execution import Workers
 from .._replication import Replicator, as_seed
 from .._results import Evidence, Interpretation, Measurement, Result, for_each_output, report
-from ..engines import Sobol
+from ..engines import Lattice, Sobol
 from ..intervals import t_quantile
 from ._settings import Settings
 
 _REPLICATES = 16
 _FIRST_N = 16
 _DEFAULT_RTOL = 1e-3
+_MOST_DIMENSIONS_OF_A_LATTICE = 4096
 #: The most points of a box for a tolerance, unless the user gives a budget.
 _MOST_POINTS = 2**24
 #: Twice the points seldom shrink an error by more than this, so a narrower interval is luck.
@@ -82,17 +83,21 @@ class _Means(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def _engine(dimension: int) -> Sobol:
+def _engine(dimension: int, is_smooth: bool) -> Lattice | Sobol:
     """Return one to make replicates from; to build it takes as long as a small box does."""
-    return Sobol(max(dimension, 1), rng=0)
+    if is_smooth and dimension <= _MOST_DIMENSIONS_OF_A_LATTICE:
+        return Lattice(dimension, scramble="baker", rng=0)
+    return Sobol(dimension, rng=0)
 
 
 def _sampled(boxes: Boxes, df: float, settings: Settings, atol: Floats, rtol: Floats) -> _Means:
     """Double the points of each box until it meets its tolerance, in its unit, or the budget."""
-    count, _, rank = boxes.factor.shape
+    count, rows, rank = boxes.factor.shape
     dimension = rank - 1 + (df < np.inf)
-    replicator = Replicator(_engine(dimension), as_seed(settings.rng))
-    most = settings.request.budget // _REPLICATES
+    # The integral over a common factor is smooth and has one dimension, which suits a lattice.
+    is_smooth = boxes.has_factor and rank == rows and df == np.inf
+    replicator = Replicator(_engine(max(dimension, 1), is_smooth), as_seed(settings.rng))
+    most = min(settings.request.budget // _REPLICATES, replicator.max_n)
     quantile = t_quantile(_REPLICATES, (1 - settings.level) / 2)
     sums = np.zeros((_REPLICATES, count))
     sizes = np.zeros(count, np.int64)
@@ -173,7 +178,8 @@ def box_probability(
 
     Notes
     -----
-    The method is Genz's separation of variables with Botev's tilting, on scrambled Sobol' points.
+    The method is Genz's separation of variables with Botev's tilting. A common factor is drawn
+    first if there is one. The points are those of a lattice or of a scrambled Sobol' sequence.
 
     References
     ----------
