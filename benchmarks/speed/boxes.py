@@ -2,7 +2,8 @@
 
     python -m benchmarks.speed.boxes [--seeds 40] [--peer-seeds 3]
 
-SciPy runs with its defaults. We get the least budget, a power of 2, whose error is no larger.
+SciPy runs with its defaults, but with at most a million points, as one normal box in 100 dimensions
+would take it many minutes. We get the least budget, a power of 2, whose error is no larger.
 """
 
 import argparse
@@ -20,11 +21,14 @@ from qmc_ci import box_probability
 
 def by_scipy(box, least_seeds):
     """Return its relative error, and its time. A quick box gets more seeds."""
-    seed_name = "random_state" if hasattr(box.law, "df") else "rng"
+    law = box.law
+    seed_name = "random_state" if hasattr(law, "df") else "rng"
+    if seed_name == "rng":
+        law = stats.multivariate_normal(cov=law.cov, maxpts=10**6)
     started = time.process_time()
     found = []
     while len(found) < least_seeds or (len(found) < 40 and time.process_time() - started < 3):
-        found.append(box.law.cdf(box.upper, lower_limit=box.lower, **{seed_name: len(found)}))
+        found.append(law.cdf(box.upper, lower_limit=box.lower, **{seed_name: len(found)}))
     spent = (time.process_time() - started) / len(found)
     return root_mean_square(np.array(found) / np.exp(box.log_chance) - 1), spent, len(found)
 

@@ -187,3 +187,9 @@ def test_the_normal_tail_of_the_kernel_has_all_its_digits():
     exact = np.array([float(mpmath.ncdf(-x)) for x in scores])
     # Rounding the square of a score moves the exponential by that square's last digit.
     assert np.all(np.abs(found / exact - 1) < 4 * np.finfo(float).eps * (1 + scores**2))
+
+
+def test_the_default_tolerance_gives_up_at_its_stated_budget(monkeypatch):
+    monkeypatch.setattr("qmc_ci._calls._box_probability._MOST_POINTS", 512)
+    with pytest.warns(AccuracyWarning, match="not converged to its tolerance at n = 32,"):
+        box_probability(*walk(16)[:3], rng=1)

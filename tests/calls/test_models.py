@@ -330,7 +330,7 @@ def test_controls_are_matched_by_name_in_every_call():
     def in_turns(u):
         return dict(sorted(in_order(u).items(), reverse=next(calls) % 3 > 0))
 
-    means = {"kink": 7 / 30, "flat": 1 / 3}
+    means = [1 / 3, 7 / 30]  # In the order of the first call.
     first, second = (
         small(with_a_trend, UNIFORMS, controls=(c, means)) for c in (in_order, in_turns)
     )

@@ -157,3 +157,11 @@ def test_logarithms_and_events_stay_real():
 def test_a_limit_that_is_nan_only_in_the_middle_is_refused():
     with pytest.raises(ValueError, match="coordinate 1 is NaN"):
         integrate(one, 0, [1, lambda x: np.where(abs(x[:, 0] - 0.5) < 0.1, np.nan, 1)], rng=1)
+
+
+def test_a_function_of_one_point_may_return_named_complex_values():
+    def f(x):
+        return {"wave": cmath.exp(1j * x), "line": x}
+
+    result = integrate(f, 0, 1, vectorized=False, budget=512, adapt=False, rng=1)
+    assert_allclose(result.estimate, [(cmath.exp(1j) - 1) / 1j, 0.5], atol=0.01)

@@ -1,6 +1,7 @@
 """Evidences of narrow, curved and many-peaked posteriors."""
 
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from scipy import stats
 from benchmarks.problems import posteriors
 from benchmarks.problems.posteriors import Posterior, boxed, log_normal
 from qmc_ci import AccuracyWarning, expect, integrate
+from qmc_ci._learning._findings import Findings
+from qmc_ci._learning._peaks import _report
 from tests.support import Counted, assert_agrees, number_after
 
 NORMAL = stats.norm()
@@ -127,3 +130,11 @@ def test_a_likelihood_that_fails_far_down_a_neck_still_gets_a_triangular_map():
     result = expect(f, priors, log=True, rng=107)
     assert_agrees(result, exact)
     assert result.standard_error < 2e-3
+
+
+@pytest.mark.parametrize(("visits", "warns"), [((9, 1), True), ((9, 2), False), ((1,), False)])
+def test_one_peak_of_two_that_was_met_once_is_enough_for_a_warning(visits, warns):
+    peaks = [SimpleNamespace(visits=count, is_curved=False) for count in visits]
+    pilot = SimpleNamespace(findings=Findings())
+    _report(pilot, SimpleNamespace(notable=lambda: peaks, n_climbs=sum(visits)))
+    assert any("more peaks may remain" in doubt for doubt in pilot.findings.doubts) == warns
