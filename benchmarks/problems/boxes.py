@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, special, stats
 
-_FACTOR = np.linspace(-64, 64, 12801)
+_FACTOR, _STEP = np.linspace(-64, 64, 12801, retstep=True)
 
 
 class Box(NamedTuple):
@@ -22,7 +22,7 @@ def _log_chance(loadings, lower, upper):
     far = special.log_ndtr(np.where(low > 0, -high, low))
     with np.errstate(divide="ignore"):
         logs = (near + np.log(-np.expm1(far - near))).sum(axis=1) + stats.norm.logpdf(_FACTOR)
-    return special.logsumexp(logs) + np.log(_FACTOR[1] - _FACTOR[0])
+    return special.logsumexp(logs) + np.log(_STEP)
 
 
 def box(loadings, lower=-np.inf, upper=np.inf, df=np.inf):

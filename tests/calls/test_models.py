@@ -328,7 +328,7 @@ def test_controls_are_matched_by_name_in_every_call():
         return {"flat": u[:, 3] ** 2, "kink": kinked(u)}
 
     def in_turns(u):
-        return dict(sorted(in_order(u).items(), reverse=next(calls) % 3 > 0))
+        return dict(sorted(in_order(u).items(), reverse=next(calls) > 0))
 
     means = [1 / 3, 7 / 30]  # In the order of the first call.
     first, second = (
