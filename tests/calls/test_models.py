@@ -348,3 +348,15 @@ def test_a_control_that_helps_one_output_only_is_reported():
 def test_the_replicates_are_as_long_as_ten_of_them_allow():
     result = small(kinked, UNIFORMS, budget=11_000, adapt=False)
     assert (result.n_replicates, result.n) == (10, 1024)
+
+
+@pytest.mark.parametrize("mean", [0.2, 0.25])
+def test_a_wrong_known_mean_widens_the_interval_on_either_side(mean):
+    with pytest.warns(AccuracyWarning, match="seems wrong"):
+        result = small(kinked, UNIFORMS, controls=(kinked, mean), adapt=False)
+    assert_agrees(result, 7 / 30)
+
+
+def test_a_misspelt_control_is_called_a_control():
+    with pytest.raises((KeyError, ValueError), match="control.*'knik'"):
+        small(kinked, UNIFORMS, controls=(lambda u: {"kink": kinked(u)}, {"knik": 7 / 30}))

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.problems import posteriors
+from benchmarks.problems.integrals import SHAPES
 from benchmarks.problems.posteriors import Posterior, boxed, log_normal
 from qmc_ci import AccuracyWarning, expect, integrate
 from qmc_ci._learning._findings import Findings
@@ -138,3 +139,11 @@ def test_one_peak_of_two_that_was_met_once_is_enough_for_a_warning(visits, warns
     pilot = SimpleNamespace(findings=Findings())
     _report(pilot, SimpleNamespace(notable=lambda: peaks, n_climbs=sum(visits)))
     assert any("more peaks may remain" in doubt for doubt in pilot.findings.doubts) == warns
+
+
+def test_a_chain_of_maps_follows_a_curved_ridge():
+    ridge = SHAPES["parabola-3"]
+    result = integrate(ridge.f, [0] * 3, 1, rng=1)
+    assert_agrees(result, ridge.mean)
+    assert number_after("chose a mixture of", result.plan) > 8
+    assert result.standard_error < 0.005 * ridge.mean
