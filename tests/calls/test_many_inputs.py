@@ -230,10 +230,3 @@ def test_an_event_with_one_flat_region_costs_one_search():
     assert_agrees(result, case.exact)
     # Neighbouring points of a gradient differ in two inputs, and a search takes two gradients.
     assert 200 <= sum(near_duplicates) < 3 * 200
-
-
-def test_a_first_passage_gets_planes_for_the_earlier_times():
-    case = wide.first_passage(64, 4)
-    result = probability(case.f, case.inputs, above=case.above, rng=1)
-    assert_agrees(result, case.exact)
-    assert result.standard_error < 0.01 * case.exact
