@@ -20,11 +20,10 @@ from qmc_ci import box_probability
 
 
 def by_scipy(box, least_seeds):
-    """Return its relative error, and its time. A quick box gets more seeds."""
-    law = box.law
-    seed_name = "random_state" if hasattr(law, "df") else "rng"
-    if seed_name == "rng":
-        law = stats.multivariate_normal(cov=law.cov, maxpts=10**6)
+    """Return its relative error, its time and the number of seeds; a quick box gets more."""
+    is_t = hasattr(box.law, "df")
+    law = box.law if is_t else stats.multivariate_normal(cov=box.law.cov, maxpts=10**6)
+    seed_name = "random_state" if is_t else "rng"
     started = time.process_time()
     found = []
     while len(found) < least_seeds or (len(found) < 40 and time.process_time() - started < 3):

@@ -14,6 +14,8 @@ _LOG_2_HIGH = 0.6931471803691238
 _LOG_2_LOW = 1.9082149292705877e-10
 _ONE_BITS = 1023 << 52
 _TWO_52_BITS = (1023 + 52) << 52
+#: Added to a power of 2, this puts its biased exponent into the last digits of a float.
+_EXPONENT_OFFSET = 2.0**52 + 1023
 
 
 @inline
@@ -40,7 +42,7 @@ def vector_log(y: float) -> float:
     # Written into the digits of 2**52, the exponent needs no conversion to a float.
     exponent = np.int64(np.int64(moved >> np.uint64(52)) | _TWO_52_BITS).view(np.float64)
     s = (mantissa - 1) / (mantissa + 1)
-    return (exponent - (2.0**52 + 1023)) * math.log(2) + s * vector_polynomial(_ATANH_SERIES, s * s)
+    return (exponent - _EXPONENT_OFFSET) * math.log(2) + s * vector_polynomial(_ATANH_SERIES, s * s)
 
 
 @inline
@@ -53,8 +55,7 @@ def vector_log1p(x: float) -> float:
 @inline
 def vector_exp(x: float) -> float:
     """Return the exponential of a number between -708 and 709."""
-    # Added to 2**52, the power of 2 is rounded, and lands in the last digits.
-    moved = x * (1 / math.log(2)) + (2.0**52 + 1023)
-    power = moved - (2.0**52 + 1023)
+    moved = x * (1 / math.log(2)) + _EXPONENT_OFFSET  # The sum also rounds the power.
+    power = moved - _EXPONENT_OFFSET
     scale = np.int64(np.float64(moved).view(np.int64) << 52).view(np.float64)
     return scale * vector_polynomial(_EXP_SERIES, x - power * _LOG_2_HIGH - power * _LOG_2_LOW)

@@ -153,10 +153,10 @@ def separated(correlation: Floats, lower: Floats, upper: Floats, df: float) -> B
         tilting = _Tilting(factor[at], lower[at], upper[at])
         tilts, log_units, falls = tilting.solve(radii)
         for _ in range(_RADIUS_STEPS if df < np.inf else 0):
-            squares = np.where(falls > 0, df / (df + falls / radii**2), 1 - falls / df)
-            if np.abs(np.sqrt(squares) / radii - 1).max() < _TOLERANCE:
+            better = np.sqrt(np.where(falls > 0, df / (df + falls / radii**2), 1 - falls / df))
+            if np.abs(better / radii - 1).max() < _TOLERANCE:
                 break
-            radii = np.sqrt(squares)
+            radii = better
             tilts, log_units, falls = tilting.solve(radii)
         if df < np.inf:
             log_units += df * (np.log(radii) + (1 - radii**2) / 2)
