@@ -9,6 +9,8 @@ from .._base import Floats
 _RATES = np.arange(0.1, 3.01, 0.05)
 _SLOWEST_USUAL = 0.5
 _FASTEST_TRUSTED = 1  # A faster fall often ends, when a term of first order takes over.
+#: A last correction that is so many times smaller than the one before says nothing of the next.
+_SUDDEN_FALL = 16
 _FITTED_LEVELS = 4
 SIGNIFICANT = 3
 
@@ -46,6 +48,8 @@ def fit_decay(means: Floats, errors: Floats) -> Decay:
     seen = np.maximum(sizes - 2 * errors, 0)[-2:]
     at_least = (seen / shapes[:, -2:]).max(axis=1)
     trusted = np.minimum(_RATES, _FASTEST_TRUSTED)
+    if sizes[-1] + 2 * errors[-1] < seen[0] / _SUDDEN_FALL:
+        at_least = np.maximum(at_least, seen[0] * 2**-trusted)
     if len(clear):
         onwards = sizes[clear[-1]] * 2 ** (-trusted * steps_back[clear[-1]])
         at_least = np.maximum(at_least, np.minimum(onwards, sizes[-1] + 2 * errors[-1]))

@@ -273,3 +273,78 @@ def test_outputs_without_names_at_level_0_are_matched_by_position():
         return {"a": a, "b": b} if number else np.column_stack([a, b])
 
     assert_allclose(run(level, 0.02).estimate, [2, 20 / 3], atol=0.05)
+
+
+def test_levels_start_small_and_the_costly_ones_smaller():
+    result = run(lambda number, u: 2.0**-number * (1 + 1e-6 * u[:, 0]), 2e-3)
+    assert [row["n"] for row in result.levels] == [16] * 8 + [4] * 3
+    assert [row["cost"] for row in result.levels[:2]] == [256, 512]
+    assert result.confidence_interval() == result.confidence_interval(0.95, method="tail-t")
+
+
+def test_the_levels_have_independent_points_whose_errors_add_in_squares():
+    def level(number, u):
+        return np.sin(1e9 * u[:, 0] ** 2) * (number < 2) * [3, 4, 0, 0][number]
+
+    result = multilevel.estimate(level, lambda level: 1, atol=1, n_replicates=256, rng=1)
+    errors = [row["standard_error"] for row in result.levels]
+    assert result.standard_error == pytest.approx(np.hypot.reduce(errors), 0.12)
+    assert [row["n"] for row in result.levels] == [16, 16, 64, 64]
+    assert result.plan.startswith("The last corrections are exactly 0. With each level, the cost")
+
+
+@pytest.mark.parametrize("zero", [3, 4, 5])
+def test_one_correction_of_0_does_not_end_the_run(zero):
+    result = run(lambda number, u: (number != zero) * geometric(1)[0](number, u), 0.02)
+    assert covers(result.confidence_interval(), 2 - 2.0**-zero)
+
+
+def test_a_correction_of_0_gets_as_many_points_as_the_one_before():
+    rows = run(lambda number, u: (number < 2) * np.sin(1e9 * u[:, 0] ** 2), 0.02).levels
+    assert rows[3]["n"] == rows[2]["n"] == rows[1]["n"] > 64
+
+
+def test_the_level_of_confidence_sets_the_points():
+    def level(number, u):
+        return np.sin(1e9 * u[:, 0] ** 2) * (not number)
+
+    for confidence in 0.5, 0.999:
+        result = run(level, 0.01, confidence_level=confidence)
+        assert 0.4 < np.ptp(result.confidence_interval()) / 0.02 <= 1
+
+
+def test_the_limits_on_levels_dimensions_and_points(monkeypatch):
+    monkeypatch.setattr("qmc_ci.multilevel._estimate.MAX_DIMENSION", 12)
+    with pytest.warns(AccuracyWarning, match=r"tolerance\. At level 6, .* 12 dimensions"):
+        run(geometric(1)[0], 1e-3)
+    monkeypatch.setattr("qmc_ci.multilevel._estimate._MAX_N", 64)
+    with pytest.warns(AccuracyWarning, match="Level 0 has reached the limit of 64 points"):
+        assert run(lambda number, u: u[:, 0] ** 2 * (not number), 1e-9).levels[0]["n"] == 64
+    with pytest.warns(AccuracyWarning, match="At level 20,"):
+        multilevel.estimate(lambda number, u: 0.7**number + 0 * u[:, 0], lambda _: 1, atol=1e-6)
+
+
+def test_one_output_that_needs_more_levels_gets_them():
+    def level(number, u):
+        return np.column_stack([geometric(3)[0](number, u), geometric(0.5)[0](number, u)])
+
+    result = run(level, 0.05)
+    assert result.converged
+    assert_allclose(result.estimate, [geometric(3)[1], geometric(0.5)[1]], atol=0.05)
+    assert number_after(r"corrections fall by 2\*\*", result.plan) == pytest.approx(3, abs=0.2)
+    assert number_after("at most about", result.plan) == pytest.approx(result.bias[0], 0.05)
+
+
+def test_a_level_in_single_precision_limits_the_tolerance():
+    def level(number, u):
+        return np.float32(1000 + u[:, 0]) if number == 1 else 0 * u[:, 0]
+
+    with pytest.warns(AccuracyWarning, match="below the rounding"):
+        run(level, 1e-5)
+
+
+@pytest.mark.parametrize("change", [{"rng": 2}, {"n_replicates": 17}])
+def test_a_checkpoint_of_other_replicates_is_refused(change):
+    run(geometric(2)[0], checkpoint="run")
+    with pytest.raises(ValueError, match=r"another (seed|n_replicates)"):
+        run(geometric(2)[0], checkpoint="run", **change)
