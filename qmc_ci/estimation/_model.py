@@ -169,6 +169,8 @@ class Model:
         shape = outputs.values.shape
         if shape == (n,):
             return outputs
+        if not shape and n == 1:  # SciPy's multivariate densities drop the axis of a lone point.
+            return outputs._replace(values=outputs.values[None])
         if not shape or shape[0] != n or not outputs.values.size:
             convention = _CONVENTION.format(shape=points.shape)
             raise ValueError(f"`f` returned shape {shape}. {convention}")
