@@ -44,7 +44,12 @@ RESULT_TESTS = (
     "tests/compatibility/test_pickles.py",
     "tests/test_plot.py::test_replicates_show_their_interval",
 )
-CALL_TESTS = ("tests/calls", "tests/compatibility/test_calls.py")
+CALL_TESTS = (
+    "tests/calls",
+    "tests/learning",
+    "tests/problems",
+    "tests/compatibility/test_calls.py",
+)
 ANOVA_TESTS = ("tests/anova", "tests/test_plot.py", "qmc_ci/anova")
 # Where the tests of each part of the package are.
 TARGETS = {
@@ -74,7 +79,7 @@ TARGETS = {
     "qmc": ("tests/test_qmc.py",),
     "anova": ANOVA_TESTS,
     "array_rqmc": ("tests/test_array_rqmc.py",),
-    "multilevel": ("tests/test_multilevel.py",),
+    "multilevel": ("tests/multilevel",),
     "study": ("tests/test_study.py",),
     "integrands": ("tests/test_integrands.py",),
     "plot.py": ("tests/test_plot.py",),

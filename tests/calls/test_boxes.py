@@ -193,3 +193,66 @@ def test_the_default_tolerance_gives_up_at_its_stated_budget(monkeypatch):
     monkeypatch.setattr("qmc_ci._calls._box_probability._MOST_POINTS", 512)
     with pytest.warns(AccuracyWarning, match="not converged to its tolerance at n = 32,"):
         box_probability(*walk(16)[:3], rng=1)
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_a_tolerance_is_in_the_units_of_the_answer(log):
+    exact = box_probability(EVEN, 3, log=log, rtol=1e-6, rng=2).estimate
+    scale = 1 if log else exact
+    for options in {"atol": 1e-5 * scale}, {"rtol": 1e-5}:
+        result = box_probability(EVEN, 3, log=log, rng=1, **options)
+        low, high = result.confidence_interval()
+        assert result.converged
+        assert 2e-8 < (high - low) / scale < 2e-5
+        assert 256 < result.n_evaluations == 16 * result.n < 2**19
+
+
+def test_the_options_of_a_run_reach_a_box(capsys):
+    result = box_probability(EVEN, 0, confidence_level=0.5, progress=True, rng=1)
+    assert "100%" in capsys.readouterr().err
+    assert result.confidence_interval() == result.confidence_interval(0.5, method="tail-t")
+    assert_array_equal(
+        result.replicates, box_probability(EVEN, 0, rng=1, confidence_level=0.5).replicates
+    )
+    assert box_probability(EVEN, -9, rng=1).confidence_interval().high <= 1
+
+
+def test_a_coordinate_without_variance_is_in_its_box_or_not():
+    law = stats.multivariate_normal([2, 0], np.diag([0, 4]), allow_singular=True)
+    result = box_probability(
+        law, [[2, 2], [1, 2], [2.1, 2], [1, 2]], [[2, 9e9], [3, 2], [3, 9], [1.9, 9]]
+    )
+    assert_allclose(result.estimate, [stats.norm.sf(1), 0, 0, 0])
+    assert (result.converged, result.n_evaluations) == (True, 256)
+
+
+def test_a_box_that_a_singular_law_misses_gets_the_bound_of_its_points():
+    law = stats.multivariate_normal(cov=[[1, 0, 1], [0, 1, 1], [1, 1, 2]], allow_singular=True)
+    with pytest.warns(AccuracyWarning, match=r"^No point had any weight.*narrows it\.$"):
+        result = box_probability(law, [0, 0, -np.inf], [np.inf, np.inf, -1], rng=1)
+    assert (result.estimate, result.n_evaluations, result.converged) == (0, 2**16, False)
+    low, high = result.confidence_interval()
+    assert low == 0 < high <= 3 / 2**16
+
+
+@pytest.mark.parametrize(
+    ("law", "options", "error", "message"),
+    [
+        (3, {}, TypeError, "frozen .*; got 3"),
+        (EVEN, {"log": 1}, TypeError, "`log` must be True"),
+        (EVEN, {"lower": "0"}, TypeError, "`lower` must hold"),
+        (EVEN, {"atol": "0"}, TypeError, "`atol` must hold"),
+        (EVEN, {"rtol": "0"}, TypeError, "`rtol` must hold"),
+        (EVEN, {"workers": 0}, ValueError, "`workers`"),
+        (EVEN, {"rtol": [1, 1]}, ValueError, "`rtol` must be a number or broadcast"),
+        (EVEN, {"atol": [1, 1]}, ValueError, "`atol` must be a number or broadcast"),
+        (EVEN, {"lower": np.nan}, ValueError, r"coordinate 0\. For no limit, use"),
+        (EVEN, {"lower": np.ones((0, 4))}, ValueError, "hold no box"),
+        (EVEN, {"upper": np.ones(5)}, ValueError, r"`upper` .* got shape \(5,\)"),
+        (EVEN, {"lower": np.eye(2)[..., None], "upper": 0}, ValueError, r"box 0, 0\. Give the"),
+        (EVEN, {"lower": np.eye(4), "upper": np.ones((3, 4))}, ValueError, r"\(4, 4\) and \(3, 4"),
+    ],
+)
+def test_a_bad_argument_is_named(law, options, error, message):
+    with pytest.raises(error, match=message):
+        box_probability(law, **options)

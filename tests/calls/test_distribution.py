@@ -1,7 +1,9 @@
 """`distribution` against laws that are known."""
 
 import functools
+import math
 import pickle
+import threading
 
 import numpy as np
 import pandas as pd
@@ -275,3 +277,60 @@ def test_each_power_of_ten_in_a_tail_gets_one_component():
         lambda z: z.sum(axis=1), [stats.norm()] * 2, upper_tail=1e-4, budget=2**14, rng=1
     )
     assert "a mixture of 5 maps" in " ".join(law.plan.split())
+
+
+@pytest.mark.parametrize("log_likelihood", [None, lambda x, power: -(x**power) / 2])
+def test_every_option_reaches_the_run(log_likelihood, capsys):
+    threads = set()
+
+    def f(x, power):
+        threads.add(threading.current_thread())
+        return math.tanh(x) ** (power + 1)
+
+    options = {"log_likelihood": log_likelihood, "args": 2, "vectorized": False, "budget": 1024}
+    law = distribution(f, stats.norm(), adapt=False, confidence_level=0.5, rng=1, **options)
+    assert law.plan == "Plain Sobol' points, without a pilot."
+    assert law.mean().confidence_interval() == law.mean().confidence_interval(0.5)
+    assert 900 < law.n_evaluations <= 1024
+    assert not capsys.readouterr().err
+    assert_agrees(
+        distribution(f, stats.norm(), rng=1, workers=2, progress=True, **options).cdf(0), 0.5
+    )
+    assert "100%" in capsys.readouterr().err
+    assert len(threads) > 1
+
+
+@pytest.mark.parametrize("log_likelihood", [None, np.negative])
+def test_more_values_than_can_be_kept_are_refused_with_the_budget_that_fits(log_likelihood):
+    def f(x):
+        return np.add.outer(x, np.ones((1, 63)))
+
+    with pytest.raises(ValueError, match=r"weight and 63 values.*`budget` to 4,194,304,"):
+        distribution(f, stats.norm(), log_likelihood=log_likelihood, budget=2**22 + 1, adapt=False)
+    with pytest.raises(ValueError, match="`budget` to 134,217,728,"):
+        distribution(pytest.fail, stats.norm(), budget=2**27 + 1)
+
+
+def test_the_inputs_themselves_take_no_arguments_and_a_likelihood_must_be_a_function():
+    options = {"args": 1, "budget": 2**12, "rng": 1}
+    law = distribution(None, stats.norm(), log_likelihood=lambda x, rate: rate * x, **options)
+    assert_agrees(law.cdf(1), 0.5)
+    assert_agrees(law.log_evidence, 0.5)
+    with pytest.raises(TypeError, match="`log_likelihood` must be callable"):
+        distribution(None, stats.norm(), log_likelihood=1)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [({"upper_tail": 0.01}, {"lower_tail": 0.01}), ({}, {"log_likelihood": np.tanh})],
+)
+def test_a_checkpoint_of_another_kind_of_law_is_refused(first, second):
+    distribution(np.tanh, stats.norm(), budget=1024, checkpoint="run", **first)
+    with pytest.raises(ValueError, match="another kind of run"):
+        distribution(np.tanh, stats.norm(), budget=1024, checkpoint="run", **second)
+
+
+def test_rare_values_that_plain_points_miss_are_a_doubt_about_the_whole_law():
+    with pytest.warns(AccuracyWarning, match="too rare for the points"):
+        law = distribution(lambda x: 1 + 1e9 * x, stats.bernoulli(1e-9), budget=4096, adapt=False)
+    assert "too rare" in law.notes[0]

@@ -1,12 +1,14 @@
 """The contract of a map, for every map: its weights belong to its points."""
 
+from dataclasses import FrozenInstanceError, replace
+
 import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import special, stats
+from scipy import interpolate, special, stats
 
 from qmc_ci._base import Tagged, vector_log1p
 from qmc_ci._execution import Stage
@@ -31,6 +33,7 @@ from qmc_ci._maps import (
     Triangular,
     Truncated,
 )
+from qmc_ci._maps._triangular import splines
 from qmc_ci._problems import Region
 from tests.support import ALPHA
 
@@ -208,3 +211,105 @@ def test_a_finite_box_keeps_the_digits_near_zero_and_stays_inside():
     expected = [3, -2, 4] * special.ndtr(z * [1, -1, 1]) + [0, 0, 1]
     assert_allclose(x, expected, 1e-12)
     assert ((x > [0, -2, 1]) & (x < [3, 0, 5])).all()
+
+
+@every_map
+def test_a_map_never_changes_and_has_the_properties_of_its_kind(tag):
+    each = example(tag)
+    with pytest.raises(FrozenInstanceError):
+        each.anything = 1
+    assert each in {each}
+    assert each.is_defensive is (tag in ("mixture", "affine in the inputs", "guided"))
+    assert each.has_quick_ratio is (tag not in ("periodized", "guided"))
+    assert each.has_usual_rate is (tag != "periodized")
+    assert (each.unseen_size > 0) is (each.most_rows < 2**40) is (tag == "guided")
+
+
+def test_each_kind_of_map_has_words_of_its_own():
+    assert {tag: example(tag).describe() for tag in ("mixture", "rotated", "guided")} == {
+        "mixture": "a mixture of 3 maps",
+        "rotated": "a shift along 2 directions",
+        "guided": "a fitted model of g as a guide, with an affine map",
+    }
+    assert example("rotated").around(Shift(np.ones(1)), 1).describe().endswith("one direction")
+    assert Rotated.onto(np.eye(1, D)).describe().startswith("Sobol' points turned")
+    assert len({example(tag).describe() for tag in MAPS}) == len(MAPS)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_the_mean_weight_of_a_mixture_gives_the_second_moment(turned):
+    each = Mixture((Shift(np.ones(1)), Shift(-2 * np.ones(1))), (4, 2), 1, plain_share=2)
+    if turned:
+        each = Rotated.onto(np.ones((1, D))).around(each, 1)
+    draw = each.sample(D, 1, 2**15)
+    weights = np.exp(draw.log_weights)
+    assert weights @ np.exp(each.log_mean_weight(draw.scores)) == pytest.approx(
+        weights @ weights, 1e-2
+    )
+    assert (each.period, each.is_defensive) == (8, True)
+
+
+def test_plain_points_in_a_mixture_count_only_where_no_map_goes():
+    mixture = Mixture.of(Affine(np.eye(1), np.zeros(1), np.full(1, 0.01), np.zeros(1)), 1)
+    weights = np.exp(mixture.log_mean_weight(np.array([[0.0], [3]])))
+    assert_allclose(weights, [0.01 * 17 / 16, 17], 1e-3)
+    assert mixture.plain_rate == 1 / 17
+
+
+def test_a_guide_picks_most_points_where_it_is_in_doubt_and_bounds_their_weights():
+    z = np.random.default_rng(1).normal(size=(40, D))
+    guide = Guide((fit_radial(z, z[:, 0], np.arange(10)).function,), (0.01,))
+    guided = Guided(Plain(), 256, guide, 1.0)
+    draw = guided.sample(D, 1, 256)
+    assert np.mean(abs(draw.scores[:, 0]) < 0.05) == pytest.approx(0.6 + 0.4 * 0.04, abs=0.05)
+    assert np.exp(draw.log_weights).max() == pytest.approx(guided.unseen_size) == 2.5
+    assert (guided.plain_rate, guided.most_rows) == (0.4, 32)
+    half_plain = replace(guided, inner=Mixture.of(Plain(), 1), plain_share=0.5, size=17 * 512)
+    assert (half_plain.unseen_size, half_plain.most_rows) == (5, 4)
+    assert half_plain.plain_rate == pytest.approx(0.5 + 0.2 / 17)
+    assert_allclose(guided.doubts(np.array([-2, 0]), np.array([3, 99])), np.log([3 / np.e**2, 4]))
+
+
+@pytest.mark.parametrize(("d", "tail"), [(2, 0.25), (10, 0.15)])
+def test_a_polynomials_points_go_further_out_only_for_inputs_with_tails(d, tail):
+    z = Controlled((), np.arange(d + 1) > 0).scores(np.full((1, d + 1), special.ndtr(3)))
+    assert_allclose(z[0], [3] + [3 * np.sqrt(1 + 9 * tail)] * d)
+
+
+def test_splines_are_smooth_and_go_on_as_straight_lines():
+    y = np.linspace(-6, 6, 1201)
+    bends = np.diff(splines(y), 2) / 0.01**2
+    is_inside = abs(y[1:-1]) < 4.495
+    assert_allclose(bends[:, abs(y[1:-1]) > 4.505], 0, atol=1e-8)
+    assert abs(np.diff(bends[:, is_inside])).max() == pytest.approx(0.06, 1e-4)
+    assert abs(bends).max() < 27
+    knots = np.arange(-2.5, 3)
+    others = interpolate.BSpline.design_matrix(y[200:-200], np.r_[[-5] * 4, knots, [5] * 4], 3)
+    assert np.linalg.matrix_rank(np.vstack([splines(y[200:-200]), others.toarray().T])) == 10
+
+
+def test_a_separable_map_moves_to_its_weights_and_rests_where_it_is_right():
+    z = Plain().sample(2, 1, 2**13).scores
+    moved = Separable.plain(2)
+    rested = moved.improved(z, np.zeros(len(z)), np.zeros(len(z)))
+    assert_allclose(rested.log_ratio(z), 0, atol=5e-3)
+    for _ in range(3):
+        moved = moved.improved(z, np.zeros(len(z)), z @ [0.5, -1] - 900)
+    assert_allclose(moved.scores(special.ndtr([[0, 0], [1, 1]])), [[0.5, -1], [1.5, 0]], atol=0.03)
+
+
+def test_a_wider_separable_map_has_a_share_that_spreads_twice_as_far():
+    z = np.linspace(-5, 5, 21)[:, None]
+    mixed = (1 + 0.1 * stats.norm.pdf(z, 0, 2) / stats.norm.pdf(z)) / 1.1
+    assert_allclose(Separable.plain(1).widened(0.1).log_ratio(z), np.log(mixed[:, 0]), atol=0.01)
+
+
+@pytest.mark.parametrize("tag", [tag for tag in MAPS if tag != "guided"])
+def test_the_farthest_points_have_finite_scores_and_ratios(tag):
+    each = example(tag)
+    points = each.replicator(D, 1).streams(0, 1, (0, 64)).points(0, 64)
+    points[:, :D] = np.random.default_rng(1).choice([2.0**-53, 0.5, 1 - 2.0**-53], (64, D))
+    draw = each.draw(points)
+    assert np.isfinite(draw.scores).all()
+    assert np.isfinite(draw.log_weights).all()
+    assert not np.isnan(each.log_ratio(20 * np.sign(draw.scores))).any()

@@ -1,0 +1,246 @@
+"""How far each doubt of a run widens its interval, and when it becomes a warning."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from qmc_ci._calls import _doubts
+from qmc_ci._calls._omission import given_no_failure
+from qmc_ci._learning import Plan
+from qmc_ci._learning._rare import Shortfall
+from qmc_ci._maps import Mixture, Plain, Shift
+from qmc_ci._problems import (
+    ControlledMean,
+    Controls,
+    Event,
+    FailureRule,
+    Inputs,
+    Loss,
+    Mean,
+    Region,
+)
+from qmc_ci._results import Evidence, Measurement
+from tests.support import number_after
+
+EPS = np.finfo(float).eps
+SPACE = Inputs(stats.norm())
+MEAN = Mean(abs, SPACE)
+EVENT = Event(abs, SPACE, below=-np.inf, above=1)
+PLAIN = Plain()
+SHIFT = Shift(np.ones(1))
+LEARNED = Mixture.of(SHIFT, 1)
+N = 1000
+
+
+def measured(estimate=(2, -2), error=1e-3, deviation=0.0, **evidence):
+    """Return ten replicates of 100 points, with a given standard error."""
+    estimate = np.array(estimate, float)
+    replicates = estimate + 3 * error * np.tile([[1], [-1]], (5, 1))
+    doubts = {"allowance": np.zeros((2, len(estimate)))} | evidence
+    return Measurement(
+        replicates,
+        100,
+        deviation + 0 * estimate,
+        centre=estimate,
+        evidence=Evidence(**doubts),
+        names=(("a", "b"),),
+        n_evaluations=N,
+    )
+
+
+def plan(chosen=PLAIN, **fields):
+    zeros = np.zeros(2)
+    usual = Plan(chosen, 10, 100, 0, "", zeros, zeros, False, None, zeros, None, zeros - 99, zeros)
+    return replace(usual, **fields)
+
+
+def test_rounding_grows_with_the_logarithms_in_a_weight():
+    problem = Mean(abs, Region(0, np.exp(-10)))
+    far = plan(log_unit=np.array([0, -500]), log_sizes=np.full(2, -999))
+    found = _doubts.with_rounding(measured((3, -3), deviation=4), problem, far, 0).evidence
+    assert_allclose(found.allowance, 5 * EPS * np.array([[52, 1052]] * 2))
+    single = measured().changed(eps=1e-7)  # The interval has that rounding already.
+    assert not _doubts.with_rounding(single, MEAN, plan(), 0).evidence.allowance.any()
+
+
+@pytest.mark.parametrize(
+    ("problem", "chosen", "values"),
+    [(MEAN, SHIFT, 0), (MEAN, LEARNED, 0.5), (EVENT, PLAIN, 0), (EVENT, SHIFT, 6 * 0.25 / 0.3)],
+)
+def test_a_learned_map_allows_for_a_few_values_in_its_last_cells(problem, chosen, values):
+    run = measured((0.3, 0), deviation=np.array([0.4, 0]))
+    found = _doubts.with_rounding(run, problem, plan(chosen), 0).evidence
+    assert_allclose(found.allowance, [[values / N, 0]] * 2, atol=1e-13)
+    assert not found.findings
+
+
+@pytest.mark.parametrize(
+    ("mass", "error", "size", "warns", "may_diverge"),
+    [
+        (1.9e-3, 1, 0, False, False),
+        (2.1e-3, 1, 0, True, True),
+        (2.1e-3, 1, 3, False, False),
+        (1e-4, 1e-5, 0, True, False),
+    ],
+)
+@pytest.mark.parametrize("by_the_pilot", [False, True])
+def test_mass_at_the_limit_of_floats(mass, error, size, warns, may_diverge, by_the_pilot):
+    masses = np.array([0, mass])
+    known = plan(
+        mass_at_limit=masses * (1 if by_the_pilot else 0.5),
+        log_unit=np.full(2, 9),
+        log_sizes=9 + np.log(np.full(2, size or 1e-9)),
+    )
+    in_the_run = N * masses * (0.5 if by_the_pilot else 1)
+    found = _doubts.with_rounding(measured(error=error), MEAN, known, in_the_run).evidence
+    assert_allclose(found.allowance, [4 * masses] * 2, atol=1e-12)
+    assert ("for output 'b' lies as far out" in found.findings.get("limit", "")) is warns
+    assert (found.unresolved > 0).tolist() == [False, may_diverge]
+
+
+@pytest.mark.parametrize(("chosen", "n_plain"), [(PLAIN, N), (LEARNED, N / 17)])
+@pytest.mark.parametrize(("estimate", "words"), [(0, "No point"), (1, "Every point")])
+def test_an_event_that_never_changed_has_the_bound_of_its_plain_points(
+    chosen, n_plain, estimate, words
+):
+    found = _doubts.with_unseen_event(measured((0.5, estimate)), plan(chosen)).evidence
+    bound = stats.gamma(1).isf(0.025) / n_plain
+    assert_allclose(found.allowance, [[0, bound * estimate], [0, bound * (1 - estimate)]])
+    assert found.findings["equal"].startswith(f"{words} of the run was in the event for output 'b'")
+    assert number_after("below about", found.findings["equal"]) == pytest.approx(bound, 0.1)
+    varied = measured((0, 1), deviation=1)
+    assert _doubts.with_unseen_event(varied, plan(chosen)) is varied
+
+
+@pytest.mark.parametrize(
+    ("missed", "error", "allowance", "percent"),
+    [(0.03, 0.01, 0, 1.5), (0.02, 0.01, 0, None), (0.03, 0.01, 0.01, None), (1.9e-3, 0, 0, None)],
+)
+def test_rare_values_widen_the_interval_on_their_side(missed, error, allowance, percent):
+    shortfall = Shortfall(np.zeros(1), np.array([[1e-9, -missed]]))
+    before = np.array([[0, allowance], [0, 9]])
+    run = measured(error=error, allowance=before)
+    found = _doubts.with_rare_values(run, plan(shortfall=shortfall)).evidence
+    assert_allclose(found.allowance - before, [[0, 2 * missed], [2e-9, 0]])
+    text = found.findings.get("rare")
+    assert (text and number_after("for output 'b' by about", text)) == percent
+
+
+@pytest.mark.parametrize(
+    ("share", "error", "n_notes", "n_warnings"), [(0.04, 1, 0, 0), (0.04, 0, 1, 0), (0.06, 1, 0, 1)]
+)
+def test_mass_that_the_map_misses_widens_the_interval_away_from_0(
+    share, error, n_notes, n_warnings
+):
+    run = measured(error=error, notes=("Earlier.",))
+    found = _doubts.with_those_of_the_pilot(run, plan(missed_share=share)).evidence
+    assert_allclose(found.allowance, 4 * share * np.array([[0, 1], [1, 0]]))
+    assert (len(found.notes) - 1, len(found.findings)) == (n_notes, n_warnings)
+    for text in *found.notes[1:], *found.findings.values():
+        assert text.startswith(f"About {100 * share:g}% of the mass")
+
+
+def test_the_pilots_doubts_become_one_warning():
+    found = _doubts.with_those_of_the_pilot(measured(), plan(doubts=("One.", "Two."))).evidence
+    assert found.findings == {"pilot": "One. Two."}
+
+
+def a_loss(size, example):
+    sizes = np.log([1e-30, size]) + 5
+    return Loss(sizes, np.array([sizes - 99, sizes + np.log(3)]), 0.1, example)
+
+
+@pytest.mark.parametrize(
+    ("problem", "size", "error", "warns", "may_diverge"),
+    [
+        (MEAN, 1.9e-3, 1, False, False),
+        (MEAN, 0.1, 1, True, True),
+        (MEAN, 1e-4, 1e-5, True, False),
+        (EVENT, 0.1, 1, False, False),
+    ],
+)
+def test_the_larger_account_of_a_loss_counts(problem, size, error, warns, may_diverge):
+    losses = [a_loss(size / 2, "less"), a_loss(size, "more")]
+    in_units = plan(log_unit=np.full(2, 5))
+    rule = FailureRule(problem, 0)
+    found = _doubts.with_losses(measured(error=error), losses, rule, in_units).evidence
+    assert_allclose(found.allowance, [[0, 0], [0, 3 * size]], atol=1e-20)
+    assert (found.unresolved > 0).tolist() == [False, may_diverge]
+    assert bool(found.findings) is warns
+    for text in found.findings.values():
+        assert number_after("returned more.*there, about", text) == pytest.approx(50 * size)
+
+
+@pytest.mark.parametrize(
+    ("problem", "chosen", "options", "outcome"),
+    [
+        (MEAN, LEARNED, {"allowance": 1.9e-3, "unresolved": 1}, "nothing"),
+        (MEAN, LEARNED, {"allowance": 0.09}, "note"),
+        (MEAN, LEARNED, {"allowance": 0.09, "unresolved": 1}, "warning"),
+        (MEAN, LEARNED, {"allowance": 0.11}, "warning"),
+        (MEAN, LEARNED, {"allowance": 1, "error": 0.41}, "note"),
+        (MEAN, LEARNED, {"allowance": 1, "error": 0.39}, "warning"),
+        (MEAN, LEARNED, {"allowance": 1, "error": 0.41, "unresolved": 1}, "warning"),
+        (EVENT, LEARNED, {"allowance": 1, "deviation": 13.9}, "note"),
+        (EVENT, LEARNED, {"allowance": 1, "deviation": 14.1}, "warning"),
+        (MEAN, SHIFT, {"allowance": 1, "extreme": 1.9}, "note"),
+        (MEAN, SHIFT, {"allowance": 0.01, "extreme": -2.1}, "warning"),
+        (MEAN, PLAIN, {"allowance": 0.01}, "warning"),
+    ],
+)
+@pytest.mark.parametrize("kind", ["tail", "handful"])
+def test_a_tail_is_a_note_only_where_the_interval_holds_in_spite_of_it(
+    problem, chosen, options, outcome, kind
+):
+    options = dict(options)
+    options["allowance"] = np.array([[0, 0], [0, options["allowance"]]])
+    extremes = np.array([2.0, -2])[:, None, None] + options.pop("extreme", 0)
+    run = measured(findings={kind: "Watched."}, notes=("Earlier.",), extremes=extremes, **options)
+    found = _doubts.with_notes_for_warnings(run, problem, plan(chosen)).evidence
+    assert found.findings == ({kind: "Watched."} if outcome == "warning" else {})
+    assert len(found.notes) == 1 + (outcome == "note")
+    assert found.unresolved == options.get("unresolved", 0) * (outcome == "warning")
+
+
+def test_each_part_of_a_complex_value_allows_for_the_rounding_of_both():
+    found = _doubts.with_shared_rounding(measured((3, 0), deviation=4)).evidence
+    assert_allclose(found.allowance, 9 * EPS)
+
+
+@pytest.mark.parametrize(("chosen", "unseen"), [(PLAIN, 0), (LEARNED, 3 * 17 / N)])
+def test_omitting_divides_everything_by_the_share_that_is_left(chosen, unseen):
+    run = measured(deviation=3, allowance=np.full((2, 2), 0.1), notes=("Earlier.",))
+    omitted = np.tile([0.2, 0.5], (10, 1))
+    found = given_no_failure(run, omitted, chosen, 1234)
+    assert_allclose(found.replicates, run.replicates / [0.8, 0.5])
+    assert_allclose([*found.estimate, *found.deviation], [2.5, -4, 3.75, 6])
+    assert_allclose(found.evidence.allowance, [0.125, 0.2] + unseen * np.array([[0, 4], [2.5, 0]]))
+    assert found.evidence.notes[1].startswith("1,234 runs gave NaN")
+    assert number_after("for about", found.evidence.notes[1]) == 50
+    assert (found.interpretation.n_failed, found.interpretation.is_weighted) == (1234, True)
+    with pytest.raises(ValueError, match="nearly every point for output 'b'"):
+        given_no_failure(run, 2 * omitted, chosen, 1)
+
+
+@pytest.mark.parametrize(
+    ("gap", "deviation", "coefficient", "is_wrong"),
+    [
+        (0.0135, 0, 1, False),
+        (0.02, 0, 1, True),
+        (-0.02, 0, 1, True),
+        (0.02, 3.5, 1, False),
+        (0.02, 0, 0, True),
+    ],
+)
+def test_a_known_mean_is_wrong_beyond_its_error_and_three_values(
+    gap, deviation, coefficient, is_wrong
+):
+    problem = ControlledMean(abs, SPACE, controls=Controls.of((abs, {"h": 1, "k": 2 - gap})))
+    run = measured((5, 1, 2), deviation=deviation).changed(names=())
+    warning, biases = problem.control_bias(run, np.array([[9], [-3.0 * coefficient]]))
+    assert_allclose(biases, [3 * coefficient * abs(gap) * is_wrong])
+    opening = f"The known mean of control 'k', {2 - gap:g}, seems wrong: this run finds 2 with a"
+    assert warning.startswith(f"{opening} standard error of 0.001.") is is_wrong
