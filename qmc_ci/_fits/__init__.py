@@ -4,3 +4,4 @@ from ._expansion import Expansion, fit_expansion, polynomials, variables
 from ._polynomial import Polynomial
 from ._radial import Form, Guide, Radial, RadialFit, fit_of_form, fit_radial
 from ._ridge import MOST_TERMS, PolynomialFit, fit_polynomial
+from ._single_index import SCORES_OF_A_SINGLE_INDEX, SingleIndex, fit_single_index

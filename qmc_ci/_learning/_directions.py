@@ -14,6 +14,7 @@ from .._base import Floats
 from .._maps import Affine, Map, Mixture, Rotated, Shift
 from ._adaptive_mixture import learned_mixtures, search_further_out
 from ._affine_fit import fit_affine, one_step_out
+from ._control import controls_along
 from ._gradients import has_gradients, unit_gradients
 from ._learner import Learner
 from ._pilot import FEW_DIMENSIONS, Pilot
@@ -64,7 +65,9 @@ class Directions(Learner):
             if has_affine_maps and pilot.best is not pilot.trials[-1]:
                 return
             yield subspace.lifted(Shift(_mean(subspace.pool)))
-            if not pilot.has_little_to_gain and pilot.best.map.is_weighted:
+            shifted = pilot.trials[-1]
+            yield from controls_along(pilot, rotation)
+            if not pilot.has_little_to_gain and pilot.best is shifted:
                 yield subspace.lifted(Mixture.of(_fitted(subspace.pool), subspace.width))
         elif pilot.rounds_left > _KEPT_ROUNDS:
             yield from map(subspace.lifted, learned_mixtures(subspace))

@@ -115,10 +115,15 @@ class Trial:
 
     def _variance_beyond(self, pool: Pool) -> float:
         log_weight = self.map.log_mean_weight(pool.z) if self.map.has_quick_ratio else 0
-        logs = pool.log_relative + np.reshape(log_weight, (-1, 1))
+        log_sizes = pool.log_relative
+        explained = self.map.explained(pool.z)
+        if np.ndim(explained):
+            left = pool.relative - explained * np.exp(-finite(pool.log_masses))
+            log_sizes = np.log(np.abs(left).clip(1e-300))
+        logs = log_sizes + np.reshape(log_weight, (-1, 1))
         drawn = np.exp(logs.clip(-300, _LOG_NEVER))
         beyond = np.maximum(drawn - 2 * self._largest(pool), 0)
-        masses = np.exp(pool.log_relative + pool.log_base[:, None])
+        masses = np.exp(log_sizes + pool.log_base[:, None])
         return float((masses * beyond * (beyond / drawn)).sum())
 
 

@@ -91,6 +91,10 @@ class Map(Tagged, ABC):
         """Return the logarithm of the weight that a unit of the integral at z is drawn with."""
         return -self.log_ratio(z)
 
+    def explained(self, z: Floats) -> Value:
+        """Return the part (point, output) of the integrand that the `corrections` take away."""
+        return 0.0
+
     def sample(self, d: int, seed: int, n: int, count: int = 1, scramble: str = "lms") -> Draw:
         """Return `count` replicates of n points, one after the other."""
         return self.draw(self.replicator(d, seed, scramble).streams(0, count, (0, n)).points(0, n))

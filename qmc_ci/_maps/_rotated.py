@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from .._base import Floats
+from .._base import Floats, Value
 from .._replication import Replicator
 from ._map import Draw, Map
 from ._plain import Plain
@@ -71,13 +71,16 @@ class Rotated(Map, tag="rotated"):
 
     def draw(self, points: Floats) -> Draw:
         inner = self.inner.draw(points)
-        return Draw(self._turned(inner.scores), True, inner.log_weights)
+        return inner._replace(points=self._turned(inner.scores), are_scores=True)
 
     def log_ratio(self, z: Floats) -> Floats:
         return self.inner.log_ratio(z @ self.axes.T)
 
     def log_mean_weight(self, z: Floats) -> Floats:
         return self.inner.log_mean_weight(z @ self.axes.T)
+
+    def explained(self, z: Floats) -> Value:
+        return self.inner.explained(z @ self.axes.T)
 
     def describe(self) -> str:
         if not self.width:

@@ -37,7 +37,7 @@ def error_of(case, budget=2**15):
     ("case", "most"),
     [
         (wide.MEANS["asian-64"], 1e-4),
-        (wide.three_ridges(100), 4e-4),
+        (wide.three_ridges(100), 2e-4),
         (
             wide.Case([NORMAL] * 64, lambda z: np.exp(3 * z[:, ::7].mean(1) * 10**0.5), np.e**4.5),
             2e-4,
@@ -52,6 +52,12 @@ def test_the_directions_of_a_mean_are_found(case, most):
     result, error = error_of(case)
     assert error < most
     assert "direction" in words(result).split(". ")[0]
+
+
+def test_a_spline_along_the_first_direction_beats_one_net_on_principal_components():
+    result, error = error_of(wide.MEANS["asian-64"], 2**17)
+    assert "chose a fitted spline as a control variate" in words(result)
+    assert error < 1e-5
 
 
 def test_a_regression_finds_the_direction_of_a_jump():

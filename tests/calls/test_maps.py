@@ -13,7 +13,7 @@ from scipy import interpolate, special, stats
 from qmc_ci._base import Tagged, vector_log1p
 from qmc_ci._execution import Stage
 from qmc_ci._execution._checkpoint_file import read_stages, write_stages
-from qmc_ci._fits import Guide, fit_polynomial, fit_radial
+from qmc_ci._fits import Guide, fit_polynomial, fit_radial, fit_single_index
 from qmc_ci._maps import (
     N_SPLINES,
     Affine,
@@ -83,6 +83,12 @@ def controlled(rng):
     return Controlled((fit,), np.array([0, 1, 1], bool))
 
 
+def turned_control(rng):
+    z = rng.normal(size=(200, 2))
+    fit = fit_single_index(z, np.tanh(z[:, 0] + z[:, 1] ** 2 / 9) / 8)
+    return Rotated.onto(axes(rng)[:2]).around(Controlled((fit,), np.array([True, False])), 2)
+
+
 def guided(rng):
     z = rng.normal(size=(40, D))
     fit = fit_radial(z, np.sin(z[:, 0]) + z[:, 1] - 0.5, np.arange(10)).function
@@ -109,6 +115,7 @@ MAPS = {
         np.tril(rng.random((D, D))) / 2 + np.eye(D),
     ),
     "controlled": controlled,
+    "turned control": turned_control,
     "guided": guided,
     "mixture": lambda rng: Mixture((affine(rng), separable(rng), stepwise(rng)), (8, 4, 2), D),
 }
@@ -121,7 +128,7 @@ def example(tag):
 
 def test_every_map_is_listed():
     ours = [kind for kind in Tagged.kinds.values() if kind.__module__.startswith("qmc_ci._maps")]
-    assert {kind.tag for kind in ours if issubclass(kind, Map)} == set(MAPS)
+    assert {kind.tag for kind in ours if issubclass(kind, Map)} == set(MAPS) - {"turned control"}
 
 
 @every_map
