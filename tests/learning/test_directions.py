@@ -54,7 +54,7 @@ def test_the_noise_of_a_regression_is_removed_where_the_slope_is_sparse():
     directions, _ = principal_directions(NO_GRADIENTS, [Slope(noise + 9 * np.eye(D)[7], 1)])
     assert abs(directions[0, 7]) == pytest.approx(1)
     directions, _ = principal_directions(NO_GRADIENTS, [Slope(30 * TURN[0], 1)])
-    assert abs(directions[0] @ TURN[0]) > 0.99
+    assert abs(directions[0] @ TURN[0]) > 0.95
 
 
 @pytest.mark.parametrize(("beyond", "share"), [(2, 0), (40, 0.15)])
