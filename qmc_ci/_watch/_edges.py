@@ -26,6 +26,8 @@ _LEAST_SLABS = 8
 #: A kink bends the slope as much as it seems to jump, and so does noise.
 _SEPARATION = 5
 _BESIDE = 2.0**-40
+#: There may be fewer points than cubics have terms.
+_RIDGE = 1e-10
 
 
 class _Jump(NamedTuple):
@@ -36,30 +38,40 @@ class _Jump(NamedTuple):
     slab_width: float
 
 
-def _without_trends(points: Floats, values: Floats) -> Floats:
+def _without_trends(columns: Floats, values: Floats) -> Floats:
     """Subtract a cubic in each coordinate, which the few points of a slab average out poorly."""
-    x = points - 0.5
-    basis = np.hstack([np.ones((len(x), 1)), x, x * x, x * x * x])
-    return values - basis @ np.linalg.lstsq(basis.T @ basis, values @ basis)[0]
+    x = columns - 0.5
+    squares = x * x
+    basis = np.vstack([np.ones(len(values)), x, squares, squares * x])
+    gram = basis @ basis.T + _RIDGE * np.eye(len(basis))
+    return values - np.linalg.solve(gram, basis @ values) @ basis
+
+
+def _slab_sums(columns: Floats, values: Floats, n_slabs: int) -> Floats:
+    """Return the counts of the points, and the sums of their places and of their values.
+
+    Each has the shape (coordinate, slab).
+    """
+    d = len(columns)
+    slabs = np.minimum((columns * n_slabs).astype(int), n_slabs - 1)
+    slabs += n_slabs * np.arange(d)[:, None]
+    terms = None, columns.ravel(), np.tile(values, d)
+    sums = [np.bincount(slabs.ravel(), each, d * n_slabs) for each in terms]
+    return np.reshape(sums, (3, d, n_slabs))
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # An empty slab gives NaN, which is no jump.
-def _steps(points: Floats, values: Floats, n_slabs: int, noise: float) -> Floats:
+def _steps(slab_sums: Floats, noise: float) -> Floats:
     """Return the jumps (coordinate, edge) between slabs; 0 where the means fit a smooth curve."""
-    d = points.shape[1]
-    slabs = (np.minimum(points * n_slabs, n_slabs - 1).astype(int) + n_slabs * np.arange(d)).ravel()
-    counts, places, sums = (
-        np.bincount(slabs, each, d * n_slabs).reshape(d, n_slabs)
-        for each in (None, points.ravel(), values.repeat(d))
-    )
-    widths = np.diff(places / counts)
-    slopes = np.diff(sums / counts) / widths
-    padded = np.hstack([slopes[:, 3:1:-1], slopes, slopes[:, -3:-5:-1]])
+    means = slab_sums[1:] / slab_sums[0]
+    widths, rises = means[..., 1:] - means[..., :-1]
+    slopes = rises / widths
+    padded = np.concatenate([slopes[:, 3:1:-1], slopes, slopes[:, -3:-5:-1]], axis=1)
     around = np.array([padded[:, :-4], padded[:, 1:-3], padded[:, 3:-1], padded[:, 4:]])
-    steps = np.abs(slopes - around.mean(axis=0)) * widths
-    bends = np.ptp(around, axis=0) * widths
-    roughness = np.maximum(bends, np.sort(bends)[:, n_slabs // 2, None]) + noise
-    steps[:, [0, -1]] = 0  # There a singularity would pass for a jump.
+    steps = np.abs(slopes - around.sum(axis=0) / 4) * widths
+    bends = (around.max(axis=0) - around.min(axis=0)) * widths
+    roughness = np.maximum(bends, np.sort(bends)[:, means.shape[2] // 2, None]) + noise
+    steps[:, 0] = steps[:, -1] = 0  # There a singularity would pass for a jump.
     return np.where(steps > _SEPARATION * roughness, steps, 0)
 
 
@@ -104,13 +116,14 @@ class EdgeSearch:
         """Return what seem to be jumps along any coordinate, the largest first."""
         unit = float(np.abs(self._values[:, output]).max()) or 1.0
         values = self._values[:, output] / unit
+        columns = np.ascontiguousarray(self._points.T)
         if self._d > 1:
-            values = _without_trends(self._points, values)
+            values = _without_trends(columns, values)
         jumps = []
         for n_slabs in {min(n, self._n) for n in (_SLABS if self._d > 1 else (64, len(values)))}:
-            steps = _steps(self._points, values, n_slabs, 4 * self._eps) * unit
+            steps = _steps(_slab_sums(columns, values, n_slabs), 4 * self._eps)
             jumps += [
-                _Jump(steps[coordinate, k], coordinate, (k + 1) / n_slabs, 1 / n_slabs)
+                _Jump(unit * steps[coordinate, k], coordinate, (k + 1) / n_slabs, 1 / n_slabs)
                 for coordinate, k in np.argwhere(steps).tolist()
             ]
         return sorted(jumps, reverse=True)

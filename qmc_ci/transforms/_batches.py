@@ -62,11 +62,13 @@ class Batch:
     locs: Floats
     scales: Floats
     powers: Floats
+    #: The quantile function of a column with no location or scale, if there is one.
+    standard: Function | None
 
     @functools.cached_property
     def _table(self) -> Tabulated:
-        if callable(self.family):
-            return Tabulated(self.family)
+        if self.standard:
+            return Tabulated(self.standard)
         name, *shapes = self.family
         return Tabulated(getattr(stats, name)(*shapes).ppf)
 
@@ -104,7 +106,13 @@ def batches(quantiles: list[Function]) -> list[Batch]:
     members: dict[Hashable, list[int]] = {}
     for column, quantile in enumerate(quantiles):
         members.setdefault(known[quantile].family, []).append(column)
-    return [
-        Batch(np.array(columns), family, *np.array([known[quantiles[j]][1:] for j in columns]).T)
-        for family, columns in members.items()
-    ]
+    standard = {
+        each.family: quantile
+        for quantile, each in known.items()
+        if (each.loc, each.scale) == (0, 1)
+    }
+    found = []
+    for family, columns in members.items():
+        locs, scales, powers = np.array([known[quantiles[j]][1:] for j in columns]).T
+        found.append(Batch(np.array(columns), family, locs, scales, powers, standard.get(family)))
+    return found
