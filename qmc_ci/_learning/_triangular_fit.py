@@ -167,17 +167,23 @@ def order_by_influence(z: Floats, weights: Floats) -> Ints:
     """Return the coordinates, first those that explain the others better than the reverse."""
     fitter = _standardized(z, weights)[2]
     y = fitter.basis.y
+    roots = np.sqrt(weights)
+    # A group's distance from its mean shows its spread, where the group alone does not.
+    given_the_rest = np.linalg.pinv((y * weights) @ y.T, hermitian=True) @ y
+
+    def centred_logs(residuals: Floats) -> Floats:
+        logs = np.log(np.abs(residuals) + 1e-9)
+        return (logs - (logs @ weights)[:, None]) * roots
+
     influences = np.zeros((len(y), len(y)))
     for i in range(len(y)):
-        rows = fitter.basis.rows(i) * np.sqrt(weights)
-        basis = np.linalg.qr(rows.T).Q
-        weighted = y * np.sqrt(weights)
-        residuals = (weighted - weighted @ basis @ basis.T) / np.sqrt(weights)
-        logs = np.log(np.abs(residuals) + 1e-9)
-        logs = (logs - (logs @ weights)[:, None]) * np.sqrt(weights)
+        basis = np.linalg.qr((fitter.basis.rows(i) * roots).T).Q
+        residuals = y - (y * roots) @ basis @ basis.T / roots
         # The gains in log-likelihood from a curved centre, and roughly from a varying scale.
-        influences[i] = ((logs @ basis) ** 2).sum(axis=1) - np.log(
-            residuals**2 @ weights + 1e-18
-        ) / 2
+        of_centre = -np.log(residuals**2 @ weights + 1e-18) / 2
+        of_scale = [
+            ((centred_logs(r) @ basis) ** 2).sum(axis=1) for r in (residuals, given_the_rest)
+        ]
+        influences[i] = of_centre + np.maximum(*of_scale)
     np.fill_diagonal(influences, 0)
     return np.argsort(influences.sum(axis=0) - influences.sum(axis=1), kind="stable")

@@ -72,7 +72,7 @@ def test_the_fit_weights_its_points():
 
 def test_the_scores_that_others_follow_come_first_and_that_order_has_more_merit():
     z = funnel(1)[0][:, [2, 3, 0, 1]]
-    assert order_by_influence(z[:, :3] - z[:, 3:] * [1, 1, 0], WEIGHTS)[0] == 2
+    assert order_by_influence(z, WEIGHTS)[0] == 2
     assert order_by_influence(curved(1, 1, 1)[0][:, ::-1], WEIGHTS)[-1] == 0
     right, wrong = (fit_triangular(z, WEIGHTS, np.array(k)) for k in ([2, 3, 0, 1], range(4)))
     assert right.merit > wrong.merit + 100
