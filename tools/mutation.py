@@ -50,6 +50,7 @@ CALL_TESTS = (
     "tests/problems",
     "tests/compatibility/test_calls.py",
 )
+FALLBACK_TEST = "tests/test_fallbacks.py::test_results_have_the_same_bits"
 ANOVA_TESTS = ("tests/anova", "tests/test_plot.py", "qmc_ci/anova")
 # Where the tests of each part of the package are.
 TARGETS = {
@@ -72,8 +73,8 @@ TARGETS = {
     "_fits": (*ANOVA_TESTS, *CALL_TESTS),
     "_distributions": ("tests/calls/test_distribution.py",),
     "_boxes": ("tests/calls/test_boxes.py",),
-    "_maps": CALL_TESTS,
-    "_problems": CALL_TESTS,
+    "_maps": (*CALL_TESTS, FALLBACK_TEST),
+    "_problems": (*CALL_TESTS, FALLBACK_TEST),
     "_learning": CALL_TESTS,
     "_calls": CALL_TESTS,
     "qmc": ("tests/test_qmc.py",),
@@ -232,6 +233,15 @@ def overwrite(old, new):
     return True
 
 
+def hand_on_options(old, new):
+    """Make an old dataclass as frozen and as comparable as the new one."""
+    for key in "__setattr__", "__delattr__", "__eq__", "__hash__":
+        if key in vars(old) and key not in vars(new):
+            delattr(old, key)
+        elif key in vars(new) and key not in vars(old):
+            setattr(old, key, vars(new)[key])
+
+
 def reload(module, code):
     """Run a module again. Its functions and classes stay the objects that others have imported."""
     namespace = vars(module)
@@ -251,6 +261,7 @@ def reload(module, code):
                 overwrite(function_of(vars(old)[key]), function_of(vars(new)[key]))
                 if not key.startswith("__") and isinstance(vars(new)[key], PLAIN_DATA):
                     setattr(old, key, vars(new)[key])
+            hand_on_options(old, new)
             namespace[name] = old
             Tagged.kinds.update({tag: old for tag, kind in Tagged.kinds.items() if kind is new})
         elif isinstance(old, Kernel):

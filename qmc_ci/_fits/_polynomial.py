@@ -20,8 +20,11 @@ def _basis(columns: Floats, is_unbounded: Value, factors: Ints, n_terms: int) ->
             degree = max(degree, factors[k, 2])
         table = recurrence(columns[j], is_unbounded[j], degree)
         for k in own:
-            for i in range(columns.shape[1]):
-                rows[factors[k, 0], i] *= table[factors[k, 2], i]
+            # With the rows taken out first, the loop compiles to vector instructions.
+            row = rows[factors[k, 0]]
+            factor = table[factors[k, 2]]
+            for i in range(len(row)):
+                row[i] *= factor[i]
     return rows
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base import Floats
+from .._base import Floats, Ints
 from .._maps import Affine, log_sum
 from ._affine_fit import fit_affine
 from ._pool import Pool
@@ -13,6 +13,7 @@ _MOST_DIMENSIONS_FOR_PEAKS = 10
 #: The highest points are compared with so many neighbours for each dimension.
 _HIGHEST = 256
 _NEIGHBOURS = 12
+_ROWS_AT_ONCE = 16  # Their distances then stay in the cache.
 #: For an event, this share of the points counts as near to failing.
 _NEAR_SHARE = 0.04
 #: Sarle's coefficient is 1/3 for a normal law, 5/9 for an exponential one and 1 for two points.
@@ -31,6 +32,19 @@ def _ball_around(pool: Pool, row: int) -> Affine:
     return Affine.ball(pool.z[row], max(min(radius / d**0.5, 1), 1e-12))
 
 
+def _n_nearer_than_a_higher(z: Floats, highest: Ints) -> Ints:
+    """Count, for each of some rows, the points that are nearer to it than all the rows before."""
+    counts = np.empty(len(highest), np.int64)
+    halved_squares = (z**2).sum(axis=1) / 2
+    for first in range(0, len(highest), _ROWS_AT_ONCE):
+        ranks = np.arange(len(highest))[first : first + _ROWS_AT_ONCE]
+        remoteness = halved_squares - z[highest[ranks]] @ z.T
+        is_higher = np.arange(len(highest)) < ranks[:, None]
+        nearest = remoteness[:, highest].min(axis=1, where=is_higher, initial=np.inf)
+        counts[ranks] = np.count_nonzero(remoteness < nearest[:, None], axis=1)
+    return counts
+
+
 def first_components(pool: Pool) -> list[Affine]:
     """Return a component for the whole space, and one for each lesser peak among plain points."""
     n, d = pool.z.shape
@@ -44,12 +58,7 @@ def first_components(pool: Pool) -> list[Affine]:
         heights = np.where(is_near, -(pool.z**2).sum(axis=1), -np.inf)
     highest = np.argsort(-heights, kind="stable")[: min(_HIGHEST, n // 8)]
     highest = highest[heights[highest] > -np.inf]
-    squares = (pool.z**2).sum(axis=1) - 2 * pool.z[highest] @ pool.z.T
-    ranks = np.full(n, n)
-    ranks[highest] = np.arange(len(highest))
-    count = min(_NEIGHBOURS * d, n // 8)
-    neighbours = np.argpartition(squares, count, axis=1)[:, :count]
-    is_peak = ranks[neighbours].min(axis=1) >= np.arange(len(highest))
+    is_peak = _n_nearer_than_a_higher(pool.z, highest) >= min(_NEIGHBOURS * d, n // 8)
     return components + [
         _ball_around(pool, row) for row in highest[is_peak][1 : MOST_COMPONENTS // 2 + 1]
     ]

@@ -37,8 +37,8 @@ _STEEP = 10
 #: A smooth peak falls by 1/2 over one deviation. At a kink the curvature is too great for that.
 _LEAST_FALL = 0.1
 _FALL_ON_A_RIDGE = 3
-#: Laplace's fit is kept as it is if it leaves a relative variance below this.
-_GOOD_SPREAD = 0.05
+#: Laplace's fit is kept if it leaves a relative variance below this; its defence alone leaves 1/16.
+_GOOD_SPREAD = 0.1
 
 
 @dataclass

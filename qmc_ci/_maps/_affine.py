@@ -4,13 +4,51 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import Floats
+from .._base import Floats, kernel
 from ..transforms import normal_scores
 from ._map import Map
 
 #: Even these light tails keep the weights bounded where f falls a little slower than the fit.
 LIGHT_TAILS = 0.04
-_MOST_AT_ONCE = 2**13  # The temporaries then stay in the cache.
+_LARGEST = np.finfo(float).max
+
+
+@kernel
+def _exponents_and_slopes(
+    along: Floats, centre: Floats, scales: Floats, tails: Floats
+) -> tuple[Floats, Floats]:
+    """Invert the map along each axis (row) of some scores y, to standard normals x.
+
+    Return the sum of ``(y^2 - x^2) / 2``, and the product of the squared slopes of the tails.
+    """
+    exponents = np.zeros(along.shape[1])
+    slopes = np.ones(along.shape[1])
+    for j in range(len(along)):
+        inverse = 1 / scales[j]
+        for i in range(along.shape[1]):
+            y = along[j, i]
+            standard = (y - centre[j]) * inverse
+            square = standard * standard
+            squared_root = 1 + 4 * tails[j] * square
+            half = 1 / (1 + np.sqrt(squared_root))
+            exponents[i] += y * y / 2 - square * half
+            slopes[i] *= 2 * squared_root * half
+    return exponents, slopes
+
+
+@_exponents_and_slopes.fallback
+def _exponents_and_slopes_in_numpy(
+    along: Floats, centre: Floats, scales: Floats, tails: Floats
+) -> tuple[Floats, Floats]:
+    exponents = np.zeros(along.shape[1])
+    slopes = np.ones(along.shape[1])
+    for j, y in enumerate(along):
+        squares = np.square((y - centre[j]) * (1 / scales[j]))
+        squared_roots = 1 + 4 * tails[j] * squares
+        halves = 1 / (1 + np.sqrt(squared_roots))
+        exponents += y * y / 2 - squares * halves
+        slopes *= 2 * squared_roots * halves
+    return exponents, slopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +91,10 @@ class Affine(Map, tag="affine"):
 
     def log_ratio(self, z: Floats) -> Floats:
         along = self.axes[: len(self.centre)] @ z.T
-        total = np.einsum("ji,ji->i", along, along) / 2 - np.log(self.scales).sum()
-        step = max(_MOST_AT_ONCE // max(len(z), 1), 1)
-        for first in range(0, len(along), step):
-            some = np.s_[first : first + step, None]
-            squares = ((along[some[0]] - self.centre[some]) / self.scales[some]) ** 2
-            squared_roots = 1 + 4 * self.tails[some] * squares
-            halves = 1 / (1 + np.sqrt(squared_roots))
-            total -= (squares * halves + np.log(2 * squared_roots * halves) / 2).sum(axis=0)
-        return total
+        parameters = map(np.ascontiguousarray, (self.centre, self.scales, self.tails))
+        exponents, slopes = _exponents_and_slopes(along, *parameters)
+        # Where the product overflows, the exponent has made the density 0 already.
+        return exponents - np.log(np.minimum(slopes, _LARGEST)) / 2 - np.log(self.scales).sum()
 
     def distance_to(self, point: Floats) -> float:
         """Return how many standard deviations a point is from the mean."""

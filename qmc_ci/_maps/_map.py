@@ -1,5 +1,6 @@
 """What every map provides."""
 
+import functools
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -7,6 +8,12 @@ from .._base import Floats, Tagged, Value
 from .._replication import Replicator
 from ..engines import Sobol
 from ..transforms import normal_scores
+
+
+@functools.lru_cache(maxsize=8)
+def sobol(d: int, scramble: str) -> Sobol:
+    """Return an engine to make replicates from; a pilot would else build one for each round."""
+    return Sobol(d, scramble=scramble, rng=0)
 
 
 class Draw(NamedTuple):
@@ -80,7 +87,7 @@ class Map(Tagged, ABC):
 
     def replicator(self, d: int, seed: int, scramble: str = "lms") -> Replicator:
         """Return the replicates whose points `draw` takes."""
-        return Replicator(Sobol(d, scramble=scramble, rng=0), seed)
+        return Replicator(sobol(d, scramble), seed)
 
     def draw(self, points: Floats) -> Draw:
         """Return the weighted points for those of the `replicator`."""

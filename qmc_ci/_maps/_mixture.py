@@ -10,9 +10,8 @@ import numpy as np
 
 from .._base import Floats, Value
 from .._replication import Interleaved, Replicator
-from ..engines import Sobol
 from ..transforms import normal_scores
-from ._map import Draw, Map
+from ._map import Draw, Map, sobol
 from ._plain import Plain
 
 #: Plain points take over where the learned density is below this multiple of theirs.
@@ -20,9 +19,13 @@ _CROSSOVER = 1 / 64
 
 
 def log_sum(terms: list[Value]) -> Floats:
-    """Return the logarithm of the sum of the exponentials."""
+    """Return the logarithm of the sum of the exponentials. At least one term is an array."""
     top = functools.reduce(np.maximum, terms)
-    return top + np.log(sum(np.exp(term - top) for term in terms))
+    total = np.zeros(np.shape(top))
+    for term in terms:
+        relative = term - top
+        total += np.exp(relative, out=relative)
+    return top + np.log(total, out=total)
 
 
 @dataclass(frozen=True)
@@ -63,9 +66,7 @@ class Mixture(Map, tag="mixture"):
         return np.array([*self.shares, self.plain_share]) / self.period
 
     def replicator(self, d: int, seed: int, scramble: str = "lms") -> Replicator:
-        return Interleaved(
-            Sobol(d, scramble=scramble, rng=0), seed, (*self.shares, self.plain_share)
-        )
+        return Interleaved(sobol(d, scramble), seed, (*self.shares, self.plain_share))
 
     def _owners(self, points: Floats) -> Value:
         """Return the number of each point's map, which `Interleaved` puts in a last coordinate."""

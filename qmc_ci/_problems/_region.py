@@ -1,10 +1,12 @@
 """The range of an integral."""
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._base import Floats, Value, as_floats, by_label, labels_of
+from .._base import Floats, Value, as_floats, by_label, kernel, labels_of
 from .._maps import onto_line
 from ..transforms import FARTHEST_SCORE
 from ._space import Space
@@ -54,6 +56,26 @@ def log_slopes(low: Floats, high: Floats, below: Floats, above: Floats) -> Float
         return np.where(
             low == high, -np.inf, np.where(has_low & has_high, np.log(high - low), sides)
         )
+
+
+@kernel
+def _in_a_box(z: Floats, tails: Floats, ends: Floats, outermost: Floats) -> Floats:
+    """Return what `placed` does for finite ends (side, coordinate), given the smaller shares."""
+    x = np.empty(z.shape)
+    for i in range(len(z)):
+        for j in range(z.shape[1]):
+            depth = (ends[1, j] - ends[0, j]) * tails[i, j]
+            from_low = max(ends[0, j] + depth, outermost[0, j])
+            from_high = min(ends[1, j] - depth, outermost[1, j])
+            x[i, j] = from_low if z[i, j] < 0 else from_high
+    return x
+
+
+@_in_a_box.fallback
+def _in_a_box_in_numpy(z: Floats, tails: Floats, ends: Floats, outermost: Floats) -> Floats:
+    depths = (ends[1] - ends[0]) * tails
+    from_low = np.maximum(ends[0] + depths, outermost[0])
+    return np.where(z < 0, from_low, np.minimum(ends[1] - depths, outermost[1]))
 
 
 class Region(Space):
@@ -122,15 +144,18 @@ class Region(Space):
     def from_cube(self, u: Floats) -> Floats:
         return self._inputs(u, 1 - u)
 
+    @functools.cached_property
+    def _outermost(self) -> Floats:
+        """The inputs at the lowest and at the highest scores."""
+        return placed(self._low, self._high, *self._shares(np.array([self.lowest, self.highest])))
+
     def from_scores(self, z: Floats) -> Floats:
         if self.is_unbounded:
             return self._inputs(*self._shares(z))
-        # For a finite box, in a third of the passes that `placed` takes.
-        z = z.clip(self.lowest, self.highest)
-        depths = (self._high - self._low) * special.ndtr(-np.abs(z))
-        x = np.where(z < 0, self._low + depths, self._high - depths)
-        ends = np.nextafter(self._low, self._high), np.nextafter(self._high, self._low)
-        return self._shaped(x.clip(*ends, out=x))
+        z = np.ascontiguousarray(z)
+        tails = np.copysign(z, -1)
+        special.ndtr(tails, out=tails)
+        return self._shaped(_in_a_box(z, tails, np.array([self._low, self._high]), self._outermost))
 
     def log_jacobian(self, points: Floats, *, are_scores: bool) -> Value:
         if not self.is_unbounded:
