@@ -18,19 +18,19 @@ def nested(a, b, **options):
 
 
 SPACES = {
-    "box": Region([0, 5, -1, 2], [3, 1, 1, 2.5]),
-    "infinite": Region([-INF, 2, -INF, 0], [INF, INF, -3, 4]),
-    "reversed": Region([INF, INF, 1, 0], [-INF, 0, 0, 4]),
-    "nested": nested(
+    "box": lambda: Region([0, 5, -1, 2], [3, 1, 1, 2.5]),
+    "infinite": lambda: Region([-INF, 2, -INF, 0], [INF, INF, -3, 4]),
+    "reversed": lambda: Region([INF, INF, 1, 0], [-INF, 0, 0, 4]),
+    "nested": lambda: nested(
         [-1, 0, lambda x: x[:, 1], -INF], [2, lambda x: x[:, 0], INF, lambda x: x[:, 2]]
     ),
-    "one point at a time": nested(0, [2, lambda x: x[0] - 1, sum, -1], vectorized=False),
+    "one point at a time": lambda: nested(0, [2, lambda x: x[0] - 1, sum, -1], vectorized=False),
 }
 
 
 @pytest.mark.parametrize("name", SPACES)
 def test_the_jacobian_is_that_of_the_inputs(name):
-    space = SPACES[name]
+    space = SPACES[name]()
     steps = 1e-7 * np.eye(4)
     slopes = [(space.from_cube(U + h) - space.from_cube(U - h)) / 2e-7 for h in steps]
     volumes = np.linalg.det(np.stack(slopes, axis=1))
@@ -48,19 +48,19 @@ def test_the_jacobian_is_that_of_the_inputs(name):
 
 
 def test_what_a_box_says_of_its_sides():
-    box = SPACES["infinite"]
+    box = SPACES["infinite"]()
     assert_array_equal(box.is_line, [True, False, False, False])
     assert_array_equal(box.is_uniform, [False, False, False, True])
     assert box.log_volume == pytest.approx(np.log(4))
-    assert (box.is_unbounded, SPACES["box"].is_unbounded, box.is_random) == (True, False, False)
+    assert (box.is_unbounded, SPACES["box"]().is_unbounded, box.is_random) == (True, False, False)
     assert Region(0, 1e-3).log_volume == pytest.approx(np.log(1e-3))
 
 
 @pytest.mark.parametrize(
-    "space",
-    [Region([0, 1, -INF], [1, INF, INF]), nested([0, 1, -INF], [1, lambda x: INF, INF])],
+    ("kind", "second"), [(Region, INF), (nested, lambda x: INF)]
 )
-def test_the_farthest_inputs_are_inside_their_limits_and_have_finite_squares(space):
+def test_the_farthest_inputs_are_inside_their_limits_and_have_finite_squares(kind, second):
+    space = kind([0, 1, -INF], [1, second, INF])
     lowest, highest = space.from_scores(np.array([[-99.0] * 3, [99.0] * 3]))
     assert 0 < lowest[0] < 1e-140
     assert 0 < 1 - highest[0] < 1e-15
