@@ -147,6 +147,8 @@ class Evaluator:
         self._rows = rows
         self.spent = 0
         self.n_omitted = 0
+        #: Which values (point, output) of the last points of a map the answer leaves out.
+        self.is_omitted = np.zeros((0, 0), bool)
         self.control_labels: Labels = None
         self.labels: Labels = None
         self.is_noisy = False
@@ -171,6 +173,8 @@ class Evaluator:
     def __call__(self, draw: Draw) -> Floats:
         """Return the usable values at the points of a map."""
         values = self.values(draw)
+        if self.problem.omits:
+            self.is_omitted = self.problem.is_omitted(values).reshape(len(values), -1)
         usable = self.problem.usable(values)
         self._add_to_sums(draw, usable)
         is_failed = self.problem.counts_as_failed(values)

@@ -305,6 +305,9 @@ class Pilot:
         self.followed = _followed(self.problem, draw, values.reshape(len(values), -1))
         self.size = min(self.size, self._longest_round)
         self.pool = Pool(self._round(draw, values), Plain())
+        if self.problem.omits:
+            n_kept = (~self.evaluate.is_omitted[:, self.followed]).sum(axis=0)
+            self._kept_shares = n_kept.clip(1) / len(values)
         self.evaluate.check_rows(draw, values)
         return self._judged(Plain(), draw, values)
 
@@ -316,6 +319,15 @@ class Pilot:
     def _trial(self, candidate: Map, size: int) -> Trial:
         n = self._length(candidate, size)
         return self._judged(candidate, *self._sampled(candidate, n, N_REPLICATES))
+
+    def _errors_of_the_divisor(self, draw: Draw) -> Floats:
+        """Return what each point adds to the answer by way of the share that did not fail.
+
+        The answer is divided by that share, which a map for the integrand alone measures poorly.
+        """
+        weights = np.exp(np.reshape(draw.log_weights, (-1, 1)))
+        omitted = weights * self.evaluate.is_omitted[:, self.followed]
+        return omitted * self.pool.relative_means / self._kept_shares
 
     def _judged(self, candidate: Map, draw: Draw, values: Floats) -> Trial:
         flat = values.reshape(len(values), -1)
@@ -339,5 +351,7 @@ class Pilot:
         if np.ndim(draw.corrections):
             terms = terms + by_replicate(draw.corrections * np.exp(-log_units))
         explained = (controls - self.problem.control_means) @ coefficients[:, self.followed]
+        if self.problem.omits:
+            explained = explained - by_replicate(self._errors_of_the_divisor(draw))
         in_units = coefficients * np.exp(log_units) if controls.size else coefficients
         return Trial(candidate, terms, log_units[self.followed], terms - explained, in_units)
