@@ -44,14 +44,16 @@ RESULT_TESTS = (
     "tests/compatibility/test_pickles.py",
     "tests/test_plot.py::test_replicates_show_their_interval",
 )
+FROZEN_TEST = "tests/test_package.py::test_dataclasses_are_frozen_unless_filled_in"
 CALL_TESTS = (
+    FROZEN_TEST,
     "tests/calls",
     "tests/learning",
     "tests/problems",
     "tests/compatibility/test_calls.py",
 )
 FALLBACK_TEST = "tests/test_fallbacks.py::test_results_have_the_same_bits"
-ANOVA_TESTS = ("tests/anova", "tests/test_plot.py", "qmc_ci/anova")
+ANOVA_TESTS = ("tests/anova", "tests/test_plot.py", "qmc_ci/anova", FROZEN_TEST)
 # Where the tests of each part of the package are.
 TARGETS = {
     "_base": (
@@ -80,7 +82,7 @@ TARGETS = {
     "qmc": ("tests/test_qmc.py",),
     "anova": ANOVA_TESTS,
     "array_rqmc": ("tests/test_array_rqmc.py",),
-    "multilevel": ("tests/multilevel",),
+    "multilevel": ("tests/multilevel", FROZEN_TEST),
     "study": ("tests/test_study.py",),
     "integrands": ("tests/test_integrands.py",),
     "plot.py": ("tests/test_plot.py",),

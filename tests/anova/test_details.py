@@ -417,7 +417,7 @@ def test_an_approximation_spends_its_budget_in_blocks_of_a_few_points(budget, n)
     fit = anova.approximate(f, NORMAL, rng=1, **({"budget": budget} if budget else {}))
     assert (fit.error.n, fit.error.n_evaluations) == (n, sum(sizes))
     assert 1 < min(sizes) <= max(sizes[:-2]) <= 4  # The last calls check the model.
-    assert fit(9.0) == pytest.approx(81)
+    assert fit(7.0) == pytest.approx(49)
     assert 3 <= number_after("Approximation of", repr(fit)) < 20
 
 
@@ -438,3 +438,21 @@ def test_a_long_tailed_input_is_fitted_in_its_normal_score_and_a_row_may_be_a_se
 def test_the_budget_of_an_approximation_has_limits(budget, message):
     with pytest.raises(ValueError, match=message):
         anova.approximate(pytest.fail, [UNIFORM], budget=budget)
+
+
+def test_an_output_that_always_failed_is_named_as_such_beside_a_good_one():
+    with pytest.raises(ValueError, match="NaN in 100% of the runs"):
+        DESIGN.analyze(TABLE.assign(z=np.nan), nan_policy="omit")
+
+
+def test_rounding_is_judged_by_the_values_of_any_size():
+    def f(u):
+        return np.float32(1e-20 * (3e4 + u @ [1, 2]))
+
+    with pytest.warns(AccuracyWarning, match="rounding of `f` is not small"):
+        anova.sensitivity(f, [UNIFORM] * 2, budget=256, rng=1)
+
+
+def test_indices_compare_by_identity():
+    first, second = (anova.sobol_indices(Sobol(2, rng=1), lambda u: u[:, 0], 16) for _ in "12")
+    assert len({first, second, first}) == 2

@@ -11,7 +11,7 @@ from qmc_ci._calls import _doubts
 from qmc_ci._calls._omission import given_no_failure
 from qmc_ci._learning import Plan
 from qmc_ci._learning._rare import Shortfall
-from qmc_ci._maps import Mixture, Plain, Shift
+from qmc_ci._maps import Guided, Mixture, Plain, Shift
 from qmc_ci._problems import (
     ControlledMean,
     Controls,
@@ -244,3 +244,29 @@ def test_a_known_mean_is_wrong_beyond_its_error_and_three_values(
     assert_allclose(biases, [3 * coefficient * abs(gap) * is_wrong])
     opening = f"The known mean of control 'k', {2 - gap:g}, seems wrong: this run finds 2 with a"
     assert warning.startswith(f"{opening} standard error of 0.001.") is is_wrong
+
+
+@pytest.mark.parametrize(("error", "n_notes"), [(0.01, 1), (1, 0)])
+def test_a_negative_estimate_gets_the_note_on_missed_mass_too(error, n_notes):
+    run = measured((-2, -2), error)
+    assert (
+        len(_doubts.with_those_of_the_pilot(run, plan(missed_share=0.04)).evidence.notes) == n_notes
+    )
+
+
+def test_a_guide_allows_for_three_values_where_it_is_sure_and_wrong():
+    guided = Guided(PLAIN, 1, None, 0.2)
+    found = _doubts.with_those_of_the_pilot(measured(), plan(guided)).evidence
+    assert_allclose(found.allowance, 3 * guided.unseen_size / N)
+
+
+@pytest.mark.parametrize("chosen", [PLAIN, LEARNED])
+@pytest.mark.parametrize("allowance", [0.01, 1])
+def test_a_jump_is_a_note_under_any_map_and_other_findings_stay(chosen, allowance):
+    findings = {"jump": "A jump.", "other": "Kept."}
+    run = measured(
+        allowance=np.full((2, 2), allowance), findings=findings, extremes=np.zeros((2, 1, 1))
+    )
+    found = _doubts.with_notes_for_warnings(run, MEAN, plan(chosen)).evidence
+    assert found.findings == {"other": "Kept."}
+    assert found.notes[0].startswith("The function jumps near the edge of a cell. The default")

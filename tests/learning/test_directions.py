@@ -163,3 +163,60 @@ def test_a_rough_function_gets_no_polynomial_and_costs_no_points():
     pilot = pilot_of(lambda u: 2 + np.sin(99 * u.sum(axis=1)), [stats.uniform()] * 4)
     assert not tried(FittedControl(), pilot)
     assert_array_equal([len(pilot.pool.z), len(pilot.trials)], [pilot.size, 1])
+
+
+def test_gradients_come_in_batches_and_none_is_taken_across_an_edge(monkeypatch):
+    monkeypatch.setattr("qmc_ci._learning._gradients._MOST_COORDINATES", 8)
+    pilot = pilot_of(lambda z: np.exp((z**2).sum(axis=1) / 9) * (z[:, 0] < 5), 2)
+    before = pilot.evaluate.spent
+    found = unit_gradients(pilot, np.array([[3.0, 4], [-4, 3], [4.9999, 1], [0, -2]]))[:, 0]
+    assert_allclose(found, [[0.6, 0.8], [-0.8, 0.6], [0, 0], [0, -1]], atol=1e-3)
+    assert pilot.evaluate.spent - before == 12
+
+
+def test_single_precision_gets_a_longer_step():
+    pilot = pilot_of(lambda z: np.float32(1000 + z @ [3, 4]), 2)
+    assert_allclose(unit_gradients(pilot, normal_points(16, 2))[:, 0] - [0.6, 0.8], 0, atol=4e-3)
+
+
+@pytest.mark.parametrize("is_stochastic", [False, True])
+def test_the_way_to_a_far_mass_keeps_to_the_share_for_gradients(is_stochastic):
+    pilot = pilot_of(
+        lambda z, rng=None: 7 * z[:, 3] + np.sin(z).sum(axis=1) / 9,
+        D,
+        log=True,
+        budget=2**15,
+        is_stochastic=is_stochastic,
+    )
+    tried(Directions(), pilot)
+    assert pilot.evaluate.spent - len(pilot.pool.z) <= 2**15 / 14 * (not is_stochastic) + 30
+    assert abs(pilot.best.map.axes[0, 3]) > 0.99
+    assert pilot.best.spread(pilot.pool) < 2
+
+
+def test_with_few_inputs_a_rotation_that_does_not_help_ends_the_turn():
+    _, tries = descriptions(lambda z: (1 + (z > 0)).prod(axis=1) * np.exp(z[:, 0] / 99), 12)
+    assert len(tries) == 1
+    assert descriptions(lambda z: 5 * z[:, 0], 12, log=True)[1] == []
+
+
+@pytest.mark.parametrize(
+    ("f", "options"),
+    [
+        (lambda z: np.column_stack([call(z), 1e200 * call(z)]), {}),
+        (call, {"log": True}),
+        (call, {"above": 0.5}),
+        (lambda z: z[:, 0] ** 0, {}),
+        (lambda z: 1.0 * (z[:, 0] > 2), {}),
+    ],
+)
+def test_a_control_is_for_a_plain_mean_of_usual_size_that_is_resolved_but_not_exact(f, options):
+    assert FittedControl().suits(pilot_of(call, 40))
+    assert not FittedControl().suits(pilot_of(call, 41))
+    assert not FittedControl().suits(pilot_of(f, 12, **options))
+
+
+@pytest.mark.parametrize(("f", "expected"), [(np.sin, True), (lambda u: np.sin(99 * u), False)])
+def test_a_loose_tolerance_gets_a_polynomial_only_for_a_smooth_function(f, expected):
+    pilot = pilot_of(lambda u: 2 + f(u.sum(axis=1)), [stats.uniform()] * 2, rtol=0.01, budget=2**17)
+    assert FittedControl().suits(pilot) == expected

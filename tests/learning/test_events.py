@@ -224,3 +224,94 @@ def test_a_guide_looks_further_out_while_g_is_flat_and_then_gives_up():
 def test_a_guide_is_for_one_event_of_few_inputs_at_a_small_budget(d, outputs, options, expected):
     pilot = pilot_of(lambda z: z[:, outputs], d, **{"above": 4} | options)
     assert FittedGuide([]).suits(pilot) is expected
+
+
+def test_a_sum_of_heavy_tails_gets_a_shift_along_each_axis():
+    _, shifts = shifts_for(lambda z: np.exp(2 * z).sum(axis=1), 8, 3000)
+    assert_allclose(shifts.directions.max(axis=0), 1, 1e-3)
+    assert_allclose(shifts.shares, 1 / 8, 0.2)
+
+
+def test_both_sides_of_an_event_are_found():
+    _, shifts = shifts_for(lambda z: abs(z @ SLANT - 0.1), 3, 4)
+    assert_allclose(shifts.directions, [-SLANT, SLANT], atol=1e-6)
+
+
+def test_a_hit_that_is_known_from_elsewhere_leads_to_its_region():
+    hidden = np.ones(9) / 3
+
+    def g(z):
+        return np.maximum(
+            -z[:, 0] - 4,
+            np.where(z @ hidden > 0.99 * np.linalg.norm(z, axis=1), z @ hidden - 4.5, -9),
+        )
+
+    pilot = pilot_of(g, 9, above=0)
+    pilot.findings.hits = np.array([-5 * np.eye(9)[0], 5 * hidden])
+    tried(DesignPoints(), pilot)
+    assert_allclose([each.distance for each in pilot.findings.regions], [4, 4.5], atol=2e-3)
+
+
+@pytest.mark.parametrize(("d", "budget"), [(30, 2**13), (200, 2**13), (30, 2**11)])
+def test_the_search_for_many_regions_keeps_to_its_share_and_leaves_room_for_a_trial(d, budget):
+    pilot = pilot_of(lambda z: z.cumsum(axis=1).max(axis=1), d, above=4 * d**0.5, budget=budget)
+    tried(DesignPoints(), pilot)
+    assert pilot.points_left >= 0
+    assert pilot.evaluate.spent - len(pilot.pool.z) < 1.5 * budget / 7 + 2 * d
+
+
+def test_from_within_an_event_its_nearest_edge_is_the_region():
+    pilot = pilot_of(lambda z: z @ SLANT, 3, above=-3)
+    assert not tried(DesignPoints(), pilot)
+    (region,) = pilot.findings.regions
+    assert_allclose([*region.direction, region.distance], [*SLANT, -3], atol=2e-3)
+    assert pilot.evaluate.spent < pilot.size + 100
+    assert_allclose(causes_of(pilot)["design_point"], [[0, 0, 0]])
+
+
+def test_a_lucky_point_is_the_design_point_where_the_mean_of_the_hits_leads_far_out():
+    def g(z):
+        return 1.0 * ((z[:, :2] > 2.5).any(axis=1) & (z[:, :2] > -1).all(axis=1))
+
+    pilot = pilot_of(g, 3, above=0.5)
+    pilot.sample(Shift(np.array([2.0, 2.0])), 1024)
+    assert 2.5 < np.linalg.norm(causes_of(pilot)["design_point"]) < 2.9
+
+
+def test_the_error_that_a_guide_predicts_is_about_that_of_its_replicates():
+    def g(z):
+        return z[:, 0] + 0.05 * np.sin(9 * z[:, 1] * z[:, 2])
+
+    pilot = pilot_of(g, 3, above=3, budget=512)
+    tried(FittedGuide([DesignPoints()]), pilot)
+    draw = pilot.best.map.sample(3, 1, 16, 32)
+    terms = (g(draw.scores) > 3) * np.exp(draw.log_weights) + draw.corrections[:, 0]
+    error = terms.std() / terms.mean() / (512 - pilot.evaluate.spent) ** 0.5
+    assert 1 / 3 < pilot.error(pilot.best) / error < 3
+
+
+def test_a_guide_learns_where_g_fails_and_keeps_plain_points_to_measure_that():
+    def g(z):
+        return np.where(z[:, 1] > 0.5, np.nan, z[:, 0])
+
+    pilot = pilot_of(g, 3, above=3, budget=512, omits=True)
+    tried(FittedGuide([DesignPoints()]), pilot)
+    guided = pilot.best.map
+    assert_array_equal(guided.guide(np.array([[4.0, -1, 0], [4, 2, 0], [2, -1, 0]])) > 0, [1, 0, 0])
+    assert guided.plain_share == 0.3
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_a_guide_copes_with_any_scale_of_g_and_with_infinite_values(scale):
+    pilot = pilot_of(
+        lambda z: np.where(z[:, 0] > 7, np.inf, scale * z[:, 0]), 3, above=3 * scale, budget=512
+    )
+    tried(FittedGuide([DesignPoints()]), pilot)
+    assert pilot.findings.guessed_regions[0].distance == pytest.approx(3, abs=0.1)
+
+
+def test_a_guide_stops_at_the_points_that_its_fit_can_take():
+    pilot = pilot_of(lambda z: z[:, 0], 3, above=3, budget=2**13)
+    before = pilot.evaluate.spent
+    tried(FittedGuide([DesignPoints()]), pilot)
+    assert pilot.evaluate.spent - before == 384 + 12 * 3

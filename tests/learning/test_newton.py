@@ -102,3 +102,9 @@ def test_a_climb_down_a_funnel_ends_and_remembers_where_the_mass_was():
     assert not climb.has_arrived
     assert_array_equal(climb.widest.z, [0, 0])
     assert log_masses[-1] < climb.widest.log_mass - 8 < min(log_masses[:-1])
+
+
+def test_a_flat_direction_does_not_keep_a_climb_from_arriving():
+    climb = climbed(lambda z: -50 * z[:, 0] ** 2, [0.3, 0], 3)
+    assert climb.has_arrived
+    assert_allclose(climb.deviations, [0.1, 2])

@@ -5,12 +5,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from qmc_ci._learning._adaptive_mixture import AdaptiveMixture, search_further_out
+from qmc_ci._learning._adaptive_mixture import AdaptiveMixture, search_further_out, support
 from qmc_ci._learning._peaks import Peaks
 from qmc_ci._learning._product import ProductOfDensities
-from qmc_ci._learning._triangular import TriangularMap
+from qmc_ci._learning._triangular import TriangularMap, _missed_share
+from qmc_ci._learning._triangular_fit import fit_triangular
 from qmc_ci._maps import Truncated
-from tests.learning.pilots import bump, law_of, pilot_of, tried
+from tests.learning.pilots import bump, law_of, normal_points, pilot_of, pool_of, tried
 from tests.support import number_after
 
 
@@ -227,3 +228,80 @@ def test_a_product_of_densities_stops_after_three_rounds_at_the_mass():
     z = trial.map.maps[0].sample(41, 1, 1024).scores
     assert_allclose(z.mean(axis=0)[:4], [0.5, 0.5, 0, 0], atol=0.1)
     assert_allclose(z.std(axis=0)[:4], [0.8, 0.8, 1, 1], atol=0.1)
+
+
+def funnel(z):
+    scales = np.exp(2 * z[:, :1])
+    return (stats.norm.logpdf(z[:, 1:], 0, 0.05 * scales) + z[:, 1:] ** 2 / 2).sum(axis=1)
+
+
+def test_a_triangular_map_goes_on_until_it_has_the_neck_of_a_funnel():
+    pilot = pilot_of(lambda z: funnel(z) - 50 * (z[:, 0] + 1) ** 2 / 25, 5, log=True, budget=2**16)
+    pilot.findings.doubts.append("The peaks may be many.")
+    (trial,) = tried(TriangularMap(), pilot)
+    fitted = trial.map.maps[0]
+    assert (fitted.order[fitted.roots].tolist(), fitted.tail) == ([0], 0.1)
+    assert trial.spread(pilot.pool) < 0.5
+    assert pilot.findings.missed_share < 1e-4
+    assert not pilot.findings.doubts
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_mass_beyond_where_a_map_fits_is_extrapolated(sign):
+    z = normal_points(4096, 2)
+    curved = np.column_stack([z[:, 0], z[:, 0] ** 2 + z[:, 1]])
+    fitted = fit_triangular(curved, np.full(4096, 1 / 4096), np.arange(2)).map
+
+    def f(z):
+        scatter = 20 * np.sin(1e6 * z[:, 1]) ** 2 * (sign * z[:, 0] > 1.5)
+        return np.exp(fitted.log_ratio(z) - scatter)
+
+    missed = _missed_share(pool_of(f, 2, [fitted], 4096), fitted, 4096)
+    # The two slabs before the edge, each half a deviation wide, begin a geometric series.
+    inner, outer = np.diff(stats.norm.cdf([0.5, 1, 1.5]))
+    assert missed == pytest.approx(outer**2 / (inner - outer), 0.15)
+    assert not _missed_share(
+        pool_of(lambda z: np.exp(fitted.log_ratio(z)), 2, [fitted]), fitted, 1024
+    )
+
+
+@pytest.mark.parametrize("inputs", [2, [stats.uniform(-3, 6)] * 2])
+def test_a_curved_ridge_is_one_peak_and_gets_no_straight_map(inputs):
+    def log_likelihood(x):
+        return -(((x[:, 1] - x[:, 0] ** 2) / 0.003) ** 2) / 2 - x[:, 0] ** 2 / 2
+
+    pilot, maps = searched(log_likelihood, inputs, budget=2**16)
+    assert (pilot.findings.n_peaks, pilot.findings.is_curved) == (1, False)
+    assert not any(isinstance(each.maps[0], Truncated) for each in maps)
+
+
+def test_a_peak_at_an_edge_counts_by_its_fall_on_the_other_side():
+    pilot, _ = searched(lambda z: np.where(z[:, 0] > 1.01, -np.inf, posterior([[1, 0]])(z)))
+    assert pilot.findings.n_peaks == 1
+
+
+def test_a_chain_grows_along_a_ridge_for_some_rounds():
+    def parabola(z):
+        return np.exp(-(((z[:, 1] - z[:, 0] ** 2 + 1) / 0.02) ** 2))
+
+    pilot = pilot_of(parabola, 2, budget=2**15)
+    chain, *others = tried(AdaptiveMixture(), pilot)
+    assert (len(chain.map.maps), len(others)) == (16, 2)
+    assert chain.spread(pilot.pool) < min(each.spread(pilot.pool) for each in others)
+    assert pilot.points_left >= 0
+
+
+@pytest.mark.parametrize(
+    ("d", "budget", "expected"), [(2, 2**14, 38), (2, 2**17, 4096 / 24), (30, 2**13, 64)]
+)
+def test_a_fit_rests_on_enough_points_for_its_dimension_but_on_a_part_of_a_round(
+    d, budget, expected
+):
+    assert support(pilot_of(lambda z: z[:, 0], d, budget=budget)) == expected
+
+
+def test_a_loose_tolerance_takes_the_first_fit_that_reaches_the_mass():
+    pilot = pilot_of(bump([1, 0], 0.2), 2, rtol=0.05, budget=2**17)
+    assert len(tried(AdaptiveMixture(), pilot)) == 1
+    assert pilot.meets_tolerance_cheaply()
+    assert len(pilot.pool.z) < 4096 + 2 * 1024

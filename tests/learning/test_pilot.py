@@ -263,3 +263,17 @@ def test_the_choice_ends_once_a_map_is_good_enough(options, good_spread, count):
     choose(pilot, [Shifts(1, 0.5), Shifts(2)], good_spread)
     assert len(pilot.trials) == count
     assert len(pilot.findings.remarks) == len(options)
+
+
+def test_very_many_outputs_get_short_rounds():
+    pilot = pilot_of(lambda z: np.float32(z) + np.zeros(2**13, np.float32), 1, budget=2**16)
+    assert pilot.size == 2**23 // 2**13
+
+
+@pytest.mark.parametrize(("second", "rtol"), [(growth, [0, 1]), (lambda z: z[:, 0] > 2, [1e-9, 1])])
+def test_all_outputs_count_alike_unless_each_has_a_tolerance_and_is_resolved(second, rtol):
+    def f(z):
+        return np.column_stack([np.cosh(z[:, 0]), second(z)])
+
+    plain, tolerant = pilot_of(f, 1), pilot_of(f, 1, rtol=rtol)
+    assert tolerant.error(tolerant.best) == plain.error(plain.best)

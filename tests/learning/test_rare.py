@@ -93,3 +93,21 @@ def test_a_rare_value_gets_points_by_its_mass_and_some_in_any_case():
     x = Inputs(inputs).from_scores(trial.map.maps[0].sample(2, 1, 4096).scores)
     assert_allclose(x.mean(axis=0), np.array([0.75, 0]) * 31 / 32 + 1 / 128, 0.05)
     assert pilot.error(trial) < 0.01 < 0.75 < pilot.error(pilot.trials[0])
+
+
+def test_rare_values_at_both_ends_move_just_inside_the_nearest_common_one():
+    law = stats.rv_discrete(values=(range(5), [1e-6, 0.02, 0.9, 0.08 - 2e-6, 1e-6]))
+    space, rare, z = visited([law])
+    x = space.from_scores(z)[:, 0]
+    assert_allclose(np.bincount(x.astype(int))[[0, 4]], 1024, atol=1)
+    chances = stats.norm.cdf(rare.nearest_seen(z)[:, 0])
+    assert_allclose(chances[x == 0], 1e-6 + 2 / 1000)
+    assert_allclose(1 - chances[x == 4], 1e-6 + 2 / 1000)
+
+
+def test_each_output_has_its_shortfall_and_a_map_that_goes_there_has_none():
+    pilot = pilot_of(lambda x: 1 + np.outer(x[:, 0], [1e6, 0, -3e6]), [COIN(1e-6)])
+    (trial,) = tried(VisitRareValues(), pilot)
+    assert_allclose(pilot.rare_round.shortfall(Plain(), 0).missed(1000), [1, 0, -3], 0.01)
+    assert_allclose(pilot.rare_round.shortfall(trial.map, 0).missed(1000), 0, atol=1e-9)
+    assert pilot.rare_round.rare.spread.period == 16

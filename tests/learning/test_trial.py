@@ -88,3 +88,19 @@ def test_a_forecast_gives_its_own_figures():
     assert (forecast.error(ONES, 1, 1), forecast.spread(ONES)) == (0.25, 3)
     assert not forecast.values.any()
     assert not forecast.coefficients.size
+
+
+def test_the_longer_nets_count_less_as_they_are_fewer():
+    values = falling(1.5)
+    means = values.mean(axis=1, keepdims=True)
+    trial = trial_of(values + (means - 1))
+    counts = 8 * 2.0 ** np.arange(4)
+    variances = [(values + means).reshape(int(k), -1).mean(axis=1).var(ddof=1) for k in counts]
+    # A weighted regression of their logarithms, with a normal prior on the slope.
+    roots = np.append(np.sqrt((counts - 1) / 2) * np.log(2), 1 / 0.3)
+    rows = np.array([[1, 0], [1, 1], [1, 2], [1, 3], [0, 1]])
+    level, rate = np.linalg.lstsq(
+        rows * roots[:, None], np.append(np.log2(variances), 1.5) * roots
+    )[0]
+    assert trial.rate == pytest.approx(rate)
+    assert trial.error(ONES, 128, 1) == pytest.approx(np.sqrt(2**level / 16))

@@ -348,3 +348,16 @@ def test_a_checkpoint_of_other_replicates_is_refused(change):
     run(geometric(2)[0], checkpoint="run")
     with pytest.raises(ValueError, match=r"another (seed|n_replicates)"):
         run(geometric(2)[0], checkpoint="run", **change)
+
+
+def test_only_the_doubts_of_a_level_that_matters_become_a_warning():
+    def level(number, u):
+        return [np.sin(1e9 * u[:, 0] ** 2), 1e-9 * u[:, 0] ** -0.9, 0 * u[:, 0]][min(number, 2)]
+
+    def both(number, u):
+        return np.column_stack([level(number, u), u[:, 0] * (not number)])
+
+    result = run(level, 0.1)
+    assert (result.converged, result.notes) == (True, ())
+    assert result.n_evaluations < 2**13
+    assert run(both, 0.1).converged

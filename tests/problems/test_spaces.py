@@ -56,9 +56,7 @@ def test_what_a_box_says_of_its_sides():
     assert Region(0, 1e-3).log_volume == pytest.approx(np.log(1e-3))
 
 
-@pytest.mark.parametrize(
-    ("kind", "second"), [(Region, INF), (nested, lambda x: INF)]
-)
+@pytest.mark.parametrize(("kind", "second"), [(Region, INF), (nested, lambda x: INF)])
 def test_the_farthest_inputs_are_inside_their_limits_and_have_finite_squares(kind, second):
     space = kind([0, 1, -INF], [1, second, INF])
     lowest, highest = space.from_scores(np.array([[-99.0] * 3, [99.0] * 3]))
