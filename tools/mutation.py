@@ -372,6 +372,8 @@ class Runner:
                 item.ihook.pytest_runtest_protocol(item=item, nextitem=None)
                 sys.settrace(None)
                 self.seconds[item] = time.process_time() - start
+                if item.session.testsfailed:
+                    return
 
     def run_in_fork(self, path, source, items, pipe):
         self.in_fork = True

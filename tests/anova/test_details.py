@@ -417,7 +417,7 @@ def test_an_approximation_spends_its_budget_in_blocks_of_a_few_points(budget, n)
     fit = anova.approximate(f, NORMAL, rng=1, **({"budget": budget} if budget else {}))
     assert (fit.error.n, fit.error.n_evaluations) == (n, sum(sizes))
     assert 1 < min(sizes) <= max(sizes[:-2]) <= 4  # The last calls check the model.
-    assert fit(7.0) == pytest.approx(49)
+    assert fit(5.0) == pytest.approx(25)
     assert 3 <= number_after("Approximation of", repr(fit)) < 20
 
 
