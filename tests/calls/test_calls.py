@@ -53,7 +53,7 @@ def of_peak(f=PEAK, **options):
         (lambda x: x**-1.2, 1, INF, 5, 1e-4, "map"),
         (lambda x: x**-0.9, 0, 1, 10, 1e-4, "map"),
         (lambda x: NORMAL.pdf(x - 100), -INF, INF, 1, 1e-4, "map"),
-        (lambda u: np.exp(u.sum(axis=1)), [0] * 3, 1, np.expm1(1) ** 3, 1e-7, "lattice"),
+        (lambda u: np.exp(u.sum(axis=1)), [0] * 3, 1, np.expm1(1) ** 3, 1e-10, "polynomial"),
         (lambda u: (1 + u.sum(axis=1)) ** -4, [0] * 3, 1, 1 / 24, 1e-7, "lattice"),
         # The first trial of the lattice is too short to resolve this one.
         (lambda x: (1 + x**2).prod(1) ** -1, [-2] * 3, 3, (0.75 * np.pi) ** 3, 1e-5, "lattice"),
