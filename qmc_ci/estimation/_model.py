@@ -169,7 +169,11 @@ class Model:
         shape = outputs.values.shape
         if shape == (n,):
             return outputs
-        if not shape and n == 1:  # SciPy's multivariate densities drop the axis of a lone point.
+        if not shape and n == 1:
+            # SciPy's multivariate densities drop the axis of a lone point. A function that is not
+            # written for blocks gives a number too, and is refused by a call on several points.
+            outputs = copy.deepcopy(outputs)
+            self(np.repeat(points, 3 if d == 2 else 2, axis=0))
             return outputs._replace(values=outputs.values[None])
         if not shape or shape[0] != n or not outputs.values.size:
             convention = _CONVENTION.format(shape=points.shape)

@@ -80,6 +80,7 @@ def test_an_error_near_the_resolution_warns(engine):
         lambda x: math.exp(x[0] * x[1]),
         lambda x: np.exp(x[0] * x[1]),
         lambda x: np.sum(x**2),
+        lambda x: np.sum(np.square(x[1:] - x[:-1])),
         lambda x: np.sum(x**2, axis=0),
         lambda x: 1.0 if x[0] < x[1] else 0.0,
         lambda x: np.subtract(*[a + b for a, b in [x]], 1),
