@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Floats, Ints, Value
-from .._maps import Basis, Regression, Term, Triangular
+from .._maps import N_SPLINES, Basis, Regression, Term, Triangular
 
 #: A regression gets at most so many terms.
 _MOST_TERMS = 3
@@ -15,6 +15,9 @@ _PRICE = 4
 _USUAL_COEFFICIENTS = 7
 #: The points' worth that pulls a coefficient to 0, which keeps a spline calm where points are few.
 _RIDGE = 1
+#: A log scale is kept near to a line. Where a curve makes it too small beyond the points, no later
+#: point shows that, and the map never gets further down a neck.
+_RIDGES_OF_A_SCALE = np.array([_RIDGE, _RIDGE, 1e2, *[1e6] * (N_SPLINES - 3)])
 _SCORING_STEPS = 3
 
 
@@ -33,13 +36,19 @@ class _Fitter:
         self.weights = weights
 
     def solve(
-        self, linear: Ints, terms: list[Term], values: Floats, weights: Floats, scale: Value = 1
+        self,
+        linear: Ints,
+        terms: list[Term],
+        values: Floats,
+        weights: Floats,
+        scale: Value = 1,
+        ridges: Value = _RIDGE,
     ) -> tuple[Regression, Floats]:
         """Return a weighted least-squares fit, and its values."""
         listed = np.array(terms, np.int64).reshape(-1, 2)
         rows = self.basis.design(linear, listed, scale)
         gram = (rows * weights) @ rows.T
-        penalties = np.where(np.arange(len(rows)) > len(linear), _RIDGE, 0)
+        penalties = np.append(np.zeros(1 + len(linear)), np.full((len(terms), N_SPLINES), ridges))
         gram += np.diag(penalties + 1e-14 * np.diag(gram) + 1e-300)
         coefficients: Value = np.linalg.solve(gram, rows @ (weights * values))
         return Regression(linear, listed, coefficients), coefficients @ rows
@@ -63,7 +72,7 @@ class _Fitter:
         # The logarithm of the size of a standard normal has the mean -0.635.
         working = np.log(np.abs(residuals) + 1e-12) + 0.635
         for _ in range(_SCORING_STEPS + 1):
-            fit, logs = self.solve(linear, terms, working, self.weights)
+            fit, logs = self.solve(linear, terms, working, self.weights, ridges=_RIDGES_OF_A_SCALE)
             working = logs + _scale_scores(residuals, logs)
         return fit, logs
 

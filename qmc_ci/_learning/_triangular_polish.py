@@ -133,6 +133,8 @@ def polished(start: Triangular, z: Floats, log_densities: Floats) -> Triangular:
     """Return the map whose followers best fit a log density, known up to a constant at z."""
     misfits = log_densities + (z**2).sum(axis=1) / 2 - start.log_ratio(z)
     is_near = np.abs(misfits - np.median(misfits)) < _MOST_MISFIT
+    if not is_near.any():  # The misfits of a map that is far off lie far apart too.
+        return start
     z = z[is_near]
     log_densities = log_densities[is_near]
     model = _Model(start, z)

@@ -54,6 +54,15 @@ def test_the_fit_finds_a_funnel_and_no_term_beyond_it():
     assert [each.linear.tolist() for each in fitted.centres] == [[], [0], [1], [1, 2]]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_scale_is_about_right_far_beyond_the_points_of_its_fit(seed):
+    fitted = fit_triangular(funnel(seed, 512)[0], np.full(512, 1 / 512), np.arange(4)).map
+    neck = fitted.basis(np.array([[-2.5, 0, 0, 0]]))
+    scale = fitted.units[2] * np.exp(fitted.log_scales[2](neck)[0])
+    # Within this factor, the next round still has points that show the error.
+    assert 1 / 3 < scale / (0.2 * np.exp(-5)) < 3
+
+
 def test_noise_gets_no_curve_and_the_merit_is_the_log_likelihood_less_a_price():
     z = np.random.default_rng(1).normal(size=(N, 3)) @ np.triu(np.ones((3, 3)))
     fit = fit_triangular(z, WEIGHTS, np.arange(3))
@@ -99,6 +108,11 @@ def test_a_polish_fits_the_values_far_better_than_few_points_do_and_ignores_wild
 
     assert misfit(better) < 0.01 < 0.05 < misfit(rough)
     assert polished(rough, z[:100], log_densities[:100]) is rough
+
+
+def test_a_polish_leaves_a_map_whose_misfits_have_no_bulk():
+    rough = fit_triangular(funnel(1)[0], WEIGHTS, np.arange(4)).map
+    assert polished(rough, funnel(2)[0], -1e20 * np.arange(N)) is rough
 
 
 def test_a_group_may_follow_its_mean_more_or_less_as_the_spread_changes():
