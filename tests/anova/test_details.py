@@ -456,3 +456,25 @@ def test_rounding_is_judged_by_the_values_of_any_size():
 def test_indices_compare_by_identity():
     first, second = (anova.sobol_indices(Sobol(2, rng=1), lambda u: u[:, 0], 16) for _ in "12")
     assert len({first, second, first}) == 2
+
+
+def test_the_error_of_an_approximation_has_a_narrow_interval():
+    fit = anova.approximate(lambda x: np.abs(x[:, 0] - x[:, 1]), [UNIFORM] * 2, rng=1)
+    low, high = fit.error.confidence_interval()
+    assert fit.error.estimate / 2 < low < high < 2 * fit.error.estimate
+
+
+def test_a_heading_in_capitals_is_still_an_input():
+    design = anova.design({"x1": UNIFORM, "x2": UNIFORM}, budget=64, rng=1)
+    table = design.to_frame().assign(y=design.points[:, 0]).rename(columns=str.upper)
+    assert_allclose(design.analyze(table).total.estimate, [1, 0], atol=1e-9)
+
+
+@pytest.mark.parametrize("mistake", [np.flipud, lambda y: np.roll(y, 1, axis=0)])
+def test_a_wrong_order_shows_although_some_runs_failed(mistake):
+    design = anova.design([UNIFORM] * 3, budget=2048, rng=1)
+    y = design.points @ [[1, 3], [2, 2], [3, 1]] + [0, 100]
+    y[::97] = np.nan
+    assert design.analyze(y, nan_policy="omit").total.n_failed > 0
+    with pytest.raises(ValueError, match="once that is undone"):
+        design.analyze(mistake(y), nan_policy="omit")

@@ -142,3 +142,17 @@ def test_a_map_is_chosen_with_the_error_of_the_omitted_share_in_mind(seed):
     plain, chosen = (probability(g, inputs, adapt=adapt, **options) for adapt in (False, True))
     assert_agrees(chosen, 0.65)
     assert chosen.standard_error < 3 * plain.standard_error
+
+
+@pytest.mark.parametrize("name", ["atol", "rtol"])
+def test_a_tolerance_of_the_wrong_shape_is_named_before_the_pilot_goes_on(name):
+    with pytest.raises(ValueError, match=f"`{name}`"):
+        expect(counted := Counted(lambda z: z), [NORMAL] * 2, rng=1, **{name: [0.1] * 3})
+    assert counted.count < 2**13
+
+
+def test_an_event_whose_margins_are_all_infinite_has_its_chance_at_a_small_budget():
+    result = probability(
+        lambda z: np.where(z[:, 0] > 1, np.inf, -np.inf), [NORMAL] * 2, above=0, budget=512, rng=1
+    )
+    assert_agrees(result, NORMAL.sf(1))

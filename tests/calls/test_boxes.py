@@ -256,3 +256,9 @@ def test_a_box_that_a_singular_law_misses_gets_the_bound_of_its_points():
 def test_a_bad_argument_is_named(law, options, error, message):
     with pytest.raises(error, match=message):
         box_probability(law, **options)
+
+
+def test_a_stack_too_large_to_hold_is_refused_with_its_size(monkeypatch):
+    monkeypatch.setattr("qmc_ci._base._checks.MAX_STORED_VALUES", 959)
+    with pytest.raises(ValueError, match=r"stack of boxes would hold 960 .*several calls"):
+        box_probability(EVEN, upper=np.zeros((10, 4)))

@@ -168,7 +168,7 @@ def test_a_function_under_a_posterior_and_its_failures():
     def f(x, _):
         return np.where(x["level"] > 900 / 901, np.nan, x["level"])
 
-    with pytest.raises(ValueError, match="wherever the posterior has mass.*omit"):
+    with pytest.raises(ValueError, match=r"level = [01]\.\d{9}.* posterior has mass.*omit"):
         posterior(f)
     law = posterior(f, nan_policy="omit")
     assert_agrees(law.mean(), 900 / 901 - (2 / np.pi / 901) ** 0.5)

@@ -151,6 +151,20 @@ def test_the_ratio_is_that_of_the_points(tag):
 
 
 @every_map
+def test_a_map_with_arrays_is_equal_only_to_itself(tag):
+    each = example(tag)
+    has_arrays = any(isinstance(field, np.ndarray) for field in vars(each).values())
+    assert each in {each}
+    assert not has_arrays or each != example(tag)
+
+
+def test_a_point_at_the_start_of_a_share_belongs_to_that_half_space():
+    two = HalfSpaces(np.array([[0.0, 1], [1, 0]]), np.full(2, 3), np.ones(2), np.full(2, 0.5))
+    z = two.scores(np.array([[0, 0.5], [0.5, 0.5]]))
+    assert_allclose(z, (3 + special.ndtri(2.0**-53)) * two.directions, atol=1e-9)
+
+
+@every_map
 def test_a_map_survives_a_checkpoint(tag, tmp_path):
     each = example(tag)
     write_stages(tmp_path / "saved", [Stage(state=each.state())])

@@ -94,6 +94,13 @@ def test_a_checkpoint_of_another_call_is_refused(other, name):
         run(**other)
 
 
+@pytest.mark.parametrize("other", [lambda z: z[:, :2], lambda z: z[:, 0], lambda z: z[:, None]])
+def test_a_pilot_with_another_number_of_outputs_is_refused(other):
+    stop(1500, lambda z: z)
+    with pytest.raises(ValueError, match="made with another integrand"):
+        run(other)
+
+
 def test_a_checkpoint_of_another_event_is_refused():
     options = {"budget": 256, "rng": 1, "checkpoint": "run"}
     probability(growth, NORMALS, above=2, **options)

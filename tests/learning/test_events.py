@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special, stats
 
 from qmc_ci._learning._boundary import Boundary
-from qmc_ci._learning._causes import causes_of
+from qmc_ci._learning._causes import causes_of, regions_of
 from qmc_ci._learning._design_points import DesignPoints
 from qmc_ci._learning._findings import Region
 from qmc_ci._learning._guide import FittedGuide
@@ -315,3 +315,11 @@ def test_a_guide_stops_at_the_points_that_its_fit_can_take():
     before = pilot.evaluate.spent
     tried(FittedGuide([DesignPoints()]), pilot)
     assert pilot.evaluate.spent - before == 384 + 12 * 3
+
+
+def test_the_region_of_the_likeliest_hit_belongs_to_its_output():
+    pilot = pilot_of(lambda z: np.floor(z[:, :2]), 2, above=0.5, budget=128)
+    for output in range(2):
+        (region,) = regions_of(pilot, output)
+        assert region.output == output
+        assert region.direction.argmax() == output

@@ -265,11 +265,6 @@ def test_the_choice_ends_once_a_map_is_good_enough(options, good_spread, count):
     assert len(pilot.findings.remarks) == len(options)
 
 
-def test_very_many_outputs_get_short_rounds():
-    pilot = pilot_of(lambda z: np.float32(z) + np.zeros(2**13, np.float32), 1, budget=2**16)
-    assert pilot.size == 2**23 // 2**13
-
-
 @pytest.mark.parametrize(("second", "rtol"), [(growth, [0, 1]), (lambda z: z[:, 0] > 2, [1e-9, 1])])
 def test_all_outputs_count_alike_unless_each_has_a_tolerance_and_is_resolved(second, rtol):
     def f(z):
@@ -277,3 +272,9 @@ def test_all_outputs_count_alike_unless_each_has_a_tolerance_and_is_resolved(sec
 
     plain, tolerant = pilot_of(f, 1), pilot_of(f, 1, rtol=rtol)
     assert tolerant.error(tolerant.best) == plain.error(plain.best)
+
+
+def test_the_rounds_of_a_pilot_are_shorter_for_very_many_outputs(monkeypatch):
+    monkeypatch.setattr("qmc_ci._learning._pilot._MOST_VALUES", 2**12)
+    assert pilot_of(lambda z: np.tile(z, 16), 1).size == 256
+    assert pilot_of(lambda z: np.tile(z, 8), 1).size == 512

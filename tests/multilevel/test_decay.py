@@ -30,6 +30,13 @@ def test_a_last_correction_that_is_small_by_chance_does_not_end_the_sum(last):
     assert 1 <= fit_decay(means, np.zeros(6)).bias / 2.0**-6 < 1.25
 
 
+def test_a_sudden_fall_is_judged_by_the_error_of_the_last_correction():
+    # The error of the level before is far larger than a sixteenth of its mean.
+    means = np.array([64, 16, 4, 0.0])
+    errors = np.array([0.01, 0.01, 0.4, 1e-4])
+    assert fit_decay(means, errors).bias >= (4 - 2 * 0.4) / 2
+
+
 def test_corrections_lost_in_noise_go_on_from_the_last_clear_one():
     means = np.array([8, 4, 0, 0, 0.0])
     errors = np.array([0.01, 0.01, 3, 3, 3])

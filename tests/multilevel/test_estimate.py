@@ -90,6 +90,7 @@ def test_workers_and_checkpoints_give_the_same_bits():
             "not to be coupled",
         ),
         (geometric(0.5)[0], {"max_level": 5}, "`max_level`"),
+        (lambda number, u: 1e30 * (u[:, 0] < 1e-30), {}, "values of level 0 do not show"),
     ],
 )
 def test_a_run_that_cannot_converge_names_the_cause(level, options, message):
