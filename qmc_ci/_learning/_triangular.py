@@ -70,12 +70,13 @@ class TriangularMap(Learner):
         for rounds in itertools.count():
             pool = pilot.pool
             worth = effective_size(pool.log_weights)
+            # A new fit may reach further, but the weights only show the mass as far as this one did.
+            missed = _missed_share(pool, current, drawn) if drawn else 0.0
             if isinstance(current, Triangular) and drawn and worth > _SETTLED_ROUNDS * size:
                 current = _improved(pool, current, drawn)
             else:
                 current = _fitted(pool, current, order, rounds, min(100 + 20 * d, size / 3))
             order = current.order
-            missed = _missed_share(pool, current, drawn) if drawn else 0.0
             is_known = worth > _GOOD_ROUNDS * pilot.size and missed < _NEGLIGIBLE
             if is_known or pilot.rounds_left < _KEPT_ROUNDS:
                 break
