@@ -19,6 +19,14 @@ def log_normal(x, mean, deviation):
     return -(((x - mean) / deviation) ** 2) / 2 - np.log(deviation * np.sqrt(2 * np.pi))
 
 
+def log_mean_on_a_grid(log_f, *laws, count=601):
+    """Return the log mean of a smooth function of two inputs, by a grid of their normal scores."""
+    scores = np.linspace(-6, 6, count)
+    z = np.stack(np.meshgrid(scores, scores), axis=-1).reshape(-1, 2)
+    logs = log_f(*(law.ppf(special.ndtr(z[:, [j]])) for j, law in enumerate(laws)))
+    return special.logsumexp(logs + special.log_softmax(-(z**2).sum(axis=1) / 2))
+
+
 def gaussian(d, narrowest=0.003, widest=0.3):
     """Return a normal likelihood whose axes have many lengths, under standard normal priors."""
     rng = np.random.default_rng(d)
@@ -96,50 +104,38 @@ def hierarchy(effects, errors, spread_prior, *, groups_first=False):
     return Posterior(priors[2:] + priors[:2] if groups_first else priors, log_likelihood, exact)
 
 
-# The eight schools are those of Rubin, "Estimation in parallel randomized experiments".
-TUNED = {
-    "gaussian-20": functools.partial(gaussian, 20),
-    "gaussian-50": functools.partial(gaussian, 50),
-    "labels-4": functools.partial(boxed, 4, 10, permuted([-4, -1, 2, 6], 0.1)),
-    "eggbox": eggbox,
-    "funnel-10": functools.partial(funnel, 10),
-    "bananas-10": functools.partial(boxed, 10, 15, bananas),
-    "schools-10": lambda: hierarchy(
-        [28, 8, -3, 7, -1, 1, 18, 12], [15, 10, 16, 11, 9, 11, 10, 18], stats.halfcauchy(0, 5)
-    ),
-}
+def logistic_regression(data_set, n_features, outcome):
+    """Return one of an outcome on the first features of a data set that comes with scikit-learn.
 
-
-def logistic_regression():
-    """Return one of malignancy on ten means in the Wisconsin diagnostic breast cancer data.
-
-    The data are by Wolberg, Street and Mangasarian, and come with scikit-learn. The evidence is by
-    plain importance sampling from a t law at the mode, and is good to about 1e-4.
+    The Wisconsin breast cancer data are by Wolberg, Street and Mangasarian, and the wine data by
+    Forina et al. The evidence is by plain importance sampling from a t law at the mode, and is good
+    to about 1e-4.
     """
-    from sklearn.datasets import load_breast_cancer
+    from sklearn import datasets
 
-    features, is_benign = load_breast_cancer(return_X_y=True)
-    x = np.column_stack([np.ones(len(features)), stats.zscore(features[:, :10])])
-    signed = x * (1 - 2 * is_benign)[:, None]
+    features, classes = getattr(datasets, f"load_{data_set}")(return_X_y=True)
+    x = np.column_stack([np.ones(len(features)), stats.zscore(features[:, :n_features])])
+    signed = x * np.where(classes == outcome, 1, -1)[:, None]
+    d = n_features + 1
 
     def log_likelihood(beta):
         return special.log_expit(beta @ signed.T).sum(axis=1)
 
-    mode = np.zeros(11)
+    mode = np.zeros(d)
     for _ in range(30):
         misses = special.expit(-signed @ mode)
-        precision = (x.T * misses * (1 - misses)) @ x + np.eye(11) / 2.5**2
+        precision = (x.T * misses * (1 - misses)) @ x + np.eye(d) / 2.5**2
         mode += np.linalg.solve(precision, misses @ signed - mode / 2.5**2)
     proposal = stats.multivariate_t(mode, np.linalg.inv(precision), df=12)
     means = []
     for seed in range(32):
-        u = stats.qmc.Sobol(12, bits=52, rng=seed).random(2**15)
+        u = stats.qmc.Sobol(d + 1, bits=52, rng=seed).random(2**15)
         radii = np.sqrt(12 / stats.chi2.ppf(u[:, :1], 12))
         beta = mode + radii * special.ndtri(u[:, 1:]) @ np.linalg.cholesky(proposal.shape).T
         logs = log_likelihood(beta) + log_normal(beta, 0, 2.5).sum(1) - proposal.logpdf(beta)
         means.append(special.logsumexp(logs) - np.log(len(logs)))
     exact = special.logsumexp(means) - np.log(len(means))
-    return Posterior([stats.norm(0, 2.5)] * 11, log_likelihood, exact)
+    return Posterior([stats.norm(0, 2.5)] * d, log_likelihood, exact)
 
 
 def regression_with_unknown_noise(d=12, n=25):
@@ -168,12 +164,93 @@ def rates_near_zero():
     return Posterior([stats.uniform(0, 10)] * 6, log_likelihood, exact)
 
 
-#: These had no part in the tuning.
-FRESH = {
-    "logistic-11": logistic_regression,
-    "regression-13": regression_with_unknown_noise,
-    "rates-6": rates_near_zero,
+def pumps():
+    """Return a gamma hierarchy of failure rates: its shape and its rate, and then each pump's.
+
+    The data are from Gaver and O'Muircheartaigh, "Robust empirical Bayes analyses of event rates".
+    """
+    failures = np.array([5, 1, 5, 14, 3, 19, 1, 1, 4, 22])
+    times = np.array([94.32, 15.72, 62.88, 125.76, 5.24, 31.44, 1.048, 1.048, 2.096, 10.48])
+    wide = stats.lognorm(3)
+
+    def log_likelihood(x):
+        shape, rate, own = np.split(x, [1, 2], axis=1)
+        logs = stats.gamma.logpdf(own, shape, scale=1 / rate) - wide.logpdf(own)
+        return (logs + stats.poisson.logpmf(failures, own * times)).sum(axis=1)
+
+    def given(shape, rate):
+        return stats.nbinom.logpmf(failures, shape, rate / (rate + times)).sum(axis=1)
+
+    exact = log_mean_on_a_grid(given, stats.expon(), stats.expon())
+    return Posterior([stats.expon()] * 2 + [wide] * 10, log_likelihood, exact)
+
+
+def two_decays():
+    """Return a fit of two exponentials and a constant: the two rates, and then the amplitudes."""
+    times = np.linspace(0, 6, 30)
+    noise = 0.05
+    y = 3 * np.exp(-2.5 * times) + 2 * np.exp(-0.5 * times) + 0.3
+    y = y + np.random.default_rng(5).normal(0, noise, len(times))
+
+    def curves(rates):
+        return np.exp(-np.pad(rates, [(0, 0), (0, 1)])[:, :, None] * times)
+
+    def log_likelihood(x):
+        fitted = (x[:, 2:, None] * curves(x[:, :2])).sum(axis=1)
+        return log_normal(y, fitted, noise).sum(axis=1)
+
+    def given(*rates):
+        rows = 3 * curves(np.hstack(rates)) / noise
+        precisions = rows @ rows.mT + np.eye(3)
+        slopes = (rows @ y / noise)[..., None]
+        explained = (slopes * np.linalg.solve(precisions, slopes)).sum(axis=(1, 2))
+        return log_normal(y, 0, noise).sum() + (explained - np.linalg.slogdet(precisions)[1]) / 2
+
+    rate = stats.lognorm(1)
+    exact = log_mean_on_a_grid(given, rate, rate)
+    return Posterior([rate] * 2 + [stats.norm(0, 3)] * 3, log_likelihood, exact)
+
+
+def small_samples():
+    """Return four normal samples of 6 values each: their means, and then their deviations."""
+    y = np.random.default_rng(4).normal([[3], [-8], [0], [12]], [[0.2], [1], [3], [0.5]], (4, 6))
+    laws = stats.norm(0, 10), stats.lognorm(1.5)
+
+    def log_likelihood(x):
+        return log_normal(y, x[:, :4, None], x[:, 4:, None]).sum(axis=(1, 2))
+
+    def of_one(sample):
+        def given(share):
+            cov = 100 + laws[1].ppf(share) ** 2 * np.eye(len(sample))
+            return stats.multivariate_normal.pdf(sample, cov=cov, allow_singular=True)
+
+        return np.log(integrate.quad(given, 1e-4, 1, epsabs=0, epsrel=1e-8)[0])
+
+    return Posterior([laws[0]] * 4 + [laws[1]] * 4, log_likelihood, sum(map(of_one, y)))
+
+
+# The eight schools are those of Rubin, "Estimation in parallel randomized experiments".
+TUNED = {
+    "gaussian-20": functools.partial(gaussian, 20),
+    "gaussian-50": functools.partial(gaussian, 50),
+    "labels-4": functools.partial(boxed, 4, 10, permuted([-4, -1, 2, 6], 0.1)),
+    "eggbox": eggbox,
+    "funnel-10": functools.partial(funnel, 10),
+    "bananas-10": functools.partial(boxed, 10, 15, bananas),
+    "schools-10": lambda: hierarchy(
+        [28, 8, -3, 7, -1, 1, 18, 12], [15, 10, 16, 11, 9, 11, 10, 18], stats.halfcauchy(0, 5)
+    ),
     "groups-first-8": lambda: hierarchy(
         [4, -9, 15, 2, 11, -1], [3, 6, 5, 2, 8, 4], stats.expon(0, 6), groups_first=True
     ),
+    "logistic-11": functools.partial(logistic_regression, "breast_cancer", 10, 0),
+    "regression-13": regression_with_unknown_noise,
+}
+#: These had no part in the tuning.
+FRESH = {
+    "rates-6": rates_near_zero,
+    "wine-9": functools.partial(logistic_regression, "wine", 8, 1),
+    "pumps-12": pumps,
+    "decays-5": two_decays,
+    "samples-8": small_samples,
 }

@@ -19,8 +19,9 @@ from ._pool import Pool, effective_size, tempered
 from ._triangular_fit import fit_triangular, order_by_influence, with_roots_refitted
 from ._triangular_polish import polished, with_shrinkage
 
-#: Laplace's fit is good enough if it leaves a relative variance below this.
-_CURVED = 1
+#: Laplace's fit is good enough if it leaves a relative variance below this. Beyond it, the weights
+#: often have a tail that a short trial does not show.
+_CURVED = 0.5
 #: The weight of the tails while the map explores, and at the end; less with many inputs.
 _EXPLORING_TAIL = 1.5
 _FINAL_TAIL = 0.8
