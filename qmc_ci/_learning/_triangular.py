@@ -71,7 +71,7 @@ class TriangularMap(Learner):
         for rounds in itertools.count():
             pool = pilot.pool
             worth = effective_size(pool.log_weights)
-            # A new fit may reach further, but the weights only show the mass as far as this one did.
+            # A new fit may reach further, but the weights show the mass only as far as this one.
             missed = _missed_share(pool, current, drawn) if drawn else 0.0
             if isinstance(current, Triangular) and drawn and worth > _SETTLED_ROUNDS * size:
                 current = _improved(pool, current, drawn)
