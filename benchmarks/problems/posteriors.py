@@ -107,9 +107,9 @@ def hierarchy(effects, errors, spread_prior, *, groups_first=False):
 def logistic_regression(data_set, n_features, outcome):
     """Return one of an outcome on the first features of a data set that comes with scikit-learn.
 
-    The Wisconsin breast cancer data are by Wolberg, Street and Mangasarian, and the wine data by
-    Forina et al. The evidence is by plain importance sampling from a t law at the mode, and is good
-    to about 1e-4.
+    The Wisconsin breast cancer data are by Wolberg, Street and Mangasarian, the wine data by Forina
+    et al., and the iris data by Anderson and Fisher. The evidence is by plain importance sampling
+    from a t law at the mode, and is good to about 1e-4.
     """
     from sklearn import datasets
 
@@ -245,12 +245,13 @@ TUNED = {
     ),
     "logistic-11": functools.partial(logistic_regression, "breast_cancer", 10, 0),
     "regression-13": regression_with_unknown_noise,
+    "wine-9": functools.partial(logistic_regression, "wine", 8, 1),
+    "samples-8": small_samples,
 }
 #: These had no part in the tuning.
 FRESH = {
     "rates-6": rates_near_zero,
-    "wine-9": functools.partial(logistic_regression, "wine", 8, 1),
+    "iris-5": functools.partial(logistic_regression, "iris", 4, 2),
     "pumps-12": pumps,
     "decays-5": two_decays,
-    "samples-8": small_samples,
 }

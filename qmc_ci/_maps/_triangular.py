@@ -113,12 +113,18 @@ class Triangular(Map, tag="triangular"):
 
     def widened(self, factor: float, tail: float) -> "Triangular":
         """Return the map with other tails, and a wider spread of the scores that others follow."""
+        centres = list(self.centres)
         log_scales = list(self.log_scales)
         for j in self.leading:
+            log_factor = np.log(factor) / len(self.leading) ** 0.5
             coefficients = log_scales[j].coefficients.copy()
-            coefficients[0] += np.log(factor) / len(self.leading) ** 0.5
+            coefficients[0] += log_factor
             log_scales[j] = replace(log_scales[j], coefficients=coefficients)
-        return replace(self, log_scales=tuple(log_scales), tail=tail)
+            # The centre stays where it is, although its curved terms are in units of the scale.
+            coefficients = centres[j].coefficients.copy()
+            coefficients[1 + len(centres[j].linear) :] *= np.exp(-log_factor)
+            centres[j] = replace(centres[j], coefficients=coefficients)
+        return replace(self, centres=tuple(centres), log_scales=tuple(log_scales), tail=tail)
 
     def _log_scale(self, j: int, basis: Basis) -> Floats:
         return self.log_scales[j](basis).clip(-_MOST_LOG_SCALE, _MOST_LOG_SCALE)

@@ -93,6 +93,19 @@ def test_a_wider_map_spreads_only_the_scores_that_others_follow():
     assert_allclose(z[:, :2].std(axis=0), np.sqrt(1.3) * np.array([0.75, 1]), 0.01)
 
 
+def test_a_wider_map_keeps_the_centre_of_a_score_that_follows_and_is_followed():
+    x = stats.norm.ppf(stats.qmc.Sobol(3, rng=1).random(N))
+    second = x[:, 0] ** 2 + 0.3 * x[:, 1]
+    z = np.column_stack([x[:, 0], second, np.sin(second) + 0.05 * x[:, 2]])
+    fitted = fit_triangular(z, WEIGHTS, np.arange(3)).map
+    assert fitted.leading == [0, 1]
+    # Each of the two gets twice the spread, so half the first score leads to the same point.
+    wider = fitted.widened(2 ** (2**0.5), 0)
+    assert_allclose(
+        wider.scores(special.ndtr([[0.7, 0, 0]])), fitted.scores(special.ndtr([[1.4, 0, 0]]))
+    )
+
+
 def test_a_polish_fits_the_values_far_better_than_few_points_do_and_ignores_wild_ones():
     rough = fit_triangular(funnel(1, 256)[0], np.full(256, 1 / 256), np.arange(4)).map
     z, log_ratios = funnel(2, 1024)
