@@ -128,7 +128,7 @@ def logistic_regression(data_set, n_features, outcome):
         mode += np.linalg.solve(precision, misses @ signed - mode / 2.5**2)
     proposal = stats.multivariate_t(mode, np.linalg.inv(precision), df=12)
     means = []
-    for seed in range(32):
+    for seed in range(128):
         u = stats.qmc.Sobol(d + 1, bits=52, rng=seed).random(2**15)
         radii = np.sqrt(12 / stats.chi2.ppf(u[:, :1], 12))
         beta = mode + radii * special.ndtri(u[:, 1:]) @ np.linalg.cholesky(proposal.shape).T
