@@ -29,6 +29,8 @@ _ROUNDS_OF_A_LONG_TRIAL = 4
 _PLAIN_BONUS = 1.3
 #: With many inputs a rotation gains on them as n grows, which short trials hide.
 _PLAIN_BONUS_FOR_MANY = 0.7
+#: A learned map that leaves the values no more even than they do often wins a trial by chance.
+_HANDICAP = 2
 #: Beyond these, an affine map costs too much, and its fit takes more points than a round has.
 FEW_DIMENSIONS = 40
 #: With such a gain over Monte Carlo, or such an error, no map of few inputs has been seen to win.
@@ -156,9 +158,14 @@ class Pilot:
     @property
     def best(self) -> Trial:
         """The trial whose map the run would use."""
-        errors = [self.error(trial) for trial in self.trials]
+        errors = [self.error(trial) * self._handicap(trial) for trial in self.trials]
         errors[0] /= _PLAIN_BONUS if self.width <= FEW_DIMENSIONS else _PLAIN_BONUS_FOR_MANY
         return self.trials[int(np.argmin(errors))]
+
+    def _handicap(self, trial: Trial) -> float:
+        if not (trial.map.is_defensive and self.is_resolved):
+            return 1
+        return 1 if trial.spread(self.pool) < self.trials[0].spread(self.pool) else _HANDICAP
 
     @property
     def has_little_to_gain(self) -> bool:

@@ -80,8 +80,12 @@ class Trial:
 
     def spread(self, pool: Pool) -> float:
         """Return the relative variance of the size of one weighted value."""
-        sizes = np.abs(self.values) * self._factors(pool)
-        return sizes.var(axis=(0, 1)).max() + self._unseen_variance(pool)
+        seen = self._variances_of_sizes * self._factors(pool) ** 2
+        return seen.max() + self._unseen_variance(pool)
+
+    @cached_property
+    def _variances_of_sizes(self) -> Floats:
+        return np.abs(self.values).var(axis=(0, 1))
 
     def error(self, pool: Pool, n_points: int, importances: Value) -> float:
         """Predict the relative error of a run of so many points; inf if nothing has been seen."""

@@ -278,3 +278,14 @@ def test_the_rounds_of_a_pilot_are_shorter_for_very_many_outputs(monkeypatch):
     monkeypatch.setattr("qmc_ci._learning._pilot._MOST_VALUES", 2**12)
     assert pilot_of(lambda z: np.tile(z, 16), 1).size == 256
     assert pilot_of(lambda z: np.tile(z, 8), 1).size == 512
+
+
+@pytest.mark.parametrize(
+    ("gain", "spread", "wins"), [(1.5, 0.9, True), (2.5, 1.1, False), (2.7, 1.1, True)]
+)
+def test_a_map_that_evens_nothing_out_must_win_by_more(gain, spread, wins):
+    pilot = pilot_of(lambda z: np.cos(z.sum(axis=1)), 2)
+    plain = pilot.best
+    error, spread = pilot.error(plain) / gain, spread * plain.spread(pilot.pool)
+    pilot.trials.append(Forecast.of(Mixture.of(Shift(np.zeros(2)), 2), error, spread))
+    assert (pilot.best is not plain) == wins
