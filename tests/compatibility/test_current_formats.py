@@ -1,4 +1,4 @@
-"""Files in the formats that 0.3.0 brought. To write them, run this module in their folder."""
+"""Files in the formats that 0.3 brought. To write them, run this module in their folder."""
 
 import shutil
 
@@ -41,6 +41,11 @@ RUNS = {
         lambda z: np.exp(total(z) / 10),
         np.exp(0.25),
     ),
+    "single-index": (
+        lambda f, **o: expect(f, [NORMAL] * 50, budget=2**15, rng=1, **o),
+        lambda z: np.abs(total(z)),
+        10 / np.pi**0.5,
+    ),
 }
 
 
@@ -54,11 +59,13 @@ def write():
 @pytest.mark.parametrize("name", RUNS)
 def test_a_checkpoint_of_version_3_resumes(name):
     call, f, exact = RUNS[name]
-    assert f'"tag": "{name}"'.encode() in (SAVED / f"{name}.checkpoint").read_bytes()
-    shutil.copy(SAVED / f"{name}.checkpoint", "run")
+    (checkpoint,) = FIXTURES.glob(f"0.3.*/{name}.checkpoint")
+    assert f'"tag":-"{name}"'.encode() in checkpoint.read_bytes().replace(b" ", b"-")
+    shutil.copy(checkpoint, "run")
     result = call(counted := Counted(f), checkpoint="run")
     assert counted.count < 64
-    assert_allclose(result.replicates, Result.load(SAVED / f"{name}.json").replicates, 1e-9)
+    saved = Result.load(checkpoint.with_suffix(".json"))
+    assert_allclose(result.replicates, saved.replicates, 1e-9)
     assert_agrees(result, exact)
 
 
