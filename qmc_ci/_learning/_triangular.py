@@ -81,9 +81,9 @@ class TriangularMap(Learner):
             is_known = worth > _GOOD_ROUNDS * pilot.size and missed < _NEGLIGIBLE
             if is_known or pilot.rounds_left < _KEPT_ROUNDS:
                 break
-            pilot.sample(current.widened(_EXPLORING_WIDTH, min(_EXPLORING_TAIL / d, 0.2)), size)
+            pilot.sample(current.widened(_EXPLORING_WIDTH, _EXPLORING_TAIL / d), size)
             drawn = min(drawn + size, 2 * size, 2 * _POLISHED_POINTS)
-        yield Mixture.of(current.widened(_FINAL_WIDTH, min(_FINAL_TAIL / d, 0.1)), d)
+        yield Mixture.of(current.widened(_FINAL_WIDTH, _FINAL_TAIL / d), d)
         if pilot.best is not pilot.trials[-1]:
             return
         pilot.findings.missed_share = missed
