@@ -1,6 +1,7 @@
 """The source keeps to its layout and its style, and the checks catch each way of breaking them."""
 
 import ast
+import functools
 import graphlib
 import re
 from importlib.util import resolve_name
@@ -48,12 +49,14 @@ def imported(path, code, modules):
                 yield "qmc_ci"  # It could be anything.
 
 
+@functools.cache
+def our_imports(path, code, modules):
+    return modules.intersection(imported(path, code, modules))
+
+
 def layout_faults(source):
-    modules = set(map(module_name, source))
-    graph = {
-        module_name(path): set(imported(path, code, modules)) & modules
-        for path, code in source.items()
-    }
+    modules = frozenset(map(module_name, source))
+    graph = {module_name(path): our_imports(path, code, modules) for path, code in source.items()}
     for module, others in graph.items():
         part = part_of(module)
         if part not in RANK:

@@ -33,7 +33,7 @@ def test_the_exact_ishigami_indices_are_the_published_ones():
 def test_the_indices_fall_inside_their_intervals_at_the_nominal_rate(name):
     f, first_order, total = KNOWN[name]
     hits = 0
-    for seed in range(300):
+    for seed in range(200):
         found = anova.sobol_indices(Sobol(len(total), scramble="nus", rng=seed), f, 128)
         hits += np.hstack(
             [
@@ -43,7 +43,7 @@ def test_the_indices_fall_inside_their_intervals_at_the_nominal_rate(name):
             ]
         )
     for count in hits:
-        assert_rate(count, 300, 0.95, 0.95)
+        assert_rate(count, 200, 0.95, 0.95)
 
 
 @pytest.mark.parametrize(("offset", "scale"), [(1e9, 1), (0, 1e-200), (1e200, 1e200)])

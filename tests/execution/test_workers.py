@@ -1,5 +1,6 @@
 """Threads, process pools and Dask give the same bits."""
 
+import functools
 import io
 import itertools
 import os
@@ -86,9 +87,14 @@ def workers(request):
     return 2 if request.param == "threads" else request.getfixturevalue(request.param)
 
 
+@functools.cache
+def on_one_worker(run):
+    return RUNS[run](1)
+
+
 @pytest.mark.parametrize("run", RUNS)
 def test_the_same_bits_on_any_workers(run, workers):
-    assert_array_equal(RUNS[run](workers), RUNS[run](1))
+    assert_array_equal(RUNS[run](workers), on_one_worker(run))
 
 
 def test_the_users_exception_comes_through_with_its_traceback(workers):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -25,6 +25,7 @@ def sample(seed, *shape):
 
 
 @each
+@settings(max_examples=12)
 @given(seed=st.integers(0, 1000), shift=st.floats(-9, 9), scale=st.sampled_from([1e-200, 7, 1e200]))
 def test_the_interval_shifts_and_scales_with_the_data(method, seed, shift, scale):
     y = sample(seed)

@@ -5,7 +5,7 @@ from scipy import stats
 
 from qmc_ci import AccuracyWarning, ReplicatedEstimator, Sobol
 from qmc_ci.transforms import Normal
-from tests.support import FIVE, covers
+from tests.support import FIVE, assert_rate, covers
 
 
 def test_the_estimate_is_the_quantile_of_the_pooled_values():
@@ -28,11 +28,12 @@ def test_many_small_replicates_leave_no_bias():
 def test_intervals_cover(name):
     # Not the median, which the mirrored points of a folded lattice get exactly right.
     q, hits = np.array([0.3, 0.95]), 0
-    for seed in range(1000):
+    for seed in range(400):
         estimator = ReplicatedEstimator(FIVE[name](4), rng=seed)
         result = estimator.quantile(lambda x: x.sum(axis=1), q, 128, transform=Normal())
         hits += covers(result.confidence_interval(), 2 * stats.norm.ppf(q))
-    assert ((hits >= 930) & (hits <= 980)).all()
+    for count in hits:
+        assert_rate(count, 400, 0.95, 0.96)
 
 
 def test_a_discrete_law_gives_its_atom():

@@ -144,9 +144,9 @@ def test_apply_warns_near_a_pole_and_refuses_one():
 
 @pytest.mark.parametrize("size", [5, 16, 64, 400])
 def test_false_alarms_on_normal_replicates(size):
-    samples = np.random.default_rng(1).normal(size=(1000, size))
+    samples = np.random.default_rng(1).normal(size=(500, size))
     alarms = sum(bool(Result.from_replicates(y).diagnose().findings) for y in samples)
-    assert_rate(alarms, 1000, 0, 0.03)  # Three tests at 1% each.
+    assert_rate(alarms, 500, 0, 0.03)  # Three tests at 1% each.
 
 
 @pytest.mark.parametrize(

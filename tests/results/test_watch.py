@@ -60,10 +60,12 @@ def test_t_does_not_miss_quietly_and_tail_t_covers(f, d, mean, scramble):
 @pytest.mark.parametrize("engine", FIVE)
 @pytest.mark.parametrize("n", [16, 1024])
 def test_light_tails_are_left_alone(engine, n):
+    steps = stats.poisson.cdf(np.arange(30), 3)
+
     def f(u):
         z = special.ndtri(u).sum(axis=1) / 2
         return np.stack(
-            [np.maximum(z, 0), z > 0.5, np.exp(u.mean(1)), stats.poisson.ppf(u[:, 0] * u[:, 1], 3)],
+            [np.maximum(z, 0), z > 0.5, np.exp(u.mean(1)), steps.searchsorted(u[:, 0] * u[:, 1])],
             1,
         )
 
