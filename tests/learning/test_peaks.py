@@ -10,7 +10,7 @@ from qmc_ci._learning._peaks import Peaks
 from qmc_ci._learning._product import ProductOfDensities
 from qmc_ci._learning._triangular import TriangularMap, _missed_share
 from qmc_ci._learning._triangular_fit import fit_triangular
-from qmc_ci._maps import Truncated
+from qmc_ci._maps import Mixture, Truncated
 from tests.learning.pilots import bump, law_of, normal_points, pilot_of, pool_of, tried
 from tests.support import number_after
 
@@ -139,12 +139,12 @@ def test_a_triangular_map_evens_out_a_banana_in_the_right_order():
     (trial,) = tried(TriangularMap(), pilot)
     fitted = trial.map.maps[0]
     assert fitted.order[fitted.leading].tolist() == [2]
-    # Heavy tails add a spread of their own, so the fit is judged with light ones.
-    assert pilot.try_out(Mixture.of(fitted.widened(1, 0.1), 3)).spread(pilot.pool) < 0.5
     assert pilot.findings.is_curved
     assert pilot.findings.missed_share < 1e-4
     assert pilot.rounds_left > 2
     assert not TriangularMap().suits(pilot)
+    # Heavy tails add a spread of their own, so the fit is judged with light ones.
+    assert pilot.try_out(Mixture.of(fitted.widened(1, 0.1), 3)).spread(pilot.pool) < 0.5
 
 
 @pytest.mark.parametrize(
