@@ -1,11 +1,11 @@
-"""The check of an array of points that a transform or an integrand is handed."""
+"""Arrays of points: the check of those that a caller hands in, and a quick way to place rows."""
 
 from typing import Any
 
 import numpy as np
 
 from ._checks import as_floats
-from ._types import Floats
+from ._types import Floats, Ints
 
 
 def as_points(points: Any, d: int | None, owner: object) -> Floats:
@@ -24,3 +24,11 @@ def check_in_cube(points: Floats) -> None:
     if points.size and not (points.min() >= 0 and points.max() <= 1):
         outside = points[~((points >= 0) & (points <= 1))][0]
         raise ValueError(f"Points must lie in the unit cube [0, 1]; got the coordinate {outside}.")
+
+
+def put_rows(target: Floats, rows: Ints, source: Floats) -> None:
+    """Do ``target[..., rows, :] = source``, several times faster where the rows are short."""
+    if source.size:
+        source = np.ascontiguousarray(source, target.dtype)
+        whole_row = np.dtype((np.void, source.shape[-1] * source.itemsize))
+        target.view(whole_row)[..., rows, 0] = source.view(whole_row)[..., 0]

@@ -1,5 +1,6 @@
 """A sparse expansion in orthonormal polynomials, whose variance splits exactly among the inputs."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -92,23 +93,25 @@ def _candidates(
     """Score single polynomials, and those times a term, by their product with the residuals."""
     scores: dict[Term, float] = {}
     for coordinate, table in tables.items():
-        for degree, score in enumerate((table @ residuals)[1:] ** 2, 1):
+        for degree, score in enumerate(((table @ residuals)[1:] ** 2).tolist(), 1):
             scores[((coordinate, degree),)] = score
     # A product of two inputs has no part in either alone, so it would never become a child.
     leading = sorted(list(tables)[:_MOST_INTERACTING])
     lines = np.array([tables[coordinate][1] for coordinate in leading]).reshape(-1, len(residuals))
-    pairs = ((lines * residuals) @ lines.T) ** 2
-    for i, j in zip(*np.triu_indices(len(leading), 1), strict=True):
-        scores[(leading[i], 1), (leading[j], 1)] = pairs[i, j]
-    parents = 1 + np.argsort(-np.abs(fit.coefficients[1:]))[:_PARENTS]
-    weighted = basis[parents] * residuals
-    for coordinate in list(tables)[:_MOST_INTERACTING] if len(parents) else ():
-        products = (weighted @ tables[coordinate][1 : _INTERACTING_DEGREE + 1].T) ** 2
-        for flat in np.argsort(-products, axis=None)[:_PARENTS]:
-            parent, degree = divmod(int(flat), _INTERACTING_DEGREE)
-            term = fit.terms[parents[parent]]
-            if coordinate not in dict(term):
-                scores[tuple(sorted((*term, (coordinate, degree + 1))))] = products[parent, degree]
+    pairs = (((lines * residuals) @ lines.T) ** 2).tolist()
+    for (i, first), (j, second) in itertools.combinations(enumerate(leading), 2):
+        scores[(first, 1), (second, 1)] = pairs[i][j]
+    rows = 1 + np.argsort(-np.abs(fit.coefficients[1:]))[:_PARENTS]
+    parents = [fit.terms[row] for row in rows]
+    taken = [dict(term) for term in parents]
+    weighted = basis[rows] * residuals
+    for coordinate in list(tables)[:_MOST_INTERACTING] if parents else ():
+        products = ((weighted @ tables[coordinate][1 : _INTERACTING_DEGREE + 1].T) ** 2).ravel()
+        best = np.argsort(-products)[:_PARENTS]
+        for flat, score in zip(best.tolist(), products[best].tolist(), strict=True):
+            parent, degree = divmod(flat, _INTERACTING_DEGREE)
+            if coordinate not in taken[parent]:
+                scores[tuple(sorted((*parents[parent], (coordinate, degree + 1))))] = score
     return scores
 
 
@@ -135,7 +138,7 @@ def fit_expansion(
             break
         scores = _candidates(fit, basis, residuals / n, tables)
         bar = math.log(len(scores) + 2) * 1.2 * noise / worth
-        new = [term for term in scores.keys() - set(fit.terms) if scores[term] > bar]
+        new = list({term for term, score in scores.items() if score > bar} - set(fit.terms))
         # A term cannot explain more than the whole effect of one of its coordinates.
         new = [term for term in new if all(bar < _ROUGHNESS * totals[j] for j, _ in term)]
         new.sort(key=lambda term: (-scores[term], term))

@@ -46,7 +46,8 @@ def _sparse(v: Floats, values: Floats, is_unbounded: Value, most_terms: int) -> 
 def _factors(sparse: PolynomialFit) -> Floats:
     """Return for each coordinate and degree the factor by which it multiplies a term's variance."""
     fit = sparse.polynomial
-    exists = np.array([polynomials(np.array([0.3]), each)[:, 0] != 0 for each in fit.is_unbounded])
+    exists = np.array([polynomials(np.array([0.3]), each)[:, 0] != 0 for each in (False, True)])
+    exists = exists[np.asarray(fit.is_unbounded, int)]
     terms, coordinates, degrees = fit.factors.T
     seen = np.zeros(exists.shape)
     np.add.at(seen, (coordinates, degrees), fit.coefficients[terms] ** 2)
@@ -65,8 +66,8 @@ def _likeliest(factors: Floats, count: int) -> tuple[list[Term], Floats]:
     for j, row in enumerate(factors):
         products = np.outer(variances, row).ravel()
         kept = np.argsort(-products, kind="stable")[: min(count, np.count_nonzero(products))]
-        pairs = zip(*np.divmod(kept, len(row)), strict=True)
-        terms = [(*terms[k], (j, int(degree))) if degree else terms[k] for k, degree in pairs]
+        pairs = (divmod(flat, len(row)) for flat in kept.tolist())
+        terms = [(*terms[k], (j, degree)) if degree else terms[k] for k, degree in pairs]
         variances = products[kept]
     return terms, variances
 

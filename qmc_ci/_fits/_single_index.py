@@ -19,9 +19,16 @@ _KNOTS = np.linspace(-2.2, 2.2, 12)
 _SWEEPS = 2
 
 
+def _lines(y: Floats, knots: Floats) -> Floats:
+    """Return y, and how far it lies beyond each knot, as rows."""
+    lines = y - np.append(0, knots)[:, None]
+    np.maximum(lines[1:], 0, out=lines[1:])
+    return lines
+
+
 def _splines(y: Floats, knots: Floats) -> tuple[Floats, Floats]:
     """Return a basis (function, point) of quadratic splines, and its derivatives."""
-    lines = np.vstack([y, np.maximum(y - knots[:, None], 0)])
+    lines = _lines(y, knots)
     ones = np.ones(len(y))
     return np.vstack([ones, y, lines * lines]), np.vstack([0 * ones, ones, 2 * lines])
 
@@ -49,9 +56,21 @@ class SingleIndex(Tagged, tag="single index"):
         return float(self.of_spline @ np.append([1, 0, 1], beyond))
 
     def __call__(self, z: Floats) -> Floats:
-        columns = np.ascontiguousarray(z.T)
-        heights, slopes = (self.of_spline @ each for each in _splines(columns[0], self.knots))
-        return heights + slopes * (self.of_quadratic @ _quadratics(columns[1:]))
+        y = np.ascontiguousarray(z[:, 0])
+        constant, slope = self.of_spline[:2]
+        lines = _lines(y, self.knots)
+        slopes = slope + 2 * (self.of_spline[2:] @ lines)
+        heights = constant + slope * y + self.of_spline[2:] @ np.square(lines, out=lines)
+        return heights + slopes * self._quadratic(z[:, 1:])
+
+    def _quadratic(self, rest: Floats) -> Floats:
+        """Return q as a quadratic form, which is far quicker than by its terms."""
+        count = rest.shape[1]
+        curved = rest[:, :_CURVED]
+        form = np.zeros((curved.shape[1],) * 2)
+        form[np.triu_indices(len(form))] = self.of_quadratic[count:]
+        squares = np.einsum("ij,ij->i", curved @ form, curved)
+        return rest @ self.of_quadratic[:count] + squares - np.trace(form)
 
 
 def _least_squares(rows: Floats, values: Floats) -> Value:

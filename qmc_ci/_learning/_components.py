@@ -13,7 +13,7 @@ _MOST_DIMENSIONS_FOR_PEAKS = 10
 #: The highest points are compared with so many neighbours for each dimension.
 _HIGHEST = 256
 _NEIGHBOURS = 12
-_ROWS_AT_ONCE = 16  # Their distances then stay in the cache.
+_ROWS_AT_ONCE = 8  # Their distances then stay in the cache.
 #: For an event, this share of the points counts as near to failing.
 _NEAR_SHARE = 0.04
 #: Sarle's coefficient is 1/3 for a normal law, 5/9 for an exponential one and 1 for two points.
@@ -34,14 +34,14 @@ def _ball_around(pool: Pool, row: int) -> Affine:
 
 def _n_nearer_than_a_higher(z: Floats, highest: Ints) -> Ints:
     """Count, for each of some rows, the points that are nearer to it than all the rows before."""
+    # The product of these is half the squared distance, less a constant for each row.
+    rows = np.column_stack([-z[highest], np.ones(len(highest))])
+    columns = np.vstack([z.T, np.einsum("ij,ij->i", z, z) / 2])
     counts = np.empty(len(highest), np.int64)
-    halved_squares = (z**2).sum(axis=1) / 2
     for first in range(0, len(highest), _ROWS_AT_ONCE):
-        ranks = np.arange(len(highest))[first : first + _ROWS_AT_ONCE]
-        remoteness = halved_squares - z[highest[ranks]] @ z.T
-        is_higher = np.arange(len(highest)) < ranks[:, None]
-        nearest = remoteness[:, highest].min(axis=1, where=is_higher, initial=np.inf)
-        counts[ranks] = np.count_nonzero(remoteness < nearest[:, None], axis=1)
+        for rank, remoteness in enumerate(rows[first : first + _ROWS_AT_ONCE] @ columns, first):
+            nearest = remoteness[highest[:rank]].min(initial=np.inf)
+            counts[rank] = np.count_nonzero(remoteness < nearest)
     return counts
 
 
@@ -76,7 +76,9 @@ def _fitted(z: Floats, weights: Floats, earlier: Affine, *, may_split: bool) -> 
     """Return a map for weighted points, or two if they lie in two lumps."""
     fitted = fit_affine(z, weights, earlier)
     along = (z - fitted.mean) @ fitted.axes[fitted.deviations.argmax()]
-    second, third, fourth = (np.average(along**power, weights=weights) for power in (2, 3, 4))
+    squares = along * along  # NumPy's higher powers are slow.
+    powers = np.array([squares, squares * along, squares * squares])
+    second, third, fourth = powers @ weights / weights.sum()
     is_lumpy = third**2 + second**3 > _TWO_LUMPS * fourth * second
     sides = [along < 0, along >= 0]
     if not (may_split and is_lumpy) or min(side.sum() for side in sides) < _LEAST_IN_A_LUMP:
@@ -98,8 +100,9 @@ def advanced(pool: Pool, components: list[Affine], size: float) -> list[Affine]:
             continue
         heavy = log_weights > log_weights.max() + _LEAST_LOG_WEIGHT
         weights = np.exp(log_weights[heavy] - log_weights.max())
+        z = pool.z.take(rows[heavy], axis=0)
         has_room = len(moved) + len(components) - k < MOST_COMPONENTS
-        for fitted in _fitted(pool.z[rows[heavy]], weights, component, may_split=has_room):
+        for fitted in _fitted(z, weights, component, may_split=has_room):
             if not any(_is_copy(fitted, other) for other in moved):
                 moved.append(fitted)
     return moved or components

@@ -4,12 +4,13 @@ SciPy's optimizers ask for one point at a time, which would leave the workers id
 go along the axes of the last Hessian, in steps of its deviations, so that scales need not be alike.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base import Floats, Value
+from .._base import Floats, Ints, Value
 
 #: The first guess at a peak's deviation, and the share of a deviation that a difference takes.
 _FIRST_DEVIATION = 0.05
@@ -75,8 +76,13 @@ def points_of_a_step(d: int) -> int:
     return 1 + d * (d + 3) // 2 + len(_MULTIPLES)
 
 
+@functools.lru_cache(maxsize=1)
+def _pairs(d: int) -> tuple[Ints, ...]:
+    return np.triu_indices(d, 1)
+
+
 def _stencil(d: int) -> Floats:
-    first, second = np.triu_indices(d, 1)
+    first, second = _pairs(d)
     unit = np.eye(d)
     return np.vstack([np.zeros(d), unit, -unit, unit[first] + unit[second]])
 
@@ -91,8 +97,11 @@ def _newton_step(climb: Climb, values: Floats, inverse: Floats) -> Floats | None
         climb.deviations = climb.deviations / 4
         return None
     d = len(climb.z)
-    up, down, mixed = np.split(values[1:] - values[0], [d, 2 * d])
-    first, second = np.triu_indices(d, 1)
+    rises = values[1:] - values[0]
+    up = rises[:d]
+    down = rises[d : 2 * d]
+    mixed = rises[2 * d :]
+    first, second = _pairs(d)
     hessian = np.diag(up + down)
     hessian[first, second] = hessian[second, first] = mixed - up[first] - up[second]
     curvatures, vectors = np.linalg.eigh(-inverse @ hessian @ inverse.T)
@@ -115,7 +124,7 @@ def take_a_step(climbs: list[Climb], height: Callable[[Floats], Floats], eps: fl
     arms = []
     for climb in climbs:
         noise = eps * max(abs(climb.height), 1) if climb.height > -np.inf else eps
-        share = np.clip(np.sqrt(noise / _BLUR), _DIFFERENCE, 1)
+        share = min(max(np.sqrt(noise / _BLUR), _DIFFERENCE), 1)
         arms.append(share * climb.deviations)
     points = [c.z + stencil * arm @ c.axes for c, arm in zip(climbs, arms, strict=True)]
     values = height(np.vstack(points)).reshape(len(climbs), -1)

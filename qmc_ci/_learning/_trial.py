@@ -39,6 +39,8 @@ class Trial:
     coefficients: Floats
     #: Errors and unseen variances, by the sizes of the pool and of the run.
     _known: dict[Hashable, float] = field(default_factory=dict, init=False)
+    #: What `_map_at` has found, in parts. A pool only grows, so each point is looked at once.
+    _at_points: list[tuple[Floats, Floats]] = field(default_factory=list, init=False)
 
     @cached_property
     def _variances(self) -> Floats:
@@ -109,7 +111,11 @@ class Trial:
         return math.sqrt(variance + self._unseen_variance(pool) / n_points + floor**2)
 
     def _largest(self, pool: Pool) -> Floats:
-        return np.abs(self.values).max(axis=(0, 1)) * self._factors(pool)
+        return self._largest_sizes * self._factors(pool)
+
+    @cached_property
+    def _largest_sizes(self) -> Floats:
+        return np.abs(self.values).max(axis=(0, 1))
 
     def _unseen_variance(self, pool: Pool) -> float:
         """Return that of the pool's values beyond the trial's, which are too rare for RQMC."""
@@ -117,17 +123,30 @@ class Trial:
             self._known[len(pool.z)] = self._variance_beyond(pool)
         return self._known[len(pool.z)]
 
+    def _map_at(self, pool: Pool) -> tuple[Floats, Floats]:
+        """Return the map's `log_mean_weight` and `explained` at the pool's points, as columns."""
+        z = pool.z[sum(len(part) for part, _ in self._at_points) :]
+        log_weights = self.map.log_mean_weight(z) if self.map.has_quick_ratio else np.zeros(len(z))
+        explained = self.map.explained(z)
+        self._at_points.append(
+            (log_weights[:, None], explained if np.ndim(explained) else np.empty((len(z), 0)))
+        )
+        all_log_weights, all_explained = map(np.vstack, zip(*self._at_points, strict=True))
+        return all_log_weights, all_explained
+
     def _variance_beyond(self, pool: Pool) -> float:
-        log_weight = self.map.log_mean_weight(pool.z) if self.map.has_quick_ratio else 0
+        log_weights, explained = self._map_at(pool)
         log_sizes = pool.log_relative
-        explained = self.map.explained(pool.z)
-        if np.ndim(explained):
+        if explained.size:
             left = pool.relative - explained * np.exp(-finite(pool.log_masses))
             log_sizes = np.log(np.abs(left).clip(1e-300))
-        logs = log_sizes + np.reshape(log_weight, (-1, 1))
-        drawn = np.exp(logs.clip(-300, _LOG_NEVER))
-        beyond = np.maximum(drawn - 2 * self._largest(pool), 0)
-        masses = np.exp(log_sizes + pool.log_base[:, None])
+        logs = (log_sizes + log_weights).clip(-300, _LOG_NEVER)
+        least = 2 * self._largest(pool)
+        with np.errstate(divide="ignore"):
+            rows, outputs = np.nonzero(logs > np.log(least))
+        drawn = np.exp(logs[rows, outputs])
+        beyond = drawn - least[outputs]
+        masses = np.exp(log_sizes[rows, outputs] + pool.log_base[rows])
         return float((masses * beyond * (beyond / drawn)).sum())
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import Floats, Value
+from .._base import Floats, Value, put_rows
 from .._replication import Interleaved, Replicator
 from ..transforms import normal_scores
 from ._map import Draw, Map, sobol
@@ -21,6 +21,8 @@ _CROSSOVER = 1 / 64
 def log_sum(terms: list[Value]) -> Floats:
     """Return the logarithm of the sum of the exponentials. At least one term is an array."""
     top = functools.reduce(np.maximum, terms)
+    if len(terms) == 2:  # The usual case, in which one of the exponentials is known to be 1.
+        return top + np.log(1 + np.exp(np.minimum(*terms) - top))
     total = np.zeros(np.shape(top))
     for term in terms:
         relative = term - top
@@ -56,12 +58,12 @@ class Mixture(Map, tag="mixture"):
     def is_defensive(self) -> bool:
         return True
 
-    @property
+    @functools.cached_property
     def _parts(self) -> Floats:
         """The factor of each density in the division, the plain one last."""
         return np.append(np.divide(self.shares, sum(self.shares)), _CROSSOVER)
 
-    @property
+    @functools.cached_property
     def _rates(self) -> Floats:
         return np.array([*self.shares, self.plain_share]) / self.period
 
@@ -78,7 +80,8 @@ class Mixture(Map, tag="mixture"):
         z[:, self.width :] = normal_scores(points[:, self.width : -1])
         for owner, each in enumerate([*self.maps, Plain()]):
             rows = np.flatnonzero(owners == owner)
-            z[rows, : self.width] = each.scores(points[rows, : self.width])
+            own = points.take(rows, axis=0)[:, : self.width]
+            put_rows(z[:, : self.width], rows, each.scores(own))
         return z
 
     def _log_sums(self, z: Floats, *factors: Floats) -> list[Floats]:

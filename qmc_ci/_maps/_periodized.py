@@ -1,5 +1,6 @@
 """A lattice after Korobov's substitution, which flattens f at the faces of the cube."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,11 @@ def _log_slopes(t: Floats) -> Floats:
     return np.log(140 * (t * (1 - t)) ** 3).sum(axis=1)
 
 
+@functools.cache
+def _lattice(d: int) -> Lattice:
+    return Lattice(d, generating_vector=_VECTOR[:d], rng=0)
+
+
 @dataclass(frozen=True)
 class Periodized(Map, tag="periodized"):
     """Each coordinate goes through the distribution function of the beta law (4, 4)."""
@@ -28,7 +34,7 @@ class Periodized(Map, tag="periodized"):
     has_usual_rate = False
 
     def replicator(self, d: int, seed: int, scramble: str = "lms") -> Replicator:
-        return Replicator(Lattice(d, generating_vector=_VECTOR[:d], rng=0), seed)
+        return Replicator(_lattice(d), seed)
 
     def scores(self, points: Floats) -> Floats:
         t = np.minimum(points, 1 - points)

@@ -16,7 +16,7 @@ from .._base import Floats, Ints, Words, inline, kernel, vector_log, vector_log1
 from ._map import Map
 
 _STEP = 0.1
-_GRID = _STEP * np.arange(-63, 64)  # Its 128 pieces take seven halvings to search.
+_GRID = _STEP * np.arange(-63, 64)  # `_find_pieces` counts on its 128 pieces.
 _GAPS = _GRID[:, None] - _STEP * np.arange(-63.5, 64)
 #: A normal kernel, with a faint wide one so that a piece without points still has neighbours.
 _SMOOTHER = np.exp(-((_GAPS / 0.25) ** 2) / 2) + 1e-4 * np.exp(-2 * np.abs(_GAPS))
@@ -36,11 +36,17 @@ class _Pieces(NamedTuple):
 
 @inline
 def _find_pieces(knots: Floats, x: Floats, pieces: Words) -> None:
-    """Halve the range of all values in step, so that no search waits for its own last answer."""
-    pieces[:] = 0
-    for step in (64, 32, 16, 8, 4, 2, 1):
-        for i in range(len(x)):
-            pieces[i] += np.uint64(step * (knots[pieces[i] + np.uint64(step - 1)] <= x[i]))
+    """Count every eighth knot below each value, in vector instructions, and then halve thrice."""
+    for i in range(len(x)):
+        count = np.uint64(0)
+        for k in range(15):
+            count += np.uint64(knots[8 * k + 7] <= x[i])
+        pieces[i] = np.uint64(8) * count
+    for i in range(len(x)):
+        piece = pieces[i]
+        piece += np.uint64(4) * np.uint64(knots[piece + np.uint64(3)] <= x[i])
+        piece += np.uint64(2) * np.uint64(knots[piece + np.uint64(1)] <= x[i])
+        pieces[i] = piece + np.uint64(knots[piece] <= x[i])
 
 
 @kernel
@@ -58,8 +64,8 @@ def _log_ratio(z: Floats, anchors: Floats, logs: Floats, slopes: Floats, pieces:
                 k = found[i]
                 log_density = logs[j, k] + slopes[j, k] * (x - anchors[j, k])
                 sums[i] += log_density + x * x / 2 + _LOG_ROOT_2_PI
-                if pieces.size:
-                    pieces[j, start + i] = k
+            for i in range(len(column) if pieces.size else 0):
+                pieces[j, start + i] = found[i]
     return out
 
 
@@ -123,6 +129,25 @@ def _quantiles_in_numpy(
         distances[far] = vector_log(tails * abs(slope[far]) / densities[j][k[far]]) / slope[far]
         out[:, j] = anchors[j][k] + distances
     return out
+
+
+@kernel
+def _sums_by_piece(pieces: Ints, weights: Floats) -> Floats:
+    """Return the sums (kind, coordinate, piece) of three kinds of weights (kind, point)."""
+    sums = np.zeros((3, len(pieces), len(_GRID) + 1))
+    for j in range(len(pieces)):
+        for i in range(pieces.shape[1]):
+            piece = np.uint64(pieces[j, i])
+            for kind in range(3):
+                sums[kind, j, piece] += weights[kind, i]
+    return sums
+
+
+@_sums_by_piece.fallback
+def _sums_by_piece_in_numpy(pieces: Ints, weights: Floats) -> Floats:
+    return np.array(
+        [[np.bincount(row, each, len(_GRID) + 1) for row in pieces] for each in weights]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,17 +220,10 @@ class Separable(Map, tag="separable"):
         pieces = np.empty(z.shape[::-1], np.int64)
         here = _normalized(log_base + self.log_ratio(z, pieces))
         wanted = _normalized(log_weights)
-
-        def smoothed(weights: Floats) -> Floats:
-            return (
-                np.array([np.bincount(row, weights, len(_GRID) + 1) for row in pieces])
-                @ _SMOOTHER.T
-            )
-
-        has = smoothed(here)
-        wants = smoothed(wanted)
+        weights = np.array([here, wanted, here**2 + wanted**2])
+        has, wants, squares = (sums @ _SMOOTHER.T for sums in _sums_by_piece(pieces, weights))
         # Two points' worth of agreement keeps a few points from making holes or spikes.
-        prior = 2 * smoothed(here**2 + wanted**2) / (has + wants)
+        prior = 2 * squares / (has + wants)
         return self._times(((wants + prior) / (has + prior)).clip(1e-12))
 
 

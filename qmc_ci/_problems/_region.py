@@ -142,7 +142,12 @@ class Region(Space):
         return self._shaped(placed(self._low, self._high, below, above))
 
     def from_cube(self, u: Floats) -> Floats:
-        return self._inputs(u, 1 - u)
+        if self.is_unbounded:
+            return self._inputs(u, 1 - u)
+        ends = np.array([self._low, self._high])
+        inside = np.nextafter(ends, ends[::-1])
+        u = np.ascontiguousarray(u)
+        return self._shaped(_in_a_box(u - 0.5, np.minimum(u, 1 - u), ends, inside))
 
     @functools.cached_property
     def _outermost(self) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import qmc
 
-from .._base import Floats
+from .._base import Floats, put_rows
 from ..engines import Streams
 from ._replicator import Replicator
 from ._seeds import child_seed
@@ -29,7 +29,8 @@ class _Dealt:
             rows = np.flatnonzero(owners == owner)
             if len(rows):
                 first = rounds * self.shares[owner] + int(np.count_nonzero(turns[:offset] == owner))
-                out[:, rows, :-1] = part.points(first, len(rows)).reshape(self.count, len(rows), -1)
+                points = part.points(first, len(rows)).reshape(self.count, len(rows), -1)
+                put_rows(out[..., :-1], rows, points)
         return out.reshape(-1, self.d)
 
 

@@ -38,7 +38,7 @@ from ..engines import (
     random_words,
     takes,
 )
-from ._seeds import seed_for
+from ._seeds import first_word, seed_for
 from ._uniformity import SCIPY_ENGINES, gives_uniform_points, may_be_uniform
 
 EngineLike: TypeAlias = qmc.QMCEngine | Callable[[np.random.Generator], qmc.QMCEngine]
@@ -240,7 +240,7 @@ class Replicator:
         if not is_ours(model):
             model = copy.copy(model)  # It is kept, and its owner may go on to use it.
         self.seed = seed_for(engine, rng)
-        self._key = draw_key(np.random.default_rng([self.seed, 0x5EED]))
+        self._key = np.array([first_word(self.seed, 0x5EED)], np.uint64)
         self.d = int(model.d)
         self.name = type(model).__name__
         #: Whether a replicate must be drawn at once.

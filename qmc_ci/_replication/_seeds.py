@@ -34,6 +34,11 @@ def seed_for(engine: Any, rng: Seed) -> int:
     return as_seed(rng)
 
 
+def first_word(*entropy: int) -> int:
+    """Return what `as_seed` gives for ``default_rng(entropy)``, in half the time."""
+    return int(np.random.PCG64(entropy).random_raw())
+
+
 def child_seed(seed: int, *labels: object) -> int:
     """Return a seed that depends on these labels, but not on which other children there are."""
-    return as_seed(np.random.default_rng([seed, *(zlib.crc32(str(x).encode()) for x in labels)]))
+    return first_word(seed, *(zlib.crc32(str(x).encode()) for x in labels))

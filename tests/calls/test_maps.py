@@ -32,6 +32,7 @@ from qmc_ci._maps import (
     Stepwise,
     Triangular,
     Truncated,
+    log_sum,
 )
 from qmc_ci._maps._triangular import splines
 from qmc_ci._problems import Region
@@ -218,6 +219,22 @@ def test_a_separable_map_has_the_quantiles_of_its_density(slope):
     laplace = Separable(knots, -slope * abs(knots))
     # The tails of a map fall at least by a factor e over its last ten pieces, as these do.
     assert_allclose(slope * laplace.scores(u[:, None])[:, 0], stats.laplace.ppf(u), 1e-6, 1e-13)
+
+
+def test_every_piece_of_a_separable_map_is_found_at_and_just_below_its_knot():
+    separable = Separable.plain(2).widened(0.3)
+    z = np.vstack([separable.knots.T, np.nextafter(separable.knots.T, -np.inf)])
+    pieces = np.empty(z.shape[::-1], np.int64)
+    separable.log_ratio(z, pieces)
+    count = separable.knots.shape[1]
+    assert_array_equal(pieces, [np.r_[1 : count + 1, :count]] * 2)
+
+
+@given(st.lists(st.floats(-1e4, 1e4), min_size=1, max_size=4), st.floats(-1e4, 1e4))
+def test_the_log_of_a_sum_is_that_of_scipy(numbers, other):
+    terms = [np.array([other, -np.inf, numbers[0]]), *numbers]
+    expected = special.logsumexp(np.broadcast_arrays(*terms), axis=0)
+    assert_allclose(log_sum(terms), expected, 1e-14, 1e-15)
 
 
 @pytest.mark.parametrize("sign", [-1, 1])

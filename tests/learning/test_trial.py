@@ -76,6 +76,16 @@ def test_mass_that_only_the_pool_has_seen_adds_its_variance(chosen, shift):
     assert blind.error(pool, 100, 1) == pytest.approx(np.sqrt(second_moment / 100), 0.01)
 
 
+def test_a_trial_that_watched_the_pool_grow_agrees_with_a_new_one():
+    maps = [PLAIN, Shift(np.array([2.0])), Shift(np.array([4.0]))]
+    pools = [pool_of(lambda z: 1.0 * (z > 2), 1, maps[:count]) for count in (1, 2, 3)]
+    fields = np.zeros((8, 8, 1)), Shift(np.array([0.5]))
+    watching = trial_of(*fields)
+    spreads = [watching.spread(pool) for pool in pools]
+    assert spreads == pytest.approx([trial_of(*fields).spread(pool) for pool in pools], 1e-12)
+    assert len(set(spreads)) == 3
+
+
 def test_only_what_lies_beyond_twice_the_largest_value_is_unseen():
     pool = pool_of(lambda z: 1.0 * (z > stats.norm.isf(1 / 8)), 1)
     assert trial_of(np.full((8, 8, 1), -1.0), log_unit=-np.log(8)).spread(pool) == pytest.approx(

@@ -209,3 +209,10 @@ def test_inputs_that_are_no_numbers_have_no_shares():
 def test_a_bad_dimension_is_named(d, error, message):
     with pytest.raises(error, match=message):
         Inputs(type("Odd", (Squares,), {"d": d})())
+
+
+def test_the_corners_of_the_cube_stay_inside_a_box_and_the_digits_near_zero_are_kept():
+    u = np.array([[0, 0, 0], [1, 1, 1], [1e-300, 1 - 2**-53, 0.5]])
+    x = Region([0, -2, 1], [3, 0, 5]).from_cube(u)
+    assert_array_equal(x[:2], np.nextafter([[0, -2, 1], [3, 0, 5]], [[INF], [-INF]]))
+    assert_allclose(x[2], [3e-300, -(2**-52), 3], 1e-15)

@@ -4,11 +4,14 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import qmc
 
 from qmc_ci import Lattice, ReplicatedEstimator, Sobol
-from qmc_ci._replication import gives_uniform_points
+from qmc_ci._replication import as_seed, gives_uniform_points
+from qmc_ci._replication._seeds import first_word
 from tests.support import assert_agrees
 
 
@@ -175,3 +178,8 @@ def test_which_engines_give_uniform_points():
     assert all(map(gives_uniform_points, uniform))
     assert not any(map(gives_uniform_points, others))
     assert not any(engine.num_generated for engine in uniform + others)
+
+
+@given(st.lists(st.integers(0, 2**80), min_size=1, max_size=4))
+def test_a_derived_seed_is_the_first_draw_of_numpys_default_generator(entropy):
+    assert first_word(*entropy) == as_seed(np.random.default_rng(entropy))
