@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .._base import Floats
+from .._maps import Affine
 
 
 class Region(NamedTuple):
@@ -26,7 +27,10 @@ class Findings:
     doubts: list[str] = field(default_factory=list)
     #: Unit vectors along gradients of the function, near its mass.
     gradients: list[Floats] = field(default_factory=list)
+    #: Those of notable mass; 1 if they may all lie on one ridge.
     n_peaks: int = 0
+    #: Laplace's fit at the end of each distinct climb, the largest peak first.
+    peaks: list[Affine] = field(default_factory=list)
     #: Whether the mass lies along a ridge or a funnel that has a map of its own.
     is_curved: bool = False
     #: The share of the mass that may lie where even that map does not fit.

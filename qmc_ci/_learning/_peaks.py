@@ -15,6 +15,7 @@ from ._newton import Climb, points_of_a_step, take_a_step
 from ._pilot import FEW_DIMENSIONS, Pilot
 from ._pool import effective_size, finite
 from ._straight_ridge import straight_ridge
+from ._triangular import MOST_CURVED_PEAKS
 
 #: The climbs take at most this share of the budget, if that pays for so many steps.
 _SHARE = 0.3
@@ -37,6 +38,8 @@ _STEEP = 10
 #: A smooth peak falls by 1/2 over one deviation. At a kink the curvature is too great for that.
 _LEAST_FALL = 0.1
 _FALL_ON_A_RIDGE = 3
+#: Further climbs leave so many rounds for the maps of curved peaks.
+_ROUNDS_FOR_CURVES = 8
 #: Laplace's fit is kept if it leaves a relative variance below this; its defence alone leaves 1/16.
 _GOOD_SPREAD = 0.1
 
@@ -75,15 +78,22 @@ class _Search:
     def _steps_left(self) -> int:
         return (self._last - self._pilot.evaluate.spent) // self._cost
 
+    def _points_to_spare(self) -> int:
+        """Return those that further climbs may take."""
+        points = self._steps_left() * self._cost
+        if not self.notable()[0].is_curved:
+            return points
+        return min(points, self._pilot.points_left - _ROUNDS_FOR_CURVES * self._pilot.size)
+
     def run(self) -> None:
         first = self._pilot.evaluate.spent
         self._wave(int(np.clip(self._steps_left() // _MOST_STEPS // 2, 2, _FIRST_CLIMBS)))
         while self.peaks and self._starts and self.n_climbs < _MOST_CLIMBS:
             usual = (self._pilot.evaluate.spent - first) / self.n_climbs
-            affordable = int(self._steps_left() * self._cost / usual / 1.2)
+            affordable = int(self._points_to_spare() / usual / 1.2)
             wanted = self.n_climbs * (min(each.visits for each in self.notable()) < _ENOUGH_VISITS)
             # A lone peak does not call for the whole allowance.
-            if len(self.notable()) == 1 or self.notable()[0].is_curved:
+            if len(self.notable()) == 1 or self.is_one_ridge:
                 cheap = int(_SHARE_FOR_A_LONE_PEAK * self._pilot.request.scale / usual)
                 wanted = np.clip(cheap, _ENOUGH_VISITS, _CLIMBS_FOR_A_LONE_PEAK) - self.n_climbs
             if min(wanted, affordable) < 1:
@@ -126,6 +136,14 @@ class _Search:
         falls = top.height - self._height(top.z + np.array([step, -step, other, -other]))
         return falls.reshape(2, 2).min(axis=1)  # The other side may be an edge.
 
+    @property
+    def is_one_ridge(self) -> bool:
+        """Whether the mass may be one curved ridge. On a level one, each climb ends elsewhere."""
+        peaks = self.notable()
+        n_met_once = sum(each.visits == 1 for each in peaks)
+        are_apart = 1 < len(peaks) <= MOST_CURVED_PEAKS and 2 * n_met_once <= len(peaks)
+        return bool(peaks) and peaks[0].is_curved and not are_apart
+
     def notable(self, least: float = _NOTABLE) -> list[_Peak]:
         """Return the peaks that have some share of the largest one's mass, the largest first."""
         peaks = sorted(self.peaks, key=lambda each: -each.top.log_mass)
@@ -153,7 +171,7 @@ def _report(pilot: Pilot, search: _Search) -> None:
     else:
         found = f"{len(visits)} peaks, each met {visits[-1]} to {visits[0]} times"
     pilot.findings.remarks.append(f"{search.n_climbs} climbs from different starts found {found}.")
-    pilot.findings.n_peaks = 1 if search.notable()[0].is_curved else len(visits)
+    pilot.findings.n_peaks = 1 if search.is_one_ridge else len(visits)
     if len(visits) > _MOST_PEAKS:
         pilot.findings.doubts.append(
             f"The pilot found {len(visits)} peaks, and a map covers at most {_MOST_PEAKS}, so the "
@@ -190,7 +208,7 @@ class Peaks(Learner):
             tops.append(highest)
         if not tops:
             return
-        if pilot.findings.n_peaks and search.notable()[0].is_curved:
+        if search.is_one_ridge:
             straight = straight_ridge(pilot, tops[0], search.log_strength)
             if straight:
                 yield Mixture.of(straight, pilot.width)
@@ -199,7 +217,8 @@ class Peaks(Learner):
                     pilot.findings.is_curved = True
                     return
         masses = special.softmax([top.log_mass for top in tops])
-        laplace = mixture_of(list(map(_component, tops)), masses, pilot.width)
+        pilot.findings.peaks = list(map(_component, tops))
+        laplace = mixture_of(pilot.findings.peaks, masses, pilot.width)
         yield laplace
         is_known = effective_size(pilot.pool.log_weights) > 4 * pilot.width * len(tops)
         if is_known and pilot.best.spread(pilot.pool) > _GOOD_SPREAD:

@@ -77,6 +77,13 @@ class Pool:
         other.z = self.z @ axes.T
         return other
 
+    def restricted(self, is_kept: Value) -> "Pool":
+        """Return the pool of a function to follow that is 0 at the other points."""
+        other = copy.copy(self)
+        other.log_strength = np.where(is_kept, self.log_strength, -np.inf)
+        other.log_weights = np.where(is_kept, self.log_weights, -np.inf)
+        return other
+
     @cached_property
     def log_masses(self) -> Floats:
         """The logarithm of the integral of each output's absolute value."""

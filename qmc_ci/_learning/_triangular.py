@@ -1,4 +1,4 @@
-"""For a narrow integrand that no normal law fits: a triangular map, refitted round by round.
+"""For peaks that no normal law fits: a triangular map for each, refitted round by round.
 
 Each target lies between the last map and the integrand, as near to that as the weights allow.
 """
@@ -11,14 +11,16 @@ import numpy as np
 from scipy import special, stats
 
 from .._base import Ints
-from .._maps import Map, Mixture, Triangular
-from ._candidates import thinned
+from .._maps import Map, Triangular
+from ._candidates import mixture_of, thinned
 from ._learner import Learner
 from ._pilot import FEW_DIMENSIONS, Pilot
 from ._pool import Pool, effective_size, tempered
 from ._triangular_fit import fit_triangular, order_by_influence, with_roots_refitted
 from ._triangular_polish import polished, with_shrinkage
 
+#: Each peak gets a map of its own, and more would have too few points and take too long.
+MOST_CURVED_PEAKS = 6
 #: Laplace's fit is good enough if it leaves a relative variance below this. Beyond it, the weights
 #: often have a tail that a short trial does not show.
 _CURVED = 0.5
@@ -34,6 +36,7 @@ _KEPT_ROUNDS = 2
 #: From so many rounds' worth on, the order and the terms of the map are kept.
 _SETTLED_ROUNDS = 1.5
 _FITTED_POINTS = 1500
+_LEAST_POINTS_OF_AN_INPUT = 2
 _POLISHED_POINTS = 2048
 #: In mean log-likelihood.
 _TOLERATED_LOSS = 0.1
@@ -45,50 +48,78 @@ _NEGLIGIBLE = 1e-4
 
 
 class TriangularMap(Learner):
-    """Proposes a triangular map, for a single peak."""
+    """Proposes a triangular map for each of a few peaks."""
 
     def suits(self, pilot: Pilot) -> bool:
         has_room = pilot.rounds_left > _KEPT_ROUNDS + 2 and 1 < pilot.width <= FEW_DIMENSIONS
-        is_single = pilot.is_narrow and pilot.findings.n_peaks <= 1
+        has_few_peaks = pilot.is_narrow and pilot.findings.n_peaks <= MOST_CURVED_PEAKS
         # Climbs that found no peak have met a funnel, or else an edge beyond which f is 0.
         # Only plain points tell which, as f may also underflow or fail far down a funnel's neck.
         has_edge = pilot.pool.log_strength[: pilot.size].min() == -np.inf
-        is_single &= pilot.findings.n_peaks == 1 or not has_edge
+        has_few_peaks &= pilot.findings.n_peaks > 0 or not has_edge
         is_poor = pilot.is_uneven or not pilot.findings.is_curved
-        return has_room and is_single and is_poor and pilot.best.spread(pilot.pool) > _CURVED
+        return has_room and has_few_peaks and is_poor and pilot.best.spread(pilot.pool) > _CURVED
 
     def propose(self, pilot: Pilot) -> Iterator[Map]:
         d = pilot.width
-        size = pilot.size // 2
         pilot.findings.is_curved = True
-        weights = special.softmax(pilot.pool.log_weights)
-        current: Any = max(
-            (trial.map for trial in pilot.trials if trial.map.has_quick_ratio),
-            key=lambda each: weights @ each.log_ratio(pilot.pool.z),
-        )
+        maps = _first_maps(pilot)
+        size = pilot.size // 2 if len(maps) == 1 else pilot.size
         drawn = 0
-        order = np.arange(d)
         for rounds in itertools.count():
             pool = pilot.pool
-            worth = effective_size(pool.log_weights)
+            parts = _divided(pool, maps)
+            masses = special.softmax([special.logsumexp(part.log_weights) for part, _ in parts])
             # A new fit may reach further, but the weights show the mass only as far as this one.
-            missed = _missed_share(pool, current, drawn) if drawn else 0.0
-            if isinstance(current, Triangular) and drawn and worth > _SETTLED_ROUNDS * size:
-                current = _improved(pool, current, drawn)
-            else:
-                current = _fitted(pool, current, order, rounds, min(100 + 20 * d, size / 3))
-            order = current.order
-            is_known = worth > _GOOD_ROUNDS * pilot.size and missed < _NEGLIGIBLE
-            if is_known or pilot.rounds_left < _KEPT_ROUNDS:
+            missed = masses @ [_missed_share(*each, drawn) for each in parts] if drawn else 0.0
+            fits = [_refitted(*each, rounds, drawn, size / len(parts)) for each in parts]
+            is_known = effective_size(pool.log_weights) > _GOOD_ROUNDS * pilot.size
+            if (is_known and missed < _NEGLIGIBLE) or pilot.rounds_left < _KEPT_ROUNDS:
                 break
-            pilot.sample(current.widened(_EXPLORING_WIDTH, _EXPLORING_TAIL / d), size)
-            drawn = min(drawn + size, 2 * size, 2 * _POLISHED_POINTS)
-        yield Mixture.of(current.widened(_FINAL_WIDTH, _FINAL_TAIL / d), d)
+            pilot.sample(_exploring(fits, d), size)
+            drawn = min(drawn + size, 2 * size, 2 * _POLISHED_POINTS * len(parts))
+            maps = list(fits)
+        yield mixture_of([each.widened(_FINAL_WIDTH, _FINAL_TAIL / d) for each in fits], masses, d)
         if pilot.best is not pilot.trials[-1]:
             return
-        pilot.findings.missed_share = missed
-        if not pilot.is_uneven:
+        pilot.findings.missed_share = float(missed)
+        if len(fits) == 1 and not pilot.is_uneven:
             pilot.findings.doubts.clear()  # One map fits all the peaks, so they were one ridge.
+
+
+def _first_maps(pilot: Pilot) -> list[Map]:
+    """Return Laplace's fit at each of several peaks, or else the likeliest map so far."""
+    if pilot.findings.n_peaks > 1:
+        return list(pilot.findings.peaks[:MOST_CURVED_PEAKS])
+    weights = special.softmax(pilot.pool.log_weights)
+    maps = [trial.map for trial in pilot.trials if trial.map.has_quick_ratio]
+    return [max(maps, key=lambda each: weights @ each.log_ratio(pilot.pool.z))]
+
+
+def _divided(pool: Pool, maps: list[Any]) -> list[tuple[Pool, Any]]:
+    """Give each point to the map that is densest there, of those that get enough for a fit."""
+    if len(maps) == 1:
+        return [(pool, maps[0])]
+    owners = np.argmax([each.log_ratio(pool.z) for each in maps], axis=0)
+    counts = np.bincount(owners[pool.log_strength > -np.inf], minlength=len(maps))
+    if counts.min() < _LEAST_POINTS_OF_AN_INPUT * pool.z.shape[1]:
+        return _divided(pool, [each for k, each in enumerate(maps) if k != counts.argmin()])
+    return [(pool.restricted(owners == k), each) for k, each in enumerate(maps)]
+
+
+def _exploring(fits: list[Triangular], d: int) -> Map:
+    """Return the map of the next round, which treats all the peaks alike."""
+    wide = [each.widened(_EXPLORING_WIDTH, _EXPLORING_TAIL / d) for each in fits]
+    return wide[0] if len(wide) == 1 else mixture_of(wide, np.ones(len(wide)), d)
+
+
+def _refitted(pool: Pool, last: Map, rounds: int, drawn: int, size: float) -> Triangular:
+    """Return the next map, of which a round has `size` points."""
+    d = pool.z.shape[1]
+    if isinstance(last, Triangular) and effective_size(pool.log_weights) > _SETTLED_ROUNDS * size:
+        return _improved(pool, last, drawn)
+    order = last.order if isinstance(last, Triangular) else np.arange(d)
+    return _fitted(pool, last, order, rounds, min(100 + 20 * d, size / 3))
 
 
 def _fitted(pool: Pool, last: Map, order: Ints, rounds: int, support: float) -> Triangular:
