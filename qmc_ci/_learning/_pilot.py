@@ -41,6 +41,8 @@ _NEAR_THE_FLOOR = 4
 #: Relative variances of one weighted value.
 _UNEVEN = 5
 _UNEVEN_FOR_AN_EVENT = 30
+#: Beyond this one, the weights of a fit to a peak often have a tail that a trial does not show.
+_CURVED = 0.5
 #: Below this effective share of plain points, their spread says little about their error.
 _RESOLVED_SHARE = 1 / 20
 #: A narrow integrand leaves them a smaller share still, and its logarithm varies by this much.
@@ -99,7 +101,8 @@ class Pilot:
         if rare:
             self._visit(rare)
         full_size = self.size
-        if request.has_tolerance:
+        # The curves of a narrow integrand neither show in short rounds, nor can be fitted in them.
+        if request.has_tolerance and not self.is_narrow:
             self._shorten_rounds()
         #: Whether the tolerance is so loose that a rough map will do.
         self.has_short_rounds = self.size < full_size
@@ -199,6 +202,11 @@ class Pilot:
         usual = _UNEVEN if self.pool.margins is None else _UNEVEN_FOR_AN_EVENT
         return self.best.spread(self.pool) > usual
 
+    @property
+    def may_be_curved(self) -> bool:
+        """Whether a narrow integrand may have curves that the best map so far does not follow."""
+        return self.is_narrow and self.best.spread(self.pool) > _CURVED
+
     def meets_tolerance_cheaply(self) -> bool:
         """Tell whether the best map so far would do so for less than another costs to learn."""
         if not self.request.has_tolerance:
@@ -208,6 +216,8 @@ class Pilot:
         if isinstance(best, Forecast) or self.is_uneven:
             return False
         if best is self.trials[0] and not self.is_resolved:
+            return False
+        if self.may_be_curved and not self.findings.is_curved:
             return False
         least = self._tolerances.min()
         # An interval reaches about three standard errors, and a pilot's predictions are rough.

@@ -21,9 +21,6 @@ from ._triangular_polish import polished, with_shrinkage
 
 #: Each peak gets a map of its own, and more would have too few points and take too long.
 MOST_CURVED_PEAKS = 6
-#: Laplace's fit is good enough if it leaves a relative variance below this. Beyond it, the weights
-#: often have a tail that a short trial does not show.
-_CURVED = 0.5
 #: The weight of the tails while the map explores, and at the end; less with many inputs.
 _EXPLORING_TAIL = 1.5
 _FINAL_TAIL = 0.8
@@ -52,13 +49,13 @@ class TriangularMap(Learner):
 
     def suits(self, pilot: Pilot) -> bool:
         has_room = pilot.rounds_left > _KEPT_ROUNDS + 2 and 1 < pilot.width <= FEW_DIMENSIONS
-        has_few_peaks = pilot.is_narrow and pilot.findings.n_peaks <= MOST_CURVED_PEAKS
+        has_few_peaks = pilot.findings.n_peaks <= MOST_CURVED_PEAKS
         # Climbs that found no peak have met a funnel, or else an edge beyond which f is 0.
         # Only plain points tell which, as f may also underflow or fail far down a funnel's neck.
         has_edge = pilot.pool.log_strength[: pilot.size].min() == -np.inf
         has_few_peaks &= pilot.findings.n_peaks > 0 or not has_edge
         is_poor = pilot.is_uneven or not pilot.findings.is_curved
-        return has_room and has_few_peaks and is_poor and pilot.best.spread(pilot.pool) > _CURVED
+        return has_room and has_few_peaks and is_poor and pilot.may_be_curved
 
     def propose(self, pilot: Pilot) -> Iterator[Map]:
         d = pilot.width
