@@ -5,7 +5,7 @@ Each target lies between the last map and the integrand, as near to that as the 
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
@@ -44,6 +44,14 @@ _SLOWEST_FALL = 0.8
 _NEGLIGIBLE = 1e-4
 
 
+class _Fit(NamedTuple):
+    """The map of one peak so far."""
+
+    map: Any
+    #: The mean log-likelihood that its polish has cost, over the last rounds together.
+    loss: float = 0
+
+
 class TriangularMap(Learner):
     """Proposes a triangular map for each of a few peaks."""
 
@@ -60,23 +68,22 @@ class TriangularMap(Learner):
     def propose(self, pilot: Pilot) -> Iterator[Map]:
         d = pilot.width
         pilot.findings.is_curved = True
-        maps = _first_maps(pilot)
-        size = pilot.size // 2 if len(maps) == 1 else pilot.size
+        fits = list(map(_Fit, _first_maps(pilot)))
+        size = pilot.size // 2 if len(fits) == 1 else pilot.size
         drawn = 0
         for rounds in itertools.count():
             pool = pilot.pool
-            parts = _divided(pool, maps)
+            parts = _divided(pool, fits)
             masses = special.softmax([special.logsumexp(part.log_weights) for part, _ in parts])
             # A new fit may reach further, but the weights show the mass only as far as this one.
-            missed = masses @ [_missed_share(*each, drawn) for each in parts] if drawn else 0.0
+            missed = masses @ [_missed_share(part, fit.map, drawn) for part, fit in parts] if drawn else 0.0
             fits = [_refitted(*each, rounds, drawn, size / len(parts)) for each in parts]
             is_known = effective_size(pool.log_weights) > _GOOD_ROUNDS * pilot.size
             if (is_known and missed < _NEGLIGIBLE) or pilot.rounds_left < _KEPT_ROUNDS:
                 break
             pilot.sample(_exploring(fits, d), size)
             drawn = min(drawn + size, 2 * size, 2 * _POLISHED_POINTS * len(parts))
-            maps = list(fits)
-        yield mixture_of([each.widened(_FINAL_WIDTH, _FINAL_TAIL / d) for each in fits], masses, d)
+        yield mixture_of([each.map.widened(_FINAL_WIDTH, _FINAL_TAIL / d) for each in fits], masses, d)
         if pilot.best is not pilot.trials[-1]:
             return
         pilot.findings.missed_share = float(missed)
@@ -93,30 +100,45 @@ def _first_maps(pilot: Pilot) -> list[Map]:
     return [max(maps, key=lambda each: weights @ each.log_ratio(pilot.pool.z))]
 
 
-def _divided(pool: Pool, maps: list[Any]) -> list[tuple[Pool, Any]]:
+def _divided(pool: Pool, fits: list[_Fit]) -> list[tuple[Pool, _Fit]]:
     """Give each point to the map that is densest there, of those that get enough for a fit."""
-    if len(maps) == 1:
-        return [(pool, maps[0])]
-    owners = np.argmax([each.log_ratio(pool.z) for each in maps], axis=0)
-    counts = np.bincount(owners[pool.log_strength > -np.inf], minlength=len(maps))
+    if len(fits) == 1:
+        return [(pool, fits[0])]
+    owners = np.argmax([each.map.log_ratio(pool.z) for each in fits], axis=0)
+    counts = np.bincount(owners[pool.log_strength > -np.inf], minlength=len(fits))
     if counts.min() < _LEAST_POINTS_OF_AN_INPUT * pool.z.shape[1]:
-        return _divided(pool, [each for k, each in enumerate(maps) if k != counts.argmin()])
-    return [(pool.restricted(owners == k), each) for k, each in enumerate(maps)]
+        return _divided(pool, [each for k, each in enumerate(fits) if k != counts.argmin()])
+    return [(pool.restricted(owners == k), each) for k, each in enumerate(fits)]
 
 
-def _exploring(fits: list[Triangular], d: int) -> Map:
+def _exploring(fits: list[_Fit], d: int) -> Map:
     """Return the map of the next round, which treats all the peaks alike."""
-    wide = [each.widened(_EXPLORING_WIDTH, _EXPLORING_TAIL / d) for each in fits]
+    wide = [each.map.widened(_EXPLORING_WIDTH, _EXPLORING_TAIL / d) for each in fits]
     return wide[0] if len(wide) == 1 else mixture_of(wide, np.ones(len(wide)), d)
 
 
-def _refitted(pool: Pool, last: Map, rounds: int, drawn: int, size: float) -> Triangular:
+def _refitted(pool: Pool, last: _Fit, rounds: int, drawn: int, size: float) -> _Fit:
     """Return the next map, of which a round has `size` points."""
     d = pool.z.shape[1]
-    if isinstance(last, Triangular) and effective_size(pool.log_weights) > _SETTLED_ROUNDS * size:
-        return _improved(pool, last, drawn)
-    order = last.order if isinstance(last, Triangular) else np.arange(d)
-    return _fitted(pool, last, order, rounds, min(100 + 20 * d, size / 3))
+    support = min(100 + 20 * d, size / 3)
+    if not isinstance(last.map, Triangular):
+        return _Fit(_fitted(pool, last.map, np.arange(d), rounds, support))
+    if effective_size(pool.log_weights) <= _SETTLED_ROUNDS * size:
+        return _Fit(_fitted(pool, last.map, last.map.order, rounds, support))
+    z, weights = thinned(pool, pool.log_weights)
+    kept = with_roots_refitted(last.map, z, weights)
+
+    def loss_of(other: Triangular) -> float:
+        return weights @ (kept.log_ratio(z) - other.log_ratio(z)).clip(-20, 20)
+
+    # Least squares can be misled where a score is far from normal, and the weights show that.
+    other = _polished(pool, kept, drawn)
+    loss = max(last.loss + loss_of(other), 0)
+    if loss < _TOLERATED_LOSS:
+        return _Fit(other, loss)
+    # Then the order may be wrong, which shows better now that there are more points.
+    other = _fitted(pool, kept, kept.order, rounds, support)
+    return _Fit(other) if loss_of(other) < -_TOLERATED_LOSS else _Fit(kept, last.loss)
 
 
 def _fitted(pool: Pool, last: Map, order: Ints, rounds: int, support: float) -> Triangular:
@@ -136,16 +158,13 @@ def _fitted(pool: Pool, last: Map, order: Ints, rounds: int, support: float) -> 
     return max(fits, key=lambda fit: fit.merit).map
 
 
-def _improved(pool: Pool, last: Triangular, drawn: int) -> Triangular:
+def _polished(pool: Pool, start: Triangular, drawn: int) -> Triangular:
     """Return the map with its order and terms kept, fitted to the values of the last points."""
-    z, weights = thinned(pool, pool.log_weights)
-    kept = with_roots_refitted(last, z, weights)
     recent = np.flatnonzero(pool.log_strength[-drawn:] > -np.inf) - drawn
+    if not len(recent):
+        return start
     log_densities = pool.log_strength[recent] - (pool.z[recent] ** 2).sum(axis=1) / 2
-    other = polished(with_shrinkage(kept), pool.z[recent], log_densities)
-    # Least squares can be misled where a score is far from normal, and the weights show that.
-    losses = (kept.log_ratio(z) - other.log_ratio(z)).clip(-20, 20)
-    return other if weights @ losses < _TOLERATED_LOSS else kept
+    return polished(with_shrinkage(start), pool.z[recent], log_densities)
 
 
 def _missed_share(pool: Pool, fitted: Triangular, drawn: int) -> float:
