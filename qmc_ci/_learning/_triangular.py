@@ -48,6 +48,8 @@ class _Fit(NamedTuple):
     """The map of one peak so far."""
 
     map: Any
+    #: Whether its order was chosen on enough points to be kept.
+    is_settled: bool = False
     #: The mean log-likelihood that its polish has cost, over the last rounds together.
     loss: float = 0
 
@@ -121,10 +123,10 @@ def _refitted(pool: Pool, last: _Fit, rounds: int, drawn: int, size: float) -> _
     """Return the next map, of which a round has `size` points."""
     d = pool.z.shape[1]
     support = min(100 + 20 * d, size / 3)
-    if not isinstance(last.map, Triangular):
-        return _Fit(_fitted(pool, last.map, np.arange(d), rounds, support))
-    if effective_size(pool.log_weights) <= _SETTLED_ROUNDS * size:
-        return _Fit(_fitted(pool, last.map, last.map.order, rounds, support))
+    if effective_size(pool.log_weights) <= _SETTLED_ROUNDS * size or not drawn:
+        return _Fit(_fitted(pool, last.map, support, [rounds]))
+    if not last.is_settled:
+        last = _Fit(_fitted(pool, last.map, support, [0, 1, 2]), True)
     z, weights = thinned(pool, pool.log_weights)
     kept = with_roots_refitted(last.map, z, weights)
 
@@ -135,13 +137,13 @@ def _refitted(pool: Pool, last: _Fit, rounds: int, drawn: int, size: float) -> _
     other = _polished(pool, kept, drawn)
     loss = max(last.loss + loss_of(other), 0)
     if loss < _TOLERATED_LOSS:
-        return _Fit(other, loss)
+        return _Fit(other, True, loss)
     # Then the order may be wrong, which shows better now that there are more points.
-    other = _fitted(pool, kept, kept.order, rounds, support)
-    return _Fit(other) if loss_of(other) < -_TOLERATED_LOSS else _Fit(kept, last.loss)
+    other = _fitted(pool, kept, support, [rounds])
+    return _Fit(other, True) if loss_of(other) < -_TOLERATED_LOSS else last._replace(map=kept)
 
 
-def _fitted(pool: Pool, last: Map, order: Ints, rounds: int, support: float) -> Triangular:
+def _fitted(pool: Pool, last: Map, support: float, turns: list[int]) -> Triangular:
     """Return a new map for the next target."""
     log_weights = pool.log_weights
     if effective_size(log_weights) < support:
@@ -151,9 +153,10 @@ def _fitted(pool: Pool, last: Map, order: Ints, rounds: int, support: float) -> 
         log_weights = tempered(base, pool.log_strength - log_ratios, min(support, most))
     z, weights = thinned(pool, log_weights, _FITTED_POINTS)
     # The right order shows only as the map gets near, so others keep getting a chance.
-    natural = np.arange(len(order))
+    natural = np.arange(z.shape[1])
+    order = last.order if isinstance(last, Triangular) else natural
     others = [order_by_influence(z, weights), natural, natural[::-1]]
-    orders = sorted({tuple(order), tuple(others[rounds % len(others)])})
+    orders = sorted({tuple(order), *(tuple(others[turn % len(others)]) for turn in turns)})
     fits = [fit_triangular(z, weights, np.array(each)) for each in orders]
     return max(fits, key=lambda fit: fit.merit).map
 
