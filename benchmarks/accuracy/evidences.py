@@ -1,6 +1,6 @@
 """The log evidence of narrow, curved and many-peaked posteriors, beside nautilus's.
 
-    python -m benchmarks.accuracy.evidences [PATTERN] [--seeds 25]
+    python -m benchmarks.accuracy.evidences [PATTERN] [--seeds 25] [--atol 0.02]
     python -m benchmarks.accuracy.evidences [PATTERN] --nautilus
 
 It needs the `bench` extra. nautilus runs once, and is stopped after 10 minutes. It has 500 live
@@ -21,6 +21,7 @@ from benchmarks.problems.posteriors import FRESH, TUNED
 from qmc_ci import expect
 
 MOST_SECONDS = 600
+BUDGET_FOR_A_TOLERANCE = 2**19
 
 
 class Timed:
@@ -37,13 +38,14 @@ class Timed:
         return values
 
 
-def ours(problems, n_seeds):
+def ours(problems, n_seeds, atol):
+    options = {"atol": atol, "budget": BUDGET_FOR_A_TOLERANCE} if atol else {}
     print_header("problem", *Runs.HEADINGS, "our own time")
     covers = []
     for name, make in problems.items():
         priors, log_likelihood, exact = make()
         timed = Timed(log_likelihood)
-        call = functools.partial(expect, timed, priors, log=True)
+        call = functools.partial(expect, timed, priors, log=True, **options)
         runs = Runs(call, exact, range(100, 100 + n_seeds), relative=False)
         covers.append(runs.covers.mean())
         print_row(name, *runs.cells(), f"{(runs.seconds.sum() - timed.seconds) / n_seeds:.1f} s")
@@ -81,6 +83,7 @@ def by_nautilus(problems):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pattern", nargs="?", default="")
+    parser.add_argument("--atol", type=float, default=0)
     parser.add_argument("--seeds", type=int, default=25)
     parser.add_argument("--nautilus", action="store_true")
     options = parser.parse_args()
@@ -88,4 +91,4 @@ if __name__ == "__main__":
     if options.nautilus:
         by_nautilus(chosen(TUNED, options.pattern))
     else:
-        ours(chosen(TUNED | FRESH, options.pattern), options.seeds)
+        ours(chosen(TUNED | FRESH, options.pattern), options.seeds, options.atol)

@@ -185,30 +185,104 @@ def pumps():
     return Posterior([stats.expon()] * 2 + [wide] * 10, log_likelihood, exact)
 
 
-def two_decays():
-    """Return a fit of two exponentials and a constant: the two rates, and then the amplitudes."""
-    times = np.linspace(0, 6, 30)
-    noise = 0.05
-    y = 3 * np.exp(-2.5 * times) + 2 * np.exp(-0.5 * times) + 0.3
-    y = y + np.random.default_rng(5).normal(0, noise, len(times))
+def with_amplitudes(curves, laws, truth, amplitudes, noise, seed):
+    """Return a fit of some curves to noisy data: two inputs that shape them, then the amplitudes.
 
-    def curves(rates):
-        return np.exp(-np.pad(rates, [(0, 0), (0, 1)])[:, :, None] * times)
+    The amplitudes have normal priors, so that they integrate out exactly.
+    """
+    y = amplitudes @ curves(np.array([truth]))[0]
+    y = y + np.random.default_rng(seed).normal(0, noise, len(y))
 
     def log_likelihood(x):
         fitted = (x[:, 2:, None] * curves(x[:, :2])).sum(axis=1)
         return log_normal(y, fitted, noise).sum(axis=1)
 
-    def given(*rates):
-        rows = 3 * curves(np.hstack(rates)) / noise
-        precisions = rows @ rows.mT + np.eye(3)
+    def given(*shaping):
+        rows = 3 * curves(np.hstack(shaping)) / noise
+        precisions = rows @ rows.mT + np.eye(len(amplitudes))
         slopes = (rows @ y / noise)[..., None]
         explained = (slopes * np.linalg.solve(precisions, slopes)).sum(axis=(1, 2))
         return log_normal(y, 0, noise).sum() + (explained - np.linalg.slogdet(precisions)[1]) / 2
 
-    rate = stats.lognorm(1)
-    exact = log_mean_on_a_grid(given, rate, rate)
-    return Posterior([rate] * 2 + [stats.norm(0, 3)] * 3, log_likelihood, exact)
+    priors = laws + [stats.norm(0, 3)] * len(amplitudes)
+    return Posterior(priors, log_likelihood, log_mean_on_a_grid(given, *laws))
+
+
+def two_decays():
+    """Return a fit of two exponentials and a constant, whose rates may change places."""
+    times = np.linspace(0, 6, 30)
+
+    def curves(rates):
+        return np.exp(-np.pad(rates, [(0, 0), (0, 1)])[:, :, None] * times)
+
+    return with_amplitudes(curves, [stats.lognorm(1)] * 2, [2.5, 0.5], [3, 2, 0.3], 0.05, 5)
+
+
+def overlapping_lines():
+    """Return a fit of two spectral lines that overlap, on a sloping background."""
+    grid = np.linspace(-4, 4, 40)
+
+    def curves(centres):
+        lines = 1 / (1 + (grid - centres[:, :, None]) ** 2)
+        background = np.broadcast_to([np.ones(len(grid)), grid / 4], lines.shape)
+        return np.hstack([lines, background])
+
+    return with_amplitudes(curves, [stats.norm()] * 2, [-0.5, 0.6], [4, 2, 1, 0.4], 0.1, 6)
+
+
+def absorption():
+    """Return a fit of Bateman's curve and a baseline. Absorption and elimination may be swapped."""
+    times = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12])
+
+    def curves(rates):
+        absorbed = rates[:, :1]
+        slower, faster = np.sort(rates).T[:, :, None]
+        level = absorbed * times * np.exp(-slower * times)
+        level = level * special.exprel((slower - faster) * times)
+        return np.stack([level, np.ones_like(level)], axis=1)
+
+    return with_amplitudes(curves, [stats.lognorm(1, 0, 0.6)] * 2, [0.9, 0.3], [2, 0.1], 0.02, 7)
+
+
+def two_bananas(d, bend, width):
+    """Return a density with two curved peaks of unequal mass, which bend in other directions."""
+
+    def peak(along, across, rest, deviation):
+        logs = log_normal(along, 0, deviation) + log_normal(across, bend * along**2, width)
+        return logs + log_normal(rest, 0, 0.2).sum(axis=1)
+
+    def log_density(x):
+        first = peak(x[:, 0] + 4, x[:, 1] - 2, x[:, 2:] - 1, 0.5)
+        second = peak(x[:, 1] + 3, 3 - x[:, 0], x[:, 2:] + 1, 0.4)
+        return np.logaddexp(np.log(0.7) + first, np.log(0.3) + second)
+
+    return boxed(d, 15, log_density)
+
+
+def cones(d, count):
+    """Return a density with several peaks, each of which widens along the first input."""
+    centres = np.random.default_rng(2).uniform(-6, 6, (count, d))
+
+    def log_density(x):
+        along, rest = np.split(x[:, None] - centres, [1], axis=2)
+        logs = log_normal(rest, 0, 0.2 * np.exp(4 / 3 * along.clip(-9, 9))).sum(axis=2)
+        return special.logsumexp(logs + log_normal(along[..., 0], 0, 0.3), axis=1) - np.log(count)
+
+    return boxed(d, 25, log_density)
+
+
+def common_factor():
+    """Return data that are one factor times four loadings, all of which may change their signs."""
+    y = np.array([1.5, -0.7, 2.2, 0.4])
+    noise = 0.08
+
+    def given(factor):
+        return stats.norm.pdf(y, 0, np.hypot(factor, noise)).prod() * stats.norm.pdf(factor)
+
+    exact = np.log(2 * integrate.quad(given, 0, 12, epsabs=0, epsrel=1e-10)[0])
+    return Posterior(
+        [stats.norm()] * 5, lambda x: log_normal(y, x[:, :1] * x[:, 1:], noise).sum(axis=1), exact
+    )
 
 
 def small_samples():
@@ -247,11 +321,19 @@ TUNED = {
     "regression-13": regression_with_unknown_noise,
     "wine-9": functools.partial(logistic_regression, "wine", 8, 1),
     "samples-8": small_samples,
+    "pumps-12": pumps,
+    "decays-5": two_decays,
+    "factor-5": common_factor,
+    "two-bananas-10": functools.partial(two_bananas, 10, 2, 0.05),
+    "cones-8": functools.partial(cones, 8, 3),
 }
 #: These had no part in the tuning.
 FRESH = {
     "rates-6": rates_near_zero,
     "iris-5": functools.partial(logistic_regression, "iris", 4, 2),
-    "pumps-12": pumps,
-    "decays-5": two_decays,
+    "lines-6": overlapping_lines,
+    "absorption-4": absorption,
+    "clinics-9": lambda: hierarchy(
+        [-3, 7, 1, 12, 5, -8, 4], [4, 3, 7, 5, 2, 6, 9], stats.halfnorm(0, 8), groups_first=True
+    ),
 }

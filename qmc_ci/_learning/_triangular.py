@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from .._base import Ints
 from .._maps import Map, Triangular
 from ._candidates import mixture_of, thinned
 from ._learner import Learner
@@ -73,20 +72,23 @@ class TriangularMap(Learner):
         fits = list(map(_Fit, _first_maps(pilot)))
         size = pilot.size // 2 if len(fits) == 1 else pilot.size
         drawn = 0
+        missed = 0.0
         for rounds in itertools.count():
-            pool = pilot.pool
-            parts = _divided(pool, fits)
+            parts = _divided(pilot.pool, fits)
             masses = special.softmax([special.logsumexp(part.log_weights) for part, _ in parts])
             # A new fit may reach further, but the weights show the mass only as far as this one.
-            missed = masses @ [_missed_share(part, fit.map, drawn) for part, fit in parts] if drawn else 0.0
+            if drawn:
+                missed = masses @ [_missed_share(part, fit.map, drawn) for part, fit in parts]
             fits = [_refitted(*each, rounds, drawn, size / len(parts)) for each in parts]
-            is_known = effective_size(pool.log_weights) > _GOOD_ROUNDS * pilot.size
+            is_known = effective_size(pilot.pool.log_weights) > _GOOD_ROUNDS * pilot.size
             if (is_known and missed < _NEGLIGIBLE) or pilot.rounds_left < _KEPT_ROUNDS:
                 break
             pilot.sample(_exploring(fits, d), size)
             drawn = min(drawn + size, 2 * size, 2 * _POLISHED_POINTS * len(parts))
-        yield mixture_of([each.map.widened(_FINAL_WIDTH, _FINAL_TAIL / d) for each in fits], masses, d)
-        if pilot.best is not pilot.trials[-1]:
+        maps = [each.map.widened(_FINAL_WIDTH, _FINAL_TAIL / d) for each in fits]
+        final = mixture_of(maps, masses, d)
+        yield final
+        if pilot.best.map is not final:
             return
         pilot.findings.missed_share = float(missed)
         if len(fits) == 1 and not pilot.is_uneven:
@@ -126,7 +128,7 @@ def _refitted(pool: Pool, last: _Fit, rounds: int, drawn: int, size: float) -> _
     if effective_size(pool.log_weights) <= _SETTLED_ROUNDS * size or not drawn:
         return _Fit(_fitted(pool, last.map, support, [rounds]))
     if not last.is_settled:
-        last = _Fit(_fitted(pool, last.map, support, [0, 1, 2]), True)
+        last = _Fit(_fitted(pool, last.map, support, [0, 1, 2]), is_settled=True)
     z, weights = thinned(pool, pool.log_weights)
     kept = with_roots_refitted(last.map, z, weights)
 
@@ -137,14 +139,16 @@ def _refitted(pool: Pool, last: _Fit, rounds: int, drawn: int, size: float) -> _
     other = _polished(pool, kept, drawn)
     loss = max(last.loss + loss_of(other), 0)
     if loss < _TOLERATED_LOSS:
-        return _Fit(other, True, loss)
+        return last._replace(map=other, loss=loss)
     # Then the order may be wrong, which shows better now that there are more points.
     other = _fitted(pool, kept, support, [rounds])
-    return _Fit(other, True) if loss_of(other) < -_TOLERATED_LOSS else last._replace(map=kept)
+    if loss_of(other) < -_TOLERATED_LOSS:
+        return last._replace(map=other, loss=0)
+    return last._replace(map=kept)
 
 
 def _fitted(pool: Pool, last: Map, support: float, turns: list[int]) -> Triangular:
-    """Return a new map for the next target."""
+    """Return a new map for the next target, in the last order or in those whose turn it is."""
     log_weights = pool.log_weights
     if effective_size(log_weights) < support:
         log_ratios = last.log_ratio(pool.z)
