@@ -27,9 +27,9 @@ class Findings:
     doubts: list[str] = field(default_factory=list)
     #: Unit vectors along gradients of the function, near its mass.
     gradients: list[Floats] = field(default_factory=list)
-    #: Those of notable mass; 1 if they may all lie on one ridge.
+    #: Those of notable mass. All that may lie on one curved ridge count as one.
     n_peaks: int = 0
-    #: Laplace's fit at the end of each distinct climb, the largest peak first.
+    #: Laplace's fit at each of them and at lesser ones, the largest first.
     peaks: list[Affine] = field(default_factory=list)
     #: Whether the mass lies along a ridge or a funnel that has a map of its own.
     is_curved: bool = False

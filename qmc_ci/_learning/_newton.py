@@ -70,6 +70,11 @@ class Climb:
         """Return how many deviations away some points are."""
         return np.linalg.norm((z - self.z) @ self.axes.T / self.deviations, axis=-1)
 
+    def reach_towards(self, z: Floats) -> float:
+        """Return the deviation in the direction of a point, as a share of the way there."""
+        way = z - self.z
+        return float(np.linalg.norm(self.axes @ way * self.deviations) / (way @ way))
+
 
 def points_of_a_step(d: int) -> int:
     """Return the values that one step of one climb takes."""

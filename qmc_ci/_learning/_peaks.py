@@ -1,20 +1,22 @@
 """For a narrow integrand, such as a likelihood: climb to its peaks, and put a component on each."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
+from scipy.sparse import csgraph
 
 from .._base import Floats
-from .._maps import LIGHT_TAILS, Affine, Map, Mixture
+from .._maps import LIGHT_TAILS, Affine, Map
 from ._candidates import mixture_of, refitted
 from ._gradients import has_gradients
 from ._learner import Learner
 from ._newton import Climb, points_of_a_step, take_a_step
 from ._pilot import FEW_DIMENSIONS, Pilot
 from ._pool import effective_size, finite
-from ._straight_ridge import straight_ridge
+from ._straight_ridge import straight_ridges
 from ._triangular import MOST_CURVED_PEAKS
 
 #: The climbs take at most this share of the budget, if that pays for so many steps.
@@ -38,6 +40,8 @@ _STEEP = 10
 #: A smooth peak falls by 1/2 over one deviation. At a kink the curvature is too great for that.
 _LEAST_FALL = 0.1
 _FALL_ON_A_RIDGE = 3
+#: Two tops may lie on one ridge if so many deviations of each would span the way between them.
+_DEVIATIONS_OF_A_RIDGE = 2
 #: Further climbs leave so many rounds for the maps of curved peaks.
 _ROUNDS_FOR_CURVES = 8
 #: Laplace's fit is kept if it leaves a relative variance below this; its defence alone leaves 1/16.
@@ -50,6 +54,17 @@ class _Peak:
     #: Whether it lies on a curved ridge, on which other climbs may end elsewhere.
     is_curved: bool
     visits: int = 1
+
+
+def _one_for_each_ridge(peaks: list[_Peak]) -> list[_Peak]:
+    """Keep the first of those on each curved ridge. On a level one, climbs end at many points."""
+    are_joined = np.zeros((len(peaks), len(peaks)), bool)
+    for (i, one), (j, other) in itertools.combinations(enumerate(peaks), 2):
+        if one.is_curved or other.is_curved:
+            reach = one.top.reach_towards(other.top.z) + other.top.reach_towards(one.top.z)
+            are_joined[i, j] = _DEVIATIONS_OF_A_RIDGE * reach > 1
+    ridges = csgraph.connected_components(are_joined, directed=False)[1]
+    return [peaks[k] for k in np.sort(np.unique(ridges, return_index=True)[1])]
 
 
 class _Search:
@@ -138,11 +153,11 @@ class _Search:
 
     @property
     def is_one_ridge(self) -> bool:
-        """Whether the mass may be one curved ridge. On a level one, each climb ends elsewhere."""
+        """Whether the mass is best taken for one curved ridge."""
         peaks = self.notable()
-        n_met_once = sum(each.visits == 1 for each in peaks)
-        are_apart = 1 < len(peaks) <= MOST_CURVED_PEAKS and 2 * n_met_once <= len(peaks)
-        return bool(peaks) and peaks[0].is_curved and not are_apart
+        if not (peaks and peaks[0].is_curved):
+            return False
+        return not 1 < len(_one_for_each_ridge(peaks)) <= MOST_CURVED_PEAKS
 
     def notable(self, least: float = _NOTABLE) -> list[_Peak]:
         """Return the peaks that have some share of the largest one's mass, the largest first."""
@@ -171,7 +186,6 @@ def _report(pilot: Pilot, search: _Search) -> None:
     else:
         found = f"{len(visits)} peaks, each met {visits[-1]} to {visits[0]} times"
     pilot.findings.remarks.append(f"{search.n_climbs} climbs from different starts found {found}.")
-    pilot.findings.n_peaks = 1 if search.is_one_ridge else len(visits)
     if len(visits) > _MOST_PEAKS:
         pilot.findings.doubts.append(
             f"The pilot found {len(visits)} peaks, and a map covers at most {_MOST_PEAKS}, so the "
@@ -201,6 +215,10 @@ class Peaks(Learner):
         tops = [each.top for each in search.notable(_NEGLIGIBLE)[:_MOST_PEAKS]]
         if tops:
             _report(pilot, search)
+            apart = _one_for_each_ridge(search.notable())
+            pilot.findings.n_peaks = 1 if search.is_one_ridge else len(apart)
+            apart = _one_for_each_ridge(search.notable(_NEGLIGIBLE)[:_MOST_PEAKS])
+            pilot.findings.peaks = [_component(each.top) for each in apart]
         # A climb that stalled at an edge or in a funnel is still a better start than none.
         stalled = [climb.widest for climb in search.stalled if climb.widest]
         highest = max(stalled, key=lambda climb: climb.log_mass, default=None)
@@ -208,17 +226,18 @@ class Peaks(Learner):
             tops.append(highest)
         if not tops:
             return
-        if search.is_one_ridge:
-            straight = straight_ridge(pilot, tops[0], search.log_strength)
+        if pilot.findings.n_peaks and search.notable()[0].is_curved:
+            notable = [each.top for each in search.notable()]
+            straight = straight_ridges(pilot, notable, search.log_strength)
             if straight:
-                yield Mixture.of(straight, pilot.width)
-                if pilot.best is pilot.trials[-1] and not pilot.is_uneven:
-                    pilot.findings.doubts.clear()  # The peaks were one ridge.
+                yield straight
+                if pilot.best.map is straight and not pilot.is_uneven:
+                    if len(straight.maps) == 1:
+                        pilot.findings.doubts.clear()  # The peaks were one ridge.
                     pilot.findings.is_curved = True
                     return
         masses = special.softmax([top.log_mass for top in tops])
-        pilot.findings.peaks = list(map(_component, tops))
-        laplace = mixture_of(pilot.findings.peaks, masses, pilot.width)
+        laplace = mixture_of(list(map(_component, tops)), masses, pilot.width)
         yield laplace
         is_known = effective_size(pilot.pool.log_weights) > 4 * pilot.width * len(tops)
         if is_known and pilot.best.spread(pilot.pool) > _GOOD_SPREAD:

@@ -1,11 +1,13 @@
-"""Laplace's approximation in the uniform inputs, for a ridge that only scores make curved."""
+"""Laplace's approximation in the uniform inputs, for ridges that only scores make curved."""
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy import special
 
 from .._base import Floats
-from .._maps import Truncated, flattened, unflattened
+from .._maps import Mixture, Truncated, flattened, unflattened
+from ._candidates import mixture_of
 from ._newton import Climb, points_of_a_step, take_a_step
 from ._pilot import Pilot
 
@@ -15,9 +17,33 @@ _MOST_FALL = 1
 _DISTANCE = 0.4
 #: The map has no heavy tails, so it is made a little wider.
 _SPARE_SCALE = 1.1
+#: It covers another top whose weight is at most so much larger, in the logarithm.
+_MOST_LOG_WEIGHT = 3
 
 
-def straight_ridge(
+def straight_ridges(
+    pilot: Pilot, tops: list[Climb], log_strength: Callable[[Floats], Floats]
+) -> Mixture | None:
+    """Return a map for each ridge through some tops, if all of them are straight in the inputs."""
+    z = np.array([top.z for top in tops])
+    strengths = [top.height for top in tops] + (z**2).sum(axis=1) / 2
+    is_covered = np.zeros(len(tops), bool)
+    ridges = []
+    log_masses = []
+    while not is_covered.all():
+        first = is_covered.argmin()
+        ridge = _straight_ridge(pilot, tops[first], log_strength)
+        if ridge is None:
+            return None
+        log_weights = strengths - ridge.log_ratio(z)
+        ridges.append(ridge)
+        log_masses.append(log_weights[first])
+        is_covered |= log_weights < log_weights[first] + _MOST_LOG_WEIGHT
+        is_covered[first] = True
+    return mixture_of(ridges, special.softmax(log_masses), pilot.width)
+
+
+def _straight_ridge(
     pilot: Pilot, top: Climb, log_strength: Callable[[Floats], Floats]
 ) -> Truncated | None:
     """Return the map for a ridge through a top, if it is straight in the inputs."""

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from benchmarks.problems import posteriors
 from benchmarks.problems.integrals import SHAPES
@@ -109,6 +109,32 @@ def test_awkward_peaks(posterior, most):
 )
 def test_a_triangular_map_follows_curves_and_funnels(posterior, most):
     assert "chose a triangular map" in evidence(posterior, most, 2**16)
+
+
+@pytest.mark.parametrize(
+    ("make", "count"),
+    [(lambda: posteriors.two_bananas(4, 1, 0.1), 2), (lambda: posteriors.cones(4, 3), 3)],
+)
+def test_each_of_several_curved_peaks_gets_a_triangular_map(make, count):
+    assert f"chose a mixture of {count} maps" in evidence(make(), 1e-3, 2**16)
+
+
+def test_a_straight_ridge_does_not_hide_a_second_one():
+    def log_density(x):
+        across = log_normal(x.sum(axis=1, keepdims=True), [-6, 5], 0.002)
+        return special.logsumexp(across + log_normal(x[:, :1] - x[:, 1:], 0, 2), axis=1)
+
+    evidence(boxed(2, 10, log_density), 5e-3)
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: posteriors.funnel(10), lambda: posteriors.two_bananas(4, 0.3, 0.1)]
+)
+def test_a_loose_tolerance_on_curved_peaks_is_met_within_the_default_budget(make):
+    priors, f, exact = make()
+    result = expect(f, priors, log=True, atol=0.02, budget=2**17, rng=1)
+    assert result.converged
+    assert abs(result.estimate - exact) < 0.02
 
 
 def test_the_same_for_an_integral_without_logarithms():

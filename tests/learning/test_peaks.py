@@ -1,16 +1,19 @@
 """The search for peaks, on likelihoods whose posteriors are normal."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from qmc_ci._learning._adaptive_mixture import AdaptiveMixture, search_further_out, support
-from qmc_ci._learning._peaks import Peaks
+from qmc_ci._learning._newton import Climb
+from qmc_ci._learning._peaks import Peaks, _one_for_each_ridge, _Peak
 from qmc_ci._learning._product import ProductOfDensities
-from qmc_ci._learning._triangular import TriangularMap, _missed_share
+from qmc_ci._learning._triangular import TriangularMap, _divided, _Fit, _missed_share, _refitted
 from qmc_ci._learning._triangular_fit import fit_triangular
-from qmc_ci._maps import Mixture, Truncated
+from qmc_ci._maps import Affine, Mixture, Truncated
 from tests.learning.pilots import bump, law_of, normal_points, pilot_of, pool_of, tried
 from tests.support import number_after
 
@@ -151,7 +154,8 @@ def test_a_triangular_map_evens_out_a_banana_in_the_right_order():
     ("f", "d", "n_peaks", "expected"),
     [
         (banana, 3, 1, True),
-        (banana, 3, 2, False),
+        (banana, 3, 6, True),
+        (banana, 3, 7, False),
         (banana, 41, 0, False),
         (lambda z: np.where(z[:, 0] > 2, -np.inf, banana(z)), 3, 0, False),
         (lambda z: np.where(z[:, 0] > 2, -np.inf, banana(z)), 3, 1, True),
@@ -159,7 +163,7 @@ def test_a_triangular_map_evens_out_a_banana_in_the_right_order():
         (lambda z: -3 * (z**2).sum(axis=1), 2, 1, False),
     ],
 )
-def test_a_triangular_map_is_for_one_narrow_peak(f, d, n_peaks, expected):
+def test_a_triangular_map_is_for_a_few_narrow_peaks(f, d, n_peaks, expected):
     pilot = pilot_of(f, d, log=True)
     pilot.findings.n_peaks = n_peaks
     assert TriangularMap().suits(pilot) == expected
@@ -245,6 +249,61 @@ def test_a_triangular_map_goes_on_until_it_has_the_neck_of_a_funnel():
     assert trial.spread(pilot.pool) < 0.5
     assert pilot.findings.missed_share < 1e-4
     assert not pilot.findings.doubts
+
+
+def test_each_point_goes_to_its_own_peak_and_a_map_without_points_is_dropped():
+    maps = [Affine.ball(np.array(mean), 0.1) for mean in ([-1.0, 0], [9.0, 9], [1.0, 0])]
+    pool = pool_of(lambda z: np.exp(z[:, 1]), 2)
+    (left, first), (right, second) = _divided(pool, list(map(_Fit, maps)))
+    assert (first.map, second.map) == (maps[0], maps[2])
+    for part, is_own in (left, pool.z[:, 0] < 0), (right, pool.z[:, 0] > 0):
+        assert_allclose(part.log_weights, np.where(is_own, pool.log_weights, -np.inf))
+        assert_allclose(part.log_strength, np.where(is_own, pool.log_strength, -np.inf))
+
+
+def fitted_to_a_parabola(order):
+    """Return a map in some order, and a pool for the right one."""
+    z = normal_points(2048, 3)
+    z[:, 1] = z[:, 0] ** 2 / 2 + z[:, 1] / 5
+    fits = [fit_triangular(z, np.full(2048, 1 / 2048), np.array(o)).map for o in (order, [0, 1, 2])]
+    return fits[0], pool_of(lambda z: np.exp(fits[1].log_ratio(z)), 3, fits[1:], 2048)
+
+
+@pytest.mark.parametrize("rounds", range(3))
+def test_all_orders_are_compared_before_one_is_kept(rounds):
+    wrong, pool = fitted_to_a_parabola([2, 1, 0])
+    fit = _refitted(pool, _Fit(wrong), rounds, 2048, 512)
+    assert fit.is_settled
+    assert fit.map.order[fit.map.leading].tolist() == [0]
+
+
+def test_small_losses_of_the_polish_do_not_add_up(monkeypatch):
+    def polished_badly(start, *_):
+        return replace(start, origins=start.origins + 0.1 * (start.order == 2))
+
+    monkeypatch.setattr("qmc_ci._learning._triangular.polished", polished_badly)
+    right, pool = fitted_to_a_parabola([0, 1, 2])
+    fit = _Fit(right, is_settled=True)
+    for rounds in range(8):
+        fit = _refitted(pool, fit, rounds, 2048, 512)
+    # A shift by s deviations costs s**2 / 2, so the fifth step would pass 0.1.
+    assert fit.map.origins[2] - right.origins[2] == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize(
+    ("places", "is_curved", "kept"),
+    [
+        ([[0, 0], [0.39, 0]], True, [0]),
+        ([[0, 0], [0.41, 0]], True, [0, 1]),
+        ([[0, 0], [0.39, 0]], False, [0, 1]),
+        ([[0, 0], [0, 0.05]], True, [0, 1]),
+        ([[0, 0], [2, 0], [0.6, 0], [0.3, 0], [2.2, 0]], True, [0, 1]),
+    ],
+)
+def test_curved_tops_within_reach_of_each_other_are_one_ridge(places, is_curved, kept):
+    tops = [Climb(np.array(z, float), 0, np.eye(2), np.array([0.1, 0.01])) for z in places]
+    peaks = _one_for_each_ridge([_Peak(top, is_curved) for top in tops])
+    assert [each.top.z.tolist() for each in peaks] == [places[k] for k in kept]
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
