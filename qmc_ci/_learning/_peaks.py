@@ -27,9 +27,10 @@ _MOST_STEPS = 60
 _FIRST_CLIMBS = 12
 #: A peak that was met this often makes it unlikely that one with a like basin was missed.
 _ENOUGH_VISITS = 6
-#: While there is one peak, the climbs go on up to this share of the budget, or this number.
+#: While there is one peak, the climbs take this share of the budget, within these numbers. Six
+#: would miss one of two equal basins in one search of 32, and nothing would show it.
 _SHARE_FOR_A_LONE_PEAK = 0.06
-_CLIMBS_FOR_A_LONE_PEAK = 32
+_CLIMBS_FOR_A_LONE_PEAK = (12, 32)
 _MOST_CLIMBS = 1024
 _MOST_PEAKS = 128
 #: A peak with less of the mass gets no component, and no further search.
@@ -110,7 +111,7 @@ class _Search:
             # A lone peak does not call for the whole allowance.
             if len(self.notable()) == 1 or self.is_one_ridge:
                 cheap = int(_SHARE_FOR_A_LONE_PEAK * self._pilot.request.scale / usual)
-                wanted = np.clip(cheap, _ENOUGH_VISITS, _CLIMBS_FOR_A_LONE_PEAK) - self.n_climbs
+                wanted = np.clip(cheap, *_CLIMBS_FOR_A_LONE_PEAK) - self.n_climbs
             if min(wanted, affordable) < 1:
                 return
             self._wave(min(wanted, affordable))
