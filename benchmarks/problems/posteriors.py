@@ -326,6 +326,9 @@ TUNED = {
     "factor-5": common_factor,
     "two-bananas-10": functools.partial(two_bananas, 10, 2, 0.05),
     "cones-8": functools.partial(cones, 8, 3),
+    "clinics-9": lambda: hierarchy(
+        [-3, 7, 1, 12, 5, -8, 4], [4, 3, 7, 5, 2, 6, 9], stats.halfnorm(0, 8), groups_first=True
+    ),
 }
 #: These had no part in the tuning.
 FRESH = {
@@ -333,7 +336,7 @@ FRESH = {
     "iris-5": functools.partial(logistic_regression, "iris", 4, 2),
     "lines-6": overlapping_lines,
     "absorption-4": absorption,
-    "clinics-9": lambda: hierarchy(
-        [-3, 7, 1, 12, 5, -8, 4], [4, 3, 7, 5, 2, 6, 9], stats.halfnorm(0, 8), groups_first=True
+    "trials-8": lambda: hierarchy(
+        [6, -4, 0, 9, 3, -12], [2, 5, 3, 8, 4, 7], stats.uniform(0, 15), groups_first=True
     ),
 }

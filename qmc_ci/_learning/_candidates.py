@@ -81,7 +81,8 @@ def _judged(pool: Pool, log_weights: Floats, maps: list[Any], masses: Floats) ->
     return _Fit(mixture, (max(variance, 0) + _LEAST_VARIANCE) * len(maps) ** _PRICE_OF_A_MAP, maps)
 
 
-def _fit_in_inputs(z: Floats, weights: Floats, is_line: Floats) -> AffineInInputs:
+def fit_in_inputs(z: Floats, weights: Floats, is_line: Value) -> AffineInInputs:
+    """Fit an affine map to the inputs that have no limits, and to the scores of the others."""
     x = standardized_inputs(z, np.zeros(len(is_line)), is_line * 1.0)[0].clip(-1e100, 1e100)
     origins = weights @ x
     units = is_line * np.maximum(np.sqrt(weights @ (x - origins) ** 2), 1e-100)
@@ -135,7 +136,7 @@ def candidates(
     separable = _judged(pool, log_weights, [marginals], np.ones(1))
     fits = [best, separable]
     if np.any(is_line):
-        fits.append(_judged(pool, log_weights, [_fit_in_inputs(z, weights, is_line)], np.ones(1)))
+        fits.append(_judged(pool, log_weights, [fit_in_inputs(z, weights, is_line)], np.ones(1)))
     fits.sort(key=lambda each: each.cost)
     # The variance of one value is only a guide to the error of RQMC, so they all get a trial.
     tried = [each.mixture for each in fits]

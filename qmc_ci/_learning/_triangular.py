@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from .._maps import Map, Triangular
-from ._candidates import mixture_of, thinned
+from .._base import Ints
+from .._maps import Map, Mixture, Triangular
+from ._candidates import fit_in_inputs, mixture_of, thinned
 from ._learner import Learner
 from ._pilot import FEW_DIMENSIONS, Pilot
 from ._pool import Pool, effective_size, tempered
-from ._triangular_fit import fit_triangular, order_by_influence, with_roots_refitted
+from ._triangular_fit import Fit, fit_triangular, order_by_influence, with_roots_refitted
 from ._triangular_polish import polished, with_shrinkage
 
 #: Each peak gets a map of its own, and more would have too few points and take too long.
@@ -68,6 +69,12 @@ class TriangularMap(Learner):
 
     def propose(self, pilot: Pilot) -> Iterator[Map]:
         d = pilot.width
+        # Over all space, the scores alone can bend a normal law and give it several peaks.
+        if pilot.is_line.any():
+            z, weights = thinned(pilot.pool, pilot.pool.log_weights)
+            yield Mixture.of(fit_in_inputs(z, weights, pilot.is_line), d)
+            if not pilot.may_be_curved:
+                return
         pilot.findings.is_curved = True
         fits = list(map(_Fit, _first_maps(pilot)))
         size = pilot.size // 2 if len(fits) == 1 else pilot.size
@@ -126,9 +133,12 @@ def _refitted(pool: Pool, last: _Fit, rounds: int, drawn: int, size: float) -> _
     d = pool.z.shape[1]
     support = min(100 + 20 * d, size / 3)
     if effective_size(pool.log_weights) <= _SETTLED_ROUNDS * size or not drawn:
-        return _Fit(_fitted(pool, last.map, support, [rounds]))
+        return _Fit(_fitted(pool, last.map, support, rounds))
     if not last.is_settled:
-        last = _Fit(_fitted(pool, last.map, support, [0, 1, 2]), is_settled=True)
+        # The right order may need more terms, whose worth shows in the values before the weights.
+        maps = [each.map for each in _fits(pool, last.map, support, [0, 1, 2])]
+        best = min(maps, key=lambda each: _scatter(pool, _polished(pool, each, drawn), drawn))
+        last = _Fit(best, is_settled=True)
     z, weights = thinned(pool, pool.log_weights)
     kept = with_roots_refitted(last.map, z, weights)
 
@@ -141,14 +151,19 @@ def _refitted(pool: Pool, last: _Fit, rounds: int, drawn: int, size: float) -> _
     if loss < _TOLERATED_LOSS:
         return last._replace(map=other, loss=loss)
     # Then the order may be wrong, which shows better now that there are more points.
-    other = _fitted(pool, kept, support, [rounds])
+    other = _fitted(pool, kept, support, rounds)
     if loss_of(other) < -_TOLERATED_LOSS:
         return last._replace(map=other, loss=0)
     return last._replace(map=kept)
 
 
-def _fitted(pool: Pool, last: Map, support: float, turns: list[int]) -> Triangular:
-    """Return a new map for the next target, in the last order or in those whose turn it is."""
+def _fitted(pool: Pool, last: Map, support: float, rounds: int) -> Triangular:
+    """Return a new map for the next target."""
+    return max(_fits(pool, last, support, [rounds]), key=lambda fit: fit.merit).map
+
+
+def _fits(pool: Pool, last: Map, support: float, turns: list[int]) -> list[Fit]:
+    """Return those in the last order, and in the others whose turn it is."""
     log_weights = pool.log_weights
     if effective_size(log_weights) < support:
         log_ratios = last.log_ratio(pool.z)
@@ -161,13 +176,23 @@ def _fitted(pool: Pool, last: Map, support: float, turns: list[int]) -> Triangul
     order = last.order if isinstance(last, Triangular) else natural
     others = [order_by_influence(z, weights), natural, natural[::-1]]
     orders = sorted({tuple(order), *(tuple(others[turn % len(others)]) for turn in turns)})
-    fits = [fit_triangular(z, weights, np.array(each)) for each in orders]
-    return max(fits, key=lambda fit: fit.merit).map
+    return [fit_triangular(z, weights, np.array(each)) for each in orders]
+
+
+def _recent(pool: Pool, drawn: int) -> Ints:
+    """Return the rows of the last points at which the integrand is not 0."""
+    return np.flatnonzero(pool.log_strength[-drawn:] > -np.inf) - drawn
+
+
+def _scatter(pool: Pool, fitted: Triangular, drawn: int) -> float:
+    """Return the interquartile range of the log weights that a map gives the last points."""
+    rows = _recent(pool, drawn)
+    return stats.iqr(pool.log_strength[rows] - fitted.log_ratio(pool.z[rows])) if len(rows) else 0
 
 
 def _polished(pool: Pool, start: Triangular, drawn: int) -> Triangular:
     """Return the map with its order and terms kept, fitted to the values of the last points."""
-    recent = np.flatnonzero(pool.log_strength[-drawn:] > -np.inf) - drawn
+    recent = _recent(pool, drawn)
     if not len(recent):
         return start
     log_densities = pool.log_strength[recent] - (pool.z[recent] ** 2).sum(axis=1) / 2
@@ -180,7 +205,7 @@ def _missed_share(pool: Pool, fitted: Triangular, drawn: int) -> float:
     There the weights are scattered over many powers of ten. The density of the mass just before
     that is extrapolated, as an exponential one.
     """
-    rows = np.flatnonzero(pool.log_strength[-drawn:] > -np.inf) - drawn
+    rows = _recent(pool, drawn)
     count = len(rows) // _GROUP
     y = fitted.basis(pool.z).y
     misfits = pool.log_strength[rows] - fitted.log_ratio(pool.z[rows])

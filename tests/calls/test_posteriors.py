@@ -29,7 +29,7 @@ def evidence(posterior, most, budget=2**15):
 
 def test_one_peak_with_scales_that_differ_by_1e4():
     plan = evidence(posteriors.gaussian(14, 1e-4, 1), 6e-4)
-    assert "found 1 peak, which 6 of them reached" in plan
+    assert "12 climbs from different starts found 1 peak, which 12 of them reached" in plan
     assert number_after("A pilot of", plan.replace(",", "")) < 8000
 
 
