@@ -159,6 +159,14 @@ def test_a_likelihood_that_fails_far_down_a_neck_still_gets_a_triangular_map():
     assert result.standard_error < 2e-3
 
 
+def test_the_order_that_reaches_the_neck_wins_although_it_has_more_terms():
+    priors, f, exact = posteriors.TUNED["clinics-9"]()
+    # With this seed the weighted points alone favour an order that ends with the groups' mean.
+    result = expect(f, priors, log=True, rng=110)
+    assert_agrees(result, exact)
+    assert result.standard_error < 5e-4
+
+
 @pytest.mark.parametrize(("visits", "warns"), [((9, 1), True), ((9, 2), False), ((1,), False)])
 def test_one_peak_of_two_that_was_met_once_is_enough_for_a_warning(visits, warns):
     peaks = [SimpleNamespace(visits=count, is_curved=False) for count in visits]

@@ -11,8 +11,9 @@ from qmc_ci._learning._adaptive_mixture import AdaptiveMixture, search_further_o
 from qmc_ci._learning._newton import Climb
 from qmc_ci._learning._peaks import Peaks, _one_for_each_ridge, _Peak
 from qmc_ci._learning._product import ProductOfDensities
-from qmc_ci._learning._triangular import TriangularMap, _divided, _Fit, _missed_share, _refitted
+from qmc_ci._learning._triangular import TriangularMap, _divided
 from qmc_ci._learning._triangular_fit import fit_triangular
+from qmc_ci._learning._triangular_refit import PeakMap, missed_share, refitted
 from qmc_ci._maps import Affine, Mixture, Truncated
 from tests.learning.pilots import bump, law_of, normal_points, pilot_of, pool_of, tried
 from tests.support import number_after
@@ -254,7 +255,7 @@ def test_a_triangular_map_goes_on_until_it_has_the_neck_of_a_funnel():
 def test_each_point_goes_to_its_own_peak_and_a_map_without_points_is_dropped():
     maps = [Affine.ball(np.array(mean), 0.1) for mean in ([-1.0, 0], [9.0, 9], [1.0, 0])]
     pool = pool_of(lambda z: np.exp(z[:, 1]), 2)
-    (left, first), (right, second) = _divided(pool, list(map(_Fit, maps)))
+    (left, first), (right, second) = _divided(pool, list(map(PeakMap, maps)))
     assert (first.map, second.map) == (maps[0], maps[2])
     for part, is_own in (left, pool.z[:, 0] < 0), (right, pool.z[:, 0] > 0):
         assert_allclose(part.log_weights, np.where(is_own, pool.log_weights, -np.inf))
@@ -272,7 +273,7 @@ def fitted_to_a_parabola(order):
 @pytest.mark.parametrize("rounds", range(3))
 def test_all_orders_are_compared_before_one_is_kept(rounds):
     wrong, pool = fitted_to_a_parabola([2, 1, 0])
-    fit = _refitted(pool, _Fit(wrong), rounds, 2048, 512)
+    fit = refitted(pool, PeakMap(wrong), rounds, 2048, 512)
     assert fit.is_settled
     assert fit.map.order[fit.map.leading].tolist() == [0]
 
@@ -281,11 +282,11 @@ def test_small_losses_of_the_polish_do_not_add_up(monkeypatch):
     def polished_badly(start, *_):
         return replace(start, origins=start.origins + 0.1 * (start.order == 2))
 
-    monkeypatch.setattr("qmc_ci._learning._triangular.polished", polished_badly)
+    monkeypatch.setattr("qmc_ci._learning._triangular_refit.polished", polished_badly)
     right, pool = fitted_to_a_parabola([0, 1, 2])
-    fit = _Fit(right, is_settled=True)
+    fit = PeakMap(right, is_settled=True)
     for rounds in range(8):
-        fit = _refitted(pool, fit, rounds, 2048, 512)
+        fit = refitted(pool, fit, rounds, 2048, 512)
     # A shift by s deviations costs s**2 / 2, so the fifth step would pass 0.1.
     assert fit.map.origins[2] - right.origins[2] == pytest.approx(0.4)
 
@@ -316,11 +317,11 @@ def test_the_mass_beyond_where_a_map_fits_is_extrapolated(sign):
         scatter = 20 * np.sin(1e6 * z[:, 1]) ** 2 * (sign * z[:, 0] > 1.5)
         return np.exp(fitted.log_ratio(z) - scatter)
 
-    missed = _missed_share(pool_of(f, 2, [fitted], 4096), fitted, 4096)
+    missed = missed_share(pool_of(f, 2, [fitted], 4096), fitted, 4096)
     # The two slabs before the edge, each half a deviation wide, begin a geometric series.
     inner, outer = np.diff(stats.norm.cdf([0.5, 1, 1.5]))
     assert missed == pytest.approx(outer**2 / (inner - outer), 0.15)
-    assert not _missed_share(
+    assert not missed_share(
         pool_of(lambda z: np.exp(fitted.log_ratio(z)), 2, [fitted]), fitted, 1024
     )
 
