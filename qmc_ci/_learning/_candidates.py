@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._base import Floats, Value
 from .._maps import Affine, AffineInInputs, Mixture, Separable, log_sum, standardized_inputs
@@ -74,8 +75,7 @@ def refitted(pool: Pool, mixture: Mixture) -> Mixture:
 def _judged(pool: Pool, log_weights: Floats, maps: list[Any], masses: Floats) -> _Fit:
     mixture = mixture_of(maps, masses, pool.z.shape[1])
     rows = np.flatnonzero(log_weights > -np.inf)
-    logs = log_weights[rows] - log_weights.max()
-    logs -= np.log(np.exp(logs).sum())
+    logs = special.log_softmax(log_weights[rows])
     terms = 2 * logs - pool.log_base[rows] + mixture.log_mean_weight(pool.z.take(rows, axis=0))
     variance = np.exp(terms.clip(max=600)).sum() * sum(mixture.shares) / mixture.period - 1
     return _Fit(mixture, (max(variance, 0) + _LEAST_VARIANCE) * len(maps) ** _PRICE_OF_A_MAP, maps)

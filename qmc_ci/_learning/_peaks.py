@@ -109,7 +109,8 @@ class _Search:
             affordable = int(self._points_to_spare() / usual / 1.2)
             wanted = self.n_climbs * (min(each.visits for each in self.notable()) < _ENOUGH_VISITS)
             # A lone peak does not call for the whole allowance.
-            if len(self.notable()) == 1 or self.is_one_ridge:
+            is_one_ridge = self.notable()[0].is_curved and self.count_peaks() == 1
+            if len(self.notable()) == 1 or is_one_ridge:
                 cheap = int(_SHARE_FOR_A_LONE_PEAK * self._pilot.request.scale / usual)
                 wanted = np.clip(cheap, *_CLIMBS_FOR_A_LONE_PEAK) - self.n_climbs
             if min(wanted, affordable) < 1:
@@ -152,13 +153,11 @@ class _Search:
         falls = top.height - self._height(top.z + np.array([step, -step, other, -other]))
         return falls.reshape(2, 2).min(axis=1)  # The other side may be an edge.
 
-    @property
-    def is_one_ridge(self) -> bool:
-        """Whether the mass is best taken for one curved ridge."""
+    def count_peaks(self) -> int:
+        """Return the number of notable ones. Many curved ones are taken for one ridge."""
         peaks = self.notable()
-        if not (peaks and peaks[0].is_curved):
-            return False
-        return not 1 < len(_one_for_each_ridge(peaks)) <= MOST_CURVED_PEAKS
+        count = len(_one_for_each_ridge(peaks))
+        return 1 if peaks[0].is_curved and count > MOST_CURVED_PEAKS else count
 
     def notable(self, least: float = _NOTABLE) -> list[_Peak]:
         """Return the peaks that have some share of the largest one's mass, the largest first."""
@@ -216,8 +215,7 @@ class Peaks(Learner):
         tops = [each.top for each in search.notable(_NEGLIGIBLE)[:_MOST_PEAKS]]
         if tops:
             _report(pilot, search)
-            apart = _one_for_each_ridge(search.notable())
-            pilot.findings.n_peaks = 1 if search.is_one_ridge else len(apart)
+            pilot.findings.n_peaks = search.count_peaks()
             apart = _one_for_each_ridge(search.notable(_NEGLIGIBLE)[:_MOST_PEAKS])
             pilot.findings.peaks = [_component(each.top) for each in apart]
         # A climb that stalled at an edge or in a funnel is still a better start than none.
