@@ -5,8 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, special, stats
 
-_FACTOR, _STEP = np.linspace(-64, 64, 12801, retstep=True)
-
 
 class Box(NamedTuple):
     law: Any
@@ -15,30 +13,57 @@ class Box(NamedTuple):
     log_chance: float
 
 
+def _log_sum_of_chances(inside, outside, log_weights):
+    """Mix some chances by their logarithms and their complements, keeping the digits near 1."""
+    complement = np.exp(log_weights) @ outside
+    return np.log1p(-complement) if complement < 0.1 else special.logsumexp(inside + log_weights)
+
+
 def _log_chance(loadings, lower, upper):
-    centres = np.outer(_FACTOR, loadings)
-    low, high = ((limit - centres) / np.sqrt(1 - loadings**2) for limit in (lower, upper))
+    """Integrate over the common factor by the trapezoidal rule."""
+    rest = np.sqrt(1 - loadings**2)
+    step = 0.6 / np.sqrt(1 + ((loadings / rest) ** 2).sum())
+    reach = 10 + 3 * min(max(np.maximum(lower, -upper).max(), 0), 18)
+    factor = np.arange(-reach, reach, step)
+    low, high = ((limit - np.outer(factor, loadings)) / rest for limit in (lower, upper))
     near = special.log_ndtr(np.where(low > 0, -low, high))
-    far = special.log_ndtr(np.where(low > 0, -high, low))
+    gaps = (special.log_ndtr(np.where(low > 0, -high, low)) - near).clip(max=0)
     with np.errstate(divide="ignore"):
-        logs = (near + np.log(-np.expm1(far - near))).sum(axis=1) + stats.norm.logpdf(_FACTOR)
-    return special.logsumexp(logs) + np.log(_STEP)
+        rests = np.where(gaps < -1, np.log1p(-np.exp(gaps)), np.log(-np.expm1(gaps)))
+    logs = (near + rests).sum(axis=1)
+    return _log_sum_of_chances(logs, -np.expm1(logs), stats.norm.logpdf(factor) + np.log(step))
+
+
+def log_chance_of_groups(groups, lower, upper, df=np.inf):
+    """Return that of a box whose variables fall into uncorrelated groups, given their loadings."""
+    ends = np.cumsum([len(each) for each in groups])
+    lower, upper = (np.broadcast_to(np.float64(each), ends[-1]) for each in (lower, upper))
+
+    def given(radius):
+        limits = (np.split(radius * each, ends[:-1]) for each in (lower, upper))
+        return sum(map(_log_chance, groups, *limits))
+
+    if df == np.inf:
+        return given(1)
+    # The trapezoidal rule in the logarithm of the radius, with longer steps far below the mass.
+    sizes = np.abs([lower, upper])
+    start = -np.log(sizes[np.isfinite(sizes)].max(initial=1)) - 2
+    step = min(0.45 / (df + ends[-1]) ** 0.5, 0.15)
+    t = np.arange(-np.log(1 + 40 / df), 3.5 - start, step)
+    radii = np.exp(start + t - np.exp(-t))
+    log_weights = stats.chi.logpdf(radii, df, scale=df**-0.5) + np.log(radii * step)
+    logs = np.array(list(map(given, radii)))
+    return _log_sum_of_chances(logs, -np.expm1(logs), log_weights + np.log1p(np.exp(-t)))
 
 
 def box(loadings, lower=-np.inf, upper=np.inf, df=np.inf):
     """Return the box for the correlations ``loadings[i] * loadings[j]``."""
     loadings, lower, upper = np.broadcast_arrays(*map(np.float64, (loadings, lower, upper)))
     matrix = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
-    if df == np.inf:
-        law = stats.multivariate_normal(cov=matrix)
-        return Box(law, lower, upper, _log_chance(loadings, lower, upper))
-    # The trapezoidal rule in the logarithm of the radius, around where the mass is.
-    distance = max(np.maximum(lower, -upper).max(), 0)
-    logs, step = np.linspace(-26 / df - 0.5, 2, 60, retstep=True)
-    radii = np.exp(logs) / np.hypot(1, distance / df**0.5)
-    given = [_log_chance(loadings, lower * r, upper * r) for r in radii]
-    terms = given + stats.chi.logpdf(radii, df, scale=df**-0.5) + np.log(radii * step)
-    return Box(stats.multivariate_t(shape=matrix, df=df), lower, upper, special.logsumexp(terms))
+    law = stats.multivariate_normal(cov=matrix)
+    if df < np.inf:
+        law = stats.multivariate_t(shape=matrix, df=df)
+    return Box(law, lower, upper, log_chance_of_groups([loadings], lower, upper, df))
 
 
 def two_factors(d, upper):

@@ -1,0 +1,225 @@
+"""The main measure: coverage, quiet misses and false alarms on random problems.
+
+    python -m benchmarks.coverage.generated FIRST LAST [--only POSE] [--workers 2] [--no-plain]
+    python -m benchmarks.coverage.generated --show SEED
+
+It scores the problems with the seeds from FIRST up to LAST, and prints the worst as programs to
+paste. Seeds that nobody has looked at are fresh problems. docs/benchmarks/generated.md defines the
+columns.
+"""
+
+import argparse
+import functools
+import json
+import time
+import traceback
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from benchmarks.common import print_header, print_row
+from benchmarks.problems.generated import POSES, generate
+from benchmarks.problems.generated.program import IMPORTS
+
+#: A miss by so many standard errors needs a warning.
+FAR = 4
+#: The intervals of a kind of problem cover anyway, unless a test at this level says otherwise.
+_LEVEL = 0.01
+_WORST = 3
+
+
+class Answer(NamedTuple):
+    """How a Result stands to the exact answer; the first three have an entry for each output."""
+
+    errors: np.ndarray
+    standard_errors: np.ndarray
+    covers: np.ndarray
+    warnings: list[str]
+
+
+class Score(NamedTuple):
+    """That of one problem. The shares are among its answers, and then among their outputs."""
+
+    seed: int
+    pose: str
+    kind: str
+    exception: str = ""
+    covers: float = np.nan
+    quiet_misses: float = np.nan
+    #: The largest of those misses, in standard errors.
+    worst_miss: float = 0
+    warns: float = np.nan
+    warning: str = ""
+    #: Whether it says that the budget ended before the tolerance was met, which is no alarm.
+    has_run_out: bool = False
+    over_plain: float = np.nan
+    unused_budget: float = np.nan
+    seconds: float = np.nan
+
+
+def _with_warnings(work):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return work(), [str(each.message) for each in caught]
+
+
+def answers_to(problem, **changes):
+    """Return what the call gives, and its answers. A warning of the call counts for them all."""
+    result, of_the_call = _with_warnings(functools.partial(problem.run, **changes))
+    answers = []
+    for expression, exact, slack in problem.questions:
+        answer, own = _with_warnings(functools.partial(eval, expression, {"result": result}))
+        with warnings.catch_warnings(action="ignore"):
+            low, high = answer.confidence_interval()
+        covers = (low - slack <= exact) & (exact <= high + slack)
+        errors = (np.abs(answer.estimate - exact) - slack).clip(0)
+        parts = map(np.ravel, (errors, answer.standard_error, covers))
+        answers.append(Answer(*parts, of_the_call + own))
+    return result, answers
+
+
+def _sizes_of_errors(answers):
+    """Return for each output the true and the standard error together, which is steadier."""
+    return np.concatenate([np.hypot(each.errors, each.standard_errors) for each in answers])
+
+
+@np.errstate(all="ignore")
+def _over_plain(problem, answers):
+    if problem.pose == "box" or {"atol", "rtol"} & problem.options.keys():
+        return np.nan
+    try:
+        plain = answers_to(problem, adapt=False)[1]
+    except ValueError:  # Plain points may give no point of a posterior any weight.
+        return np.nan
+    ratios = _sizes_of_errors(answers) / _sizes_of_errors(plain)
+    ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
+    return float(stats.gmean(ratios)) if len(ratios) else np.nan
+
+
+def score(seed, with_plain=True):
+    problem = generate(seed)
+    started = time.process_time()
+    try:
+        result, answers = answers_to(problem)
+    except Exception as error:
+        return Score(*problem[:3], "".join(traceback.format_exception_only(error)).strip())
+    seconds = time.process_time() - started
+    with np.errstate(all="ignore"):
+        misses = [
+            np.where(each.covers | bool(each.warnings), 0, each.errors / each.standard_errors)
+            for each in answers
+        ]
+    has_budget = "budget" in problem.options and getattr(result, "converged", None) is None
+    return Score(
+        *problem[:3],
+        covers=float(np.mean([each.covers.mean() for each in answers])),
+        quiet_misses=float(np.mean([(each > FAR).mean() for each in misses])),
+        worst_miss=float(max(each.max() for each in misses)),
+        warns=float(np.mean([bool(each.warnings) for each in answers])),
+        warning=next((each.warnings[0] for each in answers if each.warnings), ""),
+        has_run_out=getattr(result, "converged", None) is False,
+        over_plain=_over_plain(problem, answers) if with_plain else np.nan,
+        unused_budget=1 - result.n_evaluations / problem.options["budget"]
+        if has_budget
+        else np.nan,
+        seconds=seconds,
+    )
+
+
+def false_alarms(scores):
+    """Return the runs that warn, of the kinds of problem whose intervals cover anyway."""
+    kinds = {}
+    for each in scores:
+        if not each.exception:
+            kinds.setdefault((each.pose, each.kind), []).append(each)
+    alarms = []
+    for runs in kinds.values():
+        if sum(each.covers for each in runs) >= stats.binom.ppf(_LEVEL, len(runs), 0.95):
+            alarms += [each for each in runs if each.warns and not each.has_run_out]
+    return alarms
+
+
+def _known(scores, field):
+    values = np.array([getattr(each, field) for each in scores], float)
+    return values[~np.isnan(values)]
+
+
+def _print_line(name, scores):
+    ratios = _known(scores, "over_plain")
+    unused = _known(scores, "unused_budget")
+    print_row(
+        name,
+        len(scores),
+        sum(bool(each.exception) for each in scores),
+        f"{_known(scores, 'covers').mean():.1%}",
+        f"{_known(scores, 'quiet_misses').mean():.2%}",
+        f"{sum(each.warns for each in false_alarms(scores)) / len(scores):.1%}",
+        f"{np.mean([each.has_run_out for each in scores]):.1%}",
+        f"{np.median(ratios):.2g} ({ratios.max():.2g})" if len(ratios) else "",
+        f"{np.median(unused):.1%} ({unused.max():.0%})" if len(unused) else "",
+    )
+
+
+def show(seed):
+    """Print a problem as a program, with its questions and their exact answers."""
+    problem = generate(seed)
+    print(IMPORTS + problem.source())
+    for expression, exact, _ in problem.questions:
+        print(f"print({expression})  # exactly {np.asarray(exact).tolist()}")
+
+
+def _print_worst(title, cases, remark):
+    if cases:
+        print(f"\n# {title}, by seed: {', '.join(str(each.seed) for each in cases[:40])}")
+    for each in cases[:_WORST]:
+        print(f"\n# Seed {each.seed} ({each.kind} {each.pose}): {remark(each)}")
+        show(each.seed)
+
+
+def report(scores):
+    print_header(
+        "call",
+        "problems",
+        "exceptions",
+        "covers",
+        "quiet misses",
+        "false alarms",
+        "tolerance not met",
+        "error over that of `adapt=False` (worst)",
+        "unused budget (worst)",
+    )
+    for pose in dict.fromkeys(each.pose for each in scores):
+        _print_line(pose, [each for each in scores if each.pose == pose])
+    _print_line("all", scores)
+    _print_worst("Exceptions", [s for s in scores if s.exception], lambda s: s.exception)
+    missed = sorted((s for s in scores if s.worst_miss > FAR), key=lambda s: -s.worst_miss)
+    _print_worst("Quiet misses", missed, lambda s: f"off by {s.worst_miss:.2g} standard errors")
+    alarms = [s for s in false_alarms(scores) if s.covers == 1]
+    _print_worst("False alarms", alarms, lambda s: s.warning)
+    behind = sorted((s for s in scores if s.over_plain > 2), key=lambda s: -s.over_plain)
+    _print_worst("Behind plain points", behind, lambda s: f"{s.over_plain:.2g} times their error")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seeds", type=int, nargs="*", default=[0, 120], metavar="FIRST LAST")
+    parser.add_argument("--show", type=int, metavar="SEED", help="print one problem")
+    parser.add_argument("--only", nargs="+", choices=POSES, default=list(POSES))
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--no-plain", action="store_true", help="skip the runs with adapt=False")
+    parser.add_argument("--save", type=Path, help="a file for each problem's score, as JSON lines")
+    options = parser.parse_args()
+    if options.show is not None:
+        show(options.show)
+        raise SystemExit
+    poses = list(POSES)
+    seeds = [seed for seed in range(*options.seeds) if poses[seed % len(poses)] in options.only]
+    with ProcessPoolExecutor(options.workers) as pool:
+        found = list(pool.map(functools.partial(score, with_plain=not options.no_plain), seeds))
+    if options.save:
+        options.save.write_text("".join(json.dumps(each._asdict()) + "\n" for each in found))
+    report(found)
