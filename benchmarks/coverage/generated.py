@@ -30,14 +30,17 @@ FAR = 4
 #: The intervals of a kind of problem cover anyway, unless a test at this level says otherwise.
 _LEVEL = 0.01
 _WORST = 3
+#: With fewer for each input, a problem is of another kind than with more.
+_FEW_VALUES = 256
 
 
 class Answer(NamedTuple):
-    """How a Result stands to the exact answer; the first three have an entry for each output."""
+    """How a Result stands to the exact answer; the arrays have an entry for each output."""
 
     errors: np.ndarray
     standard_errors: np.ndarray
     covers: np.ndarray
+    is_open: np.ndarray
     warnings: list[str]
 
 
@@ -47,8 +50,11 @@ class Score(NamedTuple):
     seed: int
     pose: str
     kind: str
+    has_few_values: bool
     exception: str = ""
     covers: float = np.nan
+    #: The share of the intervals that cover only because a side is open, with a warning.
+    open_sides: float = np.nan
     quiet_misses: float = np.nan
     #: The largest of those misses, in standard errors.
     worst_miss: float = 0
@@ -76,8 +82,10 @@ def answers_to(problem, **changes):
         with warnings.catch_warnings(action="ignore"):
             low, high = answer.confidence_interval()
         covers = (low - slack <= exact) & (exact <= high + slack)
+        # The low end of a logarithm's interval is -inf as soon as the linear one reaches 0.
+        is_open = (high >= 1e300) | ((low == -np.inf) & (problem.pose not in ("posterior", "box")))
         errors = (np.abs(answer.estimate - exact) - slack).clip(0)
-        parts = map(np.ravel, (errors, answer.standard_error, covers))
+        parts = map(np.ravel, (errors, answer.standard_error, covers, covers & is_open))
         answers.append(Answer(*parts, of_the_call + own))
     return result, answers
 
@@ -102,11 +110,12 @@ def _over_plain(problem, answers):
 
 def score(seed, with_plain=True):
     problem = generate(seed)
+    known = *problem[:3], problem.options.get("budget", np.inf) < _FEW_VALUES * problem.d
     started = time.process_time()
     try:
         result, answers = answers_to(problem)
     except Exception as error:
-        return Score(*problem[:3], "".join(traceback.format_exception_only(error)).strip())
+        return Score(*known, "".join(traceback.format_exception_only(error)).strip())
     seconds = time.process_time() - started
     with np.errstate(all="ignore"):
         misses = [
@@ -115,8 +124,9 @@ def score(seed, with_plain=True):
         ]
     has_budget = "budget" in problem.options and getattr(result, "converged", None) is None
     return Score(
-        *problem[:3],
+        *known,
         covers=float(np.mean([each.covers.mean() for each in answers])),
+        open_sides=float(np.mean([each.is_open.mean() for each in answers])),
         quiet_misses=float(np.mean([(each > FAR).mean() for each in misses])),
         worst_miss=float(max(each.max() for each in misses)),
         warns=float(np.mean([bool(each.warnings) for each in answers])),
@@ -135,10 +145,12 @@ def false_alarms(scores):
     kinds = {}
     for each in scores:
         if not each.exception:
-            kinds.setdefault((each.pose, each.kind), []).append(each)
+            kinds.setdefault((each.pose, each.kind, each.has_few_values), []).append(each)
     alarms = []
     for runs in kinds.values():
-        if sum(each.covers for each in runs) >= stats.binom.ppf(_LEVEL, len(runs), 0.95):
+        if sum(each.covers - each.open_sides for each in runs) >= stats.binom.ppf(
+            _LEVEL, len(runs), 0.95
+        ):
             alarms += [each for each in runs if each.warns and not each.has_run_out]
     return alarms
 
@@ -156,7 +168,9 @@ def _print_line(name, scores):
         len(scores),
         sum(bool(each.exception) for each in scores),
         f"{_known(scores, 'covers').mean():.1%}",
+        f"{_known(scores, 'open_sides').mean():.1%}",
         f"{_known(scores, 'quiet_misses').mean():.2%}",
+        f"{_known(scores, 'warns').mean():.1%}",
         f"{sum(each.warns for each in false_alarms(scores)) / len(scores):.1%}",
         f"{np.mean([each.has_run_out for each in scores]):.1%}",
         f"{np.median(ratios):.2g} ({ratios.max():.2g})" if len(ratios) else "",
@@ -186,7 +200,9 @@ def report(scores):
         "problems",
         "exceptions",
         "covers",
+        "by an open side",
         "quiet misses",
+        "warns",
         "false alarms",
         "tolerance not met",
         "error over that of `adapt=False` (worst)",
@@ -198,7 +214,7 @@ def report(scores):
     _print_worst("Exceptions", [s for s in scores if s.exception], lambda s: s.exception)
     missed = sorted((s for s in scores if s.worst_miss > FAR), key=lambda s: -s.worst_miss)
     _print_worst("Quiet misses", missed, lambda s: f"off by {s.worst_miss:.2g} standard errors")
-    alarms = [s for s in false_alarms(scores) if s.covers == 1]
+    alarms = [s for s in false_alarms(scores) if s.covers - s.open_sides == 1]
     _print_worst("False alarms", alarms, lambda s: s.warning)
     behind = sorted((s for s in scores if s.over_plain > 2), key=lambda s: -s.over_plain)
     _print_worst("Behind plain points", behind, lambda s: f"{s.over_plain:.2g} times their error")

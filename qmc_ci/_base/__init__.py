@@ -34,10 +34,11 @@ from ._jit import (
     kernel,
     reordering_kernel,
 )
+from ._keywords import names_its_keywords
 from ._moments import EPS, Moments, magnitude, skewness_and_kurtosis, standardize
 from ._pickling import Portable, portable_part, publish
 from ._points import as_points, check_in_cube, put_rows
 from ._tagged import Tagged, is_tagged
 from ._types import Floats, Function, Ints, PathLike, Seed, Value, Words
 from ._vector_math import vector_exp, vector_log, vector_log1p, vector_polynomial
-from ._warn import AccuracyWarning, suppressed, warn
+from ._warn import AccuracyWarning, suppressed, warn, warn_of

@@ -215,23 +215,25 @@ def labels_of(values: Any) -> list[Any] | None:
     return list(values.index) if hasattr(values, "iloc") else None
 
 
-def by_label(values: Any, name: str, labels: Any, owner: str) -> Any:
-    """Put a Series, or both axes of a DataFrame, in the order of the labels of `owner`.
+def by_label(values: Any, name: str, labels: Any, owner: str, axis: int | None = None) -> Any:
+    """Put an axis of a Series or a DataFrame, by default each, in the order of `owner`'s labels.
 
     Where one of the two has no labels but its positions, those count.
     """
-    own = labels_of(values)
-    if own is None or labels is None:
+    if labels_of(values) is None or labels is None:
         return values
-    axes = [list(axis) for axis in values.axes]
     labels = list(labels)
+    numbers = range(values.ndim) if axis is None else [axis]
+    axes = [list(values.axes[number]) for number in numbers]
+    own = axes[0]
     is_positional = set(own) != set(labels) and list(range(len(own))) in (own, labels)
-    if is_positional or all(axis == labels for axis in axes):
+    if is_positional or all(each == labels for each in axes):
         return values
-    for axis in axes:
-        if set(axis) != set(labels) or not len(set(axis)) == len(axis) == len(labels):
+    for number, each in zip(numbers, axes, strict=True):
+        if set(each) != set(labels) or not len(set(each)) == len(each) == len(labels):
             raise ValueError(
-                f"`{name}` is matched to {owner} by label, but it has the labels {show(axis)} in "
+                f"`{name}` is matched to {owner} by label, but it has the labels {show(each)} in "
                 f"place of {show(labels)}. Give both the same labels, once each, or pass arrays."
             )
-    return values.loc[labels] if len(axes) == 1 else values.loc[labels, labels]
+        values = values.reindex(labels, axis=number)
+    return values

@@ -80,6 +80,28 @@ def _has_numba() -> bool:
     return True
 
 
+class _OptionalCache:
+    """Numba's cache, whose damaged files or full disk only cost the time to compile."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._cache.load_overload(*arguments)
+        except Exception:  # A damaged pickle may raise anything.
+            with contextlib.suppress(OSError):
+                self._cache.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            self._cache.save_overload(*arguments)
+
+
 def _compile(function: Function, options: dict[str, Any]) -> Function:
     numba = needed("numba", "This part of qmc_ci is compiled, and")
     while _unregistered:
@@ -90,9 +112,11 @@ def _compile(function: Function, options: dict[str, Any]) -> Function:
     # NumPy's error model drops the test for division by zero, which would block vectorization.
     options = options | {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Numba found no folder that it may write to.
+        dispatcher = numba.njit(cache=True, **options)(function)
+    except (RuntimeError, OSError):  # Numba found no folder that it may write to.
         return numba.njit(**options)(function)
+    dispatcher._cache = _OptionalCache(dispatcher._cache)
+    return dispatcher
 
 
 @contextlib.contextmanager

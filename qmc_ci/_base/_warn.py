@@ -4,7 +4,7 @@ import contextlib
 import contextvars
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from types import FrameType
 
 _suppressed = contextvars.ContextVar("suppressed", default=False)
@@ -48,3 +48,17 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
         frame = frame.f_back
         level = level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def warn_of(problems: Iterable[str]) -> None:
+    """Warn of the first, so that a warning has one remedy; the result's notes have them all.
+
+    A problem of a single sentence has no remedy, and only opens the warning of the next.
+    """
+    kept = list(dict.fromkeys(problems))
+    if len(kept) > 1 and ". " not in kept[0]:
+        kept[:2] = [f"{kept[0].removesuffix('.')}: {kept[1][0].lower()}{kept[1][1:]}"]
+    if len(kept) > 1:
+        warn(f"{kept[0].removesuffix('.')} (the result's `notes` have {len(kept) - 1} more).")
+    elif kept:
+        warn(kept[0])

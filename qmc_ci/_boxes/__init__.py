@@ -1,4 +1,4 @@
-"""The chance of a box under a normal or a t law, as a smooth integral over the unit cube."""
+"""The chance of a box under a normal or a t law, as an integral over the unit cube."""
 
-from ._job import BoxSums
-from ._separation import Boxes, separated
+from ._chances import Chances, box_chances
+from ._sampling import Goal

@@ -5,14 +5,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
-from .._base import Floats, Ints
+from .._base import Ints
 from .._execution import Job, State
 from .._replication import Replicator
-from ..transforms import Marginals
-from ._kernel import weights
-from ._separation import Boxes
+from ._integrand import Integrand
 
 #: A block has about so many coordinates, which stay in the cache, and a bounded number of points.
 _COORDINATES = 2**15
@@ -21,17 +18,14 @@ _MOST_ROWS = 2048
 _MOST_BOXES = 64
 
 
-@functools.lru_cache(maxsize=8)
-def _radius(df: float) -> Marginals:
-    return Marginals([stats.chi(df, scale=df**-0.5)])
-
-
 @dataclass(frozen=True)
 class BoxSums(Job):
-    """A unit is a block of points for a group of boxes. Short replicates share a block."""
+    """A unit is a block of points for a group of boxes. Short replicates share a block.
 
-    boxes: Boxes
-    df: float
+    Its state has the two results of `Integrand.sums` for the chosen boxes.
+    """
+
+    integrand: Integrand
     #: The numbers of the boxes that take part.
     chosen: Ints
     replicator: Replicator
@@ -41,7 +35,7 @@ class BoxSums(Job):
 
     @functools.cached_property
     def _block_size(self) -> int:
-        fitting = _COORDINATES >> (self.boxes.factor.shape[2] - 1).bit_length()
+        fitting = _COORDINATES >> (self.replicator.d - 1).bit_length()
         return min(max(fitting, _LEAST_ROWS), _MOST_ROWS)
 
     @functools.cached_property
@@ -67,37 +61,28 @@ class BoxSums(Job):
     def n_points(self) -> int:
         return len(self.chosen) * self.n_replicates * (self.cuts[1] - self.cuts[0])
 
-    def _sums(self, numbers: Ints, points: Floats) -> Floats:
-        """Return those (box, replicate) of one block."""
-        boxes = self.boxes
-        u = np.ascontiguousarray(points.T)
-        usual = np.ones(len(points))
-        if self.df < np.inf:
-            usual = _radius(self.df)(points[:, :1])[:, 0].clip(1e-300)
-            u = u[1:]
-        sums = np.empty((len(numbers), self._together))
-        for row, k in enumerate(numbers):
-            radii = boxes.radii[k] * usual
-            logs = np.full(len(points), -boxes.log_units[k])
-            if self.df < np.inf:
-                logs += self.df * (np.log(boxes.radii[k]) + (usual**2 - radii**2) / 2)
-            own = boxes.lower[k], boxes.upper[k], boxes.factor[k], boxes.owners[k], boxes.tilts[k]
-            sums[row] = weights(u, radii, logs, *own).reshape(self._together, -1).sum(axis=1)
-        return sums
+    def _place(self, unit: int) -> tuple[slice, int, int]:
+        """Return a unit's chosen boxes, its first replicate and its first point."""
+        group, replicates, block = map(int, np.unravel_index(unit, self._grid))
+        boxes = slice(group * _MOST_BOXES, (group + 1) * _MOST_BOXES)
+        return boxes, replicates * self._together, self.cuts[0] + block * self._rows
 
     def compute(self, first: int, count: int) -> State:
-        sums = np.zeros((count, min(len(self.chosen), _MOST_BOXES), self._together))
-        streams = functools.cache(
-            lambda k: self.replicator.streams(k * self._together, self._together, self.cuts)
-        )
-        for row in range(count):
-            group, replicates, block = map(int, np.unravel_index(first + row, self._grid))
-            points = streams(replicates).points(self.cuts[0] + block * self._rows, self._rows)
-            numbers = self.chosen[group * _MOST_BOXES :][:_MOST_BOXES]
-            sums[row, : len(numbers)] = self._sums(numbers, points)
-        return {"sums": sums}
+        streams = functools.cache(lambda k: self.replicator.streams(k, self._together, self.cuts))
+        units = []
+        for boxes, replicate, start in map(self._place, range(first, first + count)):
+            points = streams(replicate).points(start, self._rows)
+            units.append(self.integrand.sums(self.chosen[boxes], points, self._together))
+        return {"units": units}
 
-    def totals(self, state: State) -> Floats:
-        """Return the sums (replicate, chosen box) in a final state."""
-        sums = state["sums"].reshape(*self._grid, -1, self._together).sum(axis=2)
-        return sums.transpose(1, 3, 0, 2).reshape(self.n_replicates, -1)[:, : len(self.chosen)]
+    def fold(self, state: State, first: int, part: State) -> State:
+        # No checkpoint keeps this job, so a part is never folded in twice.
+        for unit, (sums, others) in enumerate(part["units"], first):
+            state = state or {
+                "sums": np.zeros((len(self.chosen), self.n_replicates)),
+                "others": np.zeros((len(self.chosen), *others.shape[1:])),
+            }
+            boxes, replicate, _ = self._place(unit)
+            state["sums"][boxes, replicate : replicate + self._together] += sums
+            state["others"][boxes] += others
+        return state

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._base import Floats, Ints, fused_kernel
+from .._base import Floats, Ints, fused_kernel, reordering_kernel
 from ..transforms import central_quantiles
 from ._normal_tail import FAR, above, far_quantile, log_above
 
@@ -54,9 +54,33 @@ def _fill_above(scores: Floats, out: Floats) -> None:
         out[i] = above(scores[i])
 
 
+@reordering_kernel
+def _add_exits(chances: Floats, beyond: Floats, signs: Floats, exits: Floats) -> None:
+    """Add up the chances below and above the intervals, and their squares."""
+    below = over = squares_below = squares_over = 0.0
+    for i in range(len(signs)):
+        low = 1 - chances[i] if signs[i] > 0 else beyond[i]
+        high = beyond[i] if signs[i] > 0 else 1 - chances[i]
+        below += low
+        over += high
+        squares_below += low * low
+        squares_over += high * high
+    exits[0, 0] += below
+    exits[0, 1] += over
+    exits[1, 0] += squares_below
+    exits[1, 1] += squares_over
+
+
 @fused_kernel
 def _draw(
-    near: Floats, far: Floats, shares: Floats, products: Floats, logs: Floats, x: Floats
+    near: Floats,
+    far: Floats,
+    shares: Floats,
+    signs: Floats,
+    products: Floats,
+    logs: Floats,
+    x: Floats,
+    exits: Floats,
 ) -> None:
     """Multiply the weights by the chances of intervals, and fill x with minus a draw from each."""
     n = len(near)
@@ -68,6 +92,7 @@ def _draw(
         n_bounded += far[i] < math.inf
     if n_bounded:
         _fill_above(far, beyond)
+    _add_exits(chances, beyond, signs, exits)
     n_extreme = 0
     for i in range(n):
         chance = max(chances[i] - beyond[i], 0.0)
@@ -106,8 +131,12 @@ def weights(
     factor: Floats,
     owners: Ints,
     tilts: Floats,
+    exits: Floats,
 ) -> Floats:
-    """Return them for one box, times ``exp(logs)``. `u` has a row for each variable."""
+    """Return them for one box, times ``exp(logs)``. `u` has a row for each variable.
+
+    `exits` (variable, power, side) gets the sums of the chances of leaving the box.
+    """
     n = len(radii)
     last = factor.shape[1] - 1
     x = np.empty((last + 1, n))
@@ -135,7 +164,7 @@ def weights(
         # The last variable is not drawn, so any shares do.
         _mirror(low, high, u[j] if j < last else np.zeros(n), signs, shares)
         drawn = x[j, : n if j < last else 0]
-        _draw(low, high, shares, products, logs, drawn)
+        _draw(low, high, shares, signs, products, logs, drawn, exits[j])
         for i in range(len(drawn)):
             drawn[i] = tilt - signs[i] * drawn[i]
             logs[i] += tilt * (tilt / 2 - drawn[i])

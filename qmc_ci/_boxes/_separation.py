@@ -4,13 +4,12 @@ The separation of variables and their order are those of Genz (1992). The tilt i
 "The normal law under linear restrictions" (2017).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
 from .._base import Floats, Ints, Value
 from ._common_factor import common_loadings
+from ._inside import Inside
 
 #: A variable with less of its variance left is a combination of the earlier ones.
 _SINGULAR = 1e-12
@@ -21,24 +20,6 @@ _RADIUS_STEPS = 5
 #: With fewer variables, a common factor gains nothing; a t law also has its radius to draw.
 _LEAST_FOR_A_FACTOR = 5
 _LEAST_FOR_T = 10
-
-
-class Boxes(NamedTuple):
-    """In each box, ``lower < factor @ x < upper`` for standard normal x; boxes come first."""
-
-    lower: Floats
-    upper: Floats
-    factor: Floats
-    #: For each row, the last variable that it depends on.
-    owners: Ints
-    #: The mean that each variable is drawn with.
-    tilts: Floats
-    #: For a t law, the factor on the usual radius; the limits are multiplied by the radius.
-    radii: Floats
-    #: About the logarithm of the largest weight, which is the unit of the others.
-    log_units: Floats
-    #: Whether the first variable is a common factor.
-    has_factor: bool
 
 
 def _moments(low: Floats, high: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -116,7 +97,8 @@ class _Tilting:
         gaps, variances, logs, pulls = self._at(self._means, radii)
         shares = np.ones((len(radii), 1))
         for _ in range(_MOST_NEWTON_STEPS):
-            if np.abs(gaps).max() < _TOLERANCE:
+            # Where a variable nearly follows from others, a small gap is a large tilt of those.
+            if np.abs([gaps, (gaps[:, None] @ self._strict)[:, 0]]).max() < _TOLERANCE:
                 break
             jacobian = identity + (1 - variances)[..., None] * self._coupling
             tried = self._means + shares * np.linalg.solve(jacobian, gaps[..., None])[..., 0]
@@ -132,7 +114,7 @@ class _Tilting:
         return tilts, log_units, radii * pulls.sum(axis=1)
 
 
-def separated(correlation: Floats, lower: Floats, upper: Floats, df: float) -> Boxes:
+def separated(correlation: Floats, lower: Floats, upper: Floats, df: float) -> Inside:
     """Prepare boxes (box, coordinate) that are not empty, for standardized variables."""
     is_worth_a_factor = len(correlation) >= (_LEAST_FOR_A_FACTOR if df == np.inf else _LEAST_FOR_T)
     loadings = common_loadings(correlation) if is_worth_a_factor else None
@@ -161,6 +143,7 @@ def separated(correlation: Floats, lower: Floats, upper: Floats, df: float) -> B
         if df < np.inf:
             log_units += df * (np.log(radii) + (1 - radii**2) / 2)
             # A little wider, as the chance falls more slowly at large radii than near the best.
-            radii = np.where(radii < 1, np.minimum(radii * (1 + 0.2 / df**0.5), 1), radii)
+            widening = (1 + 0.2 / df**0.5) / min(df, 1) ** 0.5
+            radii = np.where(radii < 1, np.minimum(radii * widening, 1), radii)
     factor = np.ascontiguousarray(factor)
-    return Boxes(lower, upper, factor, owners, tilts, radii, log_units, has_factor)
+    return Inside(df, log_units, lower, upper, factor, owners, pivots, tilts, radii, has_factor)

@@ -2,26 +2,35 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._base import PathLike, Seed, as_probability, check_callable, compiling_late, warn
+from .._base import (
+    PathLike,
+    Seed,
+    as_probability,
+    check_callable,
+    compiling_late,
+    names_its_keywords,
+    warn_of,
+)
 from .._distributions import Distribution, Kept
 from .._execution import Workers
 from .._learning import LEARNERS, for_a_distribution
-from .._problems import Inputs, LogMean, Mean, Problem, is_omitting
+from .._problems import Inputs, LogLikelihood, Mean, Problem, is_omitting
 from .._results import report
-from ..estimation import Outputs, names_of
+from ..estimation import Outputs, check_rows, names_of, points_for_a_check
 from ._keeping import KeepingSums, kept_rows
-from ._run import planned, replicates_of
+from ._planned import planned
+from ._run import replicates_of
 from ._settings import Settings
 
 #: The weights and the values together; 2 GiB.
 _MOST_KEPT = 2**28
-_SAMPLE_POINTS = 4
 #: The findings that bear on the whole law. The others are about the mean alone.
 _ABOUT_THE_LAW = ("failed", "rare")
 
@@ -52,12 +61,21 @@ def _as_tail(chance: Any, name: str) -> float | None:
 
 
 def _sampled(quantity: Problem) -> Outputs:
-    """Return outputs of no point, with the shape and the labels of a function's."""
-    points = np.random.default_rng(0).uniform(0.1, 0.9, (_SAMPLE_POINTS, quantity.space.d))
-    outputs = quantity.model(of_scores=False)(points)
+    """Check a function's rows, and return outputs of no point with its shape and its labels."""
+    points = points_for_a_check(quantity.space.d)
+    model = quantity.model(of_scores=False)
+    outputs = copy.deepcopy(model(points.copy()))
+    if quantity.vectorized:
+        check_rows(
+            outputs.values,
+            outputs.eps,
+            lambda rows: model(points[rows]).shaped_like(outputs).values.copy(),
+            name="`f`",
+        )
     return outputs._replace(values=outputs.values[:0])
 
 
+@names_its_keywords
 @compiling_late()
 def distribution(
     f: Callable[..., Any] | None,
@@ -97,7 +115,8 @@ def distribution(
     args : tuple, default: ()
         Further arguments of f and of `log_likelihood`, after the points.
     nan_policy : {"raise", "omit"}, default: "raise"
-        With ``"omit"``, a value of NaN is a run that failed, and the law is that of the others.
+        With ``"omit"``, a value of NaN in any output is a run that failed, and the law is that of
+        the other runs.
     budget : int, default: 2**17
         The most points given to f, or to the likelihood if there is one; at least 128. The run
         keeps at most ``2**28`` numbers: a weight and the outputs for each point.
@@ -164,7 +183,7 @@ def distribution(
     call = f"distribution with the tails {tails}"
     if log_likelihood is not None:
         check_callable(log_likelihood, "log_likelihood")
-        problem = LogMean(log_likelihood, space, args, vectorized, omits=omits)
+        problem = LogLikelihood(log_likelihood, space, args, vectorized, omits=omits)
         quantity = own
         learners = LEARNERS
         call = "posterior"
@@ -189,8 +208,7 @@ def distribution(
     if quantity is None:
         findings = measured.evidence.findings
         notes = tuple(findings[kind] for kind in _ABOUT_THE_LAW if kind in findings)
-        if notes:
-            warn(" ".join(notes))
+        warn_of(notes)
         notes += run.notes + tuple(note for note in measured.evidence.notes if "gave NaN" in note)
     else:
         log_evidence = report(measured, run.notes)
@@ -210,5 +228,7 @@ def distribution(
         n_evaluations=measured.n_evaluations or 0,
         n_failed=n_failed,
         notes=notes,
+        tails=tails,
+        adapt=settings.request.adapt,
     )
     return Distribution(kept, log_evidence)

@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._base import Function, PathLike, Seed, as_flag
+from .._base import Function, PathLike, Seed, as_flag, names_its_keywords
 from .._execution import Workers
 from .._problems import ControlledMean, Controls, Inputs, LogMean, Mean, is_omitting
 from .._results import Result
@@ -16,6 +16,7 @@ from ._run import run
 from ._settings import Settings
 
 
+@names_its_keywords
 def expect(
     f: Callable[..., Any],
     inputs: Any,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import EPS, PathLike, Seed, as_flag
+from .._base import EPS, PathLike, Seed, as_flag, names_its_keywords
 from .._execution import Workers
 from .._problems import LogMean, Mean, NestedRegion, Region, Space, has_functions
 from .._results import Interpretation, Measurement, Result, report
@@ -26,6 +26,7 @@ def _nothing(log: bool, doubts: list[str]) -> Result:
     return report(measured, problems=doubts, converged=True)
 
 
+@names_its_keywords
 def integrate(
     f: Callable[..., Any],
     a: Any,

@@ -1,21 +1,26 @@
 """A run that also keeps the weight of each point, and the values of a function there."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from .._base import Floats
-from .._execution import Job, State
+from .._execution import Job, Stage, State
+from .._learning import is_unchanged
 from .._maps import Draw
 from .._problems import OMIT_ADVICE, Problem
-from ..estimation import Outputs, Sums, describe_inputs, probe_of
+from ..estimation import AtPoints, Outputs, Sums, describe_inputs, probe_of
 from ._weighted import WeightedModel, WeightedSums
 
 _KEPT = "kept"
 #: Beside the mean weight of 1, a failure at a smaller one changes nothing.
 _NEGLIGIBLE_WEIGHT = 1e-9
+#: The points at which a resumed posterior tries its function again, and the rounding of float32.
+_RECHECKED = 2048
+_RECHECKED_ONE_BY_ONE = 256
+_ROUNDING = 2.0**-23
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +71,19 @@ class KeepingSums(WeightedSums):
         # The likelihood is checked at its extremes, and so the probe is free for the function.
         own = replace(model.quantity.model(of_scores=False), omits=True)
         return probe_of(own, model.quantity.space.d)
+
+    def reproduces(self, saved: Stage, evaluate: Callable[[Job], Floats]) -> bool:
+        """Also compare the function beside a likelihood, which may differ in a small region."""
+        model: Any = self.model
+        if model.quantity is None or not saved.done or len(self.cuts) > 2:
+            return super().reproduces(saved, evaluate)
+        count = _RECHECKED if model.quantity.vectorized else _RECHECKED_ONE_BY_ONE
+        count = min(count, self.first_place(saved.done))
+        draw = model.plan.map.draw(self.first_points(count))
+        own = model.quantity.model(of_scores=draw.are_scores, like=model.like)
+        now = evaluate(AtPoints(own, draw.points, model.like.labels)).reshape(count, -1)
+        is_same = is_unchanged(model.quantity, saved.state[_KEPT][:count, 1:], now, _ROUNDING)
+        return is_same and super().reproduces(saved, evaluate)
 
     def outcome(self, sums: State, remarks: list[State]) -> State:
         kept = np.vstack([each[_KEPT] for each in remarks if _KEPT in each])

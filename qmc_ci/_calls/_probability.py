@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import PathLike, Seed, as_real
+from .._base import PathLike, Seed, as_real, names_its_keywords
 from .._execution import Workers
 from .._problems import Event, Inputs, is_omitting
 from .._results import Result
@@ -34,6 +34,7 @@ def _event(below: Any, above: Any) -> tuple[float, float]:
     return low, high
 
 
+@names_its_keywords
 def probability(
     g: Callable[..., Any],
     inputs: Any,

@@ -1,18 +1,17 @@
 """A run of the calls: the plan, and then the estimator's replicates under it."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
-from .._base import EPS, Floats, compiling_late
+from .._base import EPS, Floats, Value, compiling_late
 from .._execution import Scheduler, State
-from .._learning import LEARNERS, Evaluator, Learner, Plan, make_plan
-from .._problems import FailureRule, Failures, Loss, Problem, complex_layout
-from .._replication import as_seed
-from .._results import NOTABLE, Interpretation, Measurement, Result, as_complex, report
+from .._learning import LEARNERS, Plan
+from .._problems import FailureRule, Failures, Loss, Problem, TurnedComplex
+from .._results import Interpretation, Measurement, Names, Result, as_complex, report
 from .._watch import Watch, examined
 from ..estimation import (
     AtPoints,
@@ -24,72 +23,46 @@ from ..estimation import (
     means_and_deviation,
     names_of,
 )
-from . import _chunks, _doubts
+from . import _advice, _chunks, _doubts
 from ._omission import given_no_failure
+from ._planned import DISCARDED, Planned, planned
 from ._settings import Settings
-from ._weighted import WeightedModel, WeightedSums, n_omitted, sum_at_limit
+from ._weighted import WeightedModel, WeightedSums, n_omitted, sums_at_limit
 
-_ROUND_SIZE = "size of the pilot's rounds"
-_PILOT_ROWS = "size of the pilot's blocks"
-#: Small enough for a round to keep several workers busy.
-_MOST_PILOT_ROWS = 512
-_REMEDY = "Keep to the 'tail-t' interval, and try a larger `budget` or a change of variables."
+#: The weights of a learned map often have a tail, but seldom one that lies this far out.
+_FAR_SCORE = 7
 _NOISY = (
     "The function gives other values when it is called again at the same points. The interval "
     "allows for that, but to make the run repeatable use `expect` with `stochastic=True`."
 )
 
 
-class Planned(NamedTuple):
-    """A frozen plan, with what a checkpoint knows it by."""
-
-    plan: Plan
-    identity: dict[str, Any]
-
-    @property
-    def seed(self) -> int:
-        return self.identity["seed"]
-
-
-def planned(
-    problem: Problem, call: str, settings: Settings, scheduler: Scheduler, learners: list[Learner]
-) -> Planned:
-    """Take the plan from the checkpoint, or else make one."""
-    request = settings.request
-    d = problem.space.d
-    earlier = scheduler.saved_identity()
-    seed = as_seed(earlier.get("seed") if settings.rng is None else settings.rng)
-    identity: dict[str, Any] = {
-        "kind of run": call,
-        "d": d,
-        "seed": seed,
-        "value of `adapt`": request.adapt,
-    }
-    identity |= problem.identity()
-    if problem.omits:  # So a checkpoint of a run that NaN has stopped is refused by name.
-        identity["kind of run"] += ' with `nan_policy="omit"`'
-    # A pilot that was stopped keeps to its rounds and blocks, for any budget to find their values.
-    size = min(earlier.get(_ROUND_SIZE, request.round_size), request.round_size)
-    rows = problem.block_rows(min(request.most_rows, _MOST_PILOT_ROWS))
-    if earlier:
-        model = problem.model(of_scores=True, block=(seed,))
-        rows = earlier.get(_PILOT_ROWS, min(block_rows(d, model), _MOST_PILOT_ROWS))
-    sizes = {} if earlier else {_ROUND_SIZE: size, _PILOT_ROWS: rows}
-    saved = scheduler.memo(identity | sizes, {})
-    if saved:
-        plan = scheduler.restored(functools.partial(Plan.of_any_version, d=d), saved)
-    else:
-        evaluate = Evaluator(problem, scheduler, seed, request, rows)
-        plan = make_plan(evaluate, request, size, learners)
-    return Planned(plan, identity)
-
-
 @compiling_late()
 def run(problem: Problem, call: str, settings: Settings) -> Result:
     """Return the result of a call."""
+    request = replace(settings.request, expects_failures=problem.space.is_unbounded)
+    settings = replace(settings, request=request)
     with settings.scheduler() as scheduler:
-        frozen = planned(problem, call, settings, scheduler, LEARNERS)
-        return replicates_of(problem, frozen, settings).finish(scheduler)
+        earlier = scheduler.saved_identity()
+        discarded = earlier.get(DISCARDED, 0)
+        try:
+            return _run(problem, call, settings, scheduler, discarded)
+        except TurnedComplex:
+            if earlier:  # The function may have changed, and the checkpoint must stay whole.
+                raise
+        # The run starts again with two parts for each output, and with at least half its budget.
+        discarded = scheduler.n_points_done + problem.block_rows(settings.request.most_rows)
+        discarded = min(discarded, settings.request.budget // 2)
+        scheduler.start_again({DISCARDED: discarded})
+        return _run(problem, call, settings, scheduler, discarded)
+
+
+def _run(
+    problem: Problem, call: str, settings: Settings, scheduler: Scheduler, discarded: int
+) -> Result:
+    problem = replace(problem, is_complex=bool(discarded))
+    frozen = planned(problem, call, settings, scheduler, LEARNERS, discarded)
+    return replicates_of(problem, frozen, settings).finish(scheduler)
 
 
 def replicates_of(problem: Problem, frozen: Planned, settings: Settings) -> "PlannedRun":
@@ -148,24 +121,33 @@ class PlannedRun(DoublingRun):
     def _most_edge_tests(self) -> int:
         return self.settings.request.most_edge_tests
 
-    def _examined(self, measured: Measurement, watch: Watch) -> Measurement:
+    def _examined(
+        self, measured: Measurement, watch: Watch, extreme_point: Callable[[int, int], Floats]
+    ) -> Measurement:
+        def may_diverge(output: int, side: int) -> bool:
+            if not self.plan.map.is_defensive or self.problem.is_indicator:
+                return not self.plan.map.is_defensive
+            scores = self.plan.map.draw(extreme_point(output, side)[None]).scores
+            return bool(np.abs(scores).max() > _FAR_SCORE)
+
         is_weighted = self.plan.map.is_weighted
         count = self.plan.log_unit.size
-        watch = replace(
-            watch,
-            extremes=watch.extremes[:count],
-            early_sums=watch.early_sums[:count],
-            notable=_doubts.NOTABLE_UNDER_TAIL_T if self._interpretation.is_weighted else NOTABLE,
-            keeps_sign=is_weighted and not self.plan.coefficients.size,
-            subject=self.problem.subject + (" (as weighted)" if is_weighted else ""),
-            remedy=_REMEDY,
-        )
         own = measured
         if np.size(measured.estimate) > count:  # The sums of controls and of failures follow.
             positions = np.arange(count).reshape(self.plan.log_unit.shape)
             own = measured.subset(positions, names_of(self.plan.labels))
+        watch = replace(
+            watch,
+            extremes=watch.extremes[:count],
+            early_sums=watch.early_sums[:count],
+            mean_sizes=np.ravel(_doubts.mean_size(own, self.problem, self.plan)),
+            may_diverge=may_diverge,
+            are_indicators=self.plan.has_indicators,
+            keeps_sign=is_weighted and not self.plan.coefficients.size,
+            subject=self.problem.subject + (" (as weighted)" if is_weighted else ""),
+            remedy=_advice.for_uneven_values(self.problem, self.settings.request),
+        )
         own = examined(own, watch)
-        own = _doubts.with_notes_for_warnings(own, self.problem, self.plan)
         finding, biases = self.problem.control_bias(measured, self.plan.coefficients)
         if not finding:
             return own
@@ -199,14 +181,7 @@ class PlannedRun(DoublingRun):
             losses = [self.plan.loss] if self.plan.loss else []
             if failures:
                 losses.append(self._loss(scheduler, failures, measured.n or 0))
-            measured = _doubts.with_rounding(
-                measured, self.problem, self.plan, sum_at_limit(*run.done)
-            )
-            measured = _doubts.with_rare_values(measured, self.plan)
-            measured = _doubts.with_losses(measured, losses, self.rule, self.plan)
-            measured = _doubts.with_those_of_the_pilot(measured, self.plan)
-            if self.problem.is_indicator:
-                measured = _doubts.with_unseen_event(measured, self.plan)
+            measured = self._with_doubts(measured, losses, sums_at_limit(*run.done))
             interpretation = replace(
                 self._interpretation, covers_rounding=bool(measured.eps <= EPS)
             )
@@ -214,11 +189,31 @@ class PlannedRun(DoublingRun):
             if self.problem.omits:
                 count = self.plan.n_omitted + n_omitted(*run.done)
                 measured = given_no_failure(measured, self._omitted(run), self.plan.map, count)
-            layout = complex_layout(self.plan.log_unit.shape, self.plan.labels)
-            if layout:
-                measured = _doubts.with_shared_rounding(as_complex(measured, *layout))
+            if self._complex_layout:
+                measured = _doubts.with_shared_rounding(as_complex(measured, *self._complex_layout))
             further = self.plan.spent + self.rule.n_evaluations(failures)
             yield measured.with_more_evaluations(further), run
+
+    @property
+    def _complex_layout(self) -> tuple[tuple[int, ...], Names] | None:
+        return self.problem.complex_layout(self.plan.log_unit.shape, self.plan.labels)
+
+    def _with_doubts(self, measured: Measurement, losses: list[Loss], sums: Value) -> Measurement:
+        """Add them from the vaguest to the most definite, which the warning then names."""
+        plan = self.plan
+        request = self.settings.request
+        measured = _doubts.with_rounding(measured, self.problem, plan)
+        if self.problem.is_indicator:
+            measured = _doubts.with_unseen_event(measured, plan, request)
+        else:
+            is_zero = (measured.estimate == 0) & (measured.deviation == 0)
+            if self._complex_layout:  # One part may well be 0 throughout.
+                is_zero = is_zero.reshape(-1, 2).all(axis=1).repeat(2).reshape(is_zero.shape)
+            measured = _doubts.with_constant_outputs(measured, self.problem, plan, is_zero)
+        measured = _doubts.with_those_of_the_pilot(measured, self.problem, plan)
+        measured = _doubts.with_the_limit_of_floats(measured, self.problem, plan, sums)
+        measured = _doubts.with_rare_values(measured, plan, request)
+        return _doubts.with_losses(measured, losses, self.rule, plan)
 
     def _omitted(self, run: DoublingRun) -> Floats:
         """Return each replicate's share of the mass where an output was left out."""

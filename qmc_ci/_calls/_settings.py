@@ -1,6 +1,6 @@
 """The options that all the calls share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .._base import PathLike, Seed, as_probability
@@ -64,4 +64,5 @@ class Settings:
         refined = Settings.checked(workers=self.workers, **options | changes)
         if not refined.request.has_tolerance and "budget" not in changes:
             raise ValueError("Give `refine` a positive `atol` or `rtol`, or a larger `budget`.")
-        return refined
+        expects_failures = self.request.expects_failures
+        return replace(refined, request=replace(refined.request, expects_failures=expects_failures))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base import Floats, Value, compiling_late
-from .._execution import Job, State
+from .._execution import Job, Stage, State
 from .._learning import Plan
 from .._maps import Draw
 from .._problems import Failures, Problem
@@ -15,6 +15,7 @@ from ._chunks import Chunks
 from ._omission import with_omitted_weights
 
 _AT_LIMIT = "sum at the limit"
+_BEFORE_LIMIT = "sum before the limit"
 _OMITTED = "omitted points"
 
 
@@ -77,9 +78,10 @@ class WeightedModel(Model):
         is_failed = self.problem.counts_as_failed(values)
         if is_failed.any():
             yield Failures.at(draw, values, is_failed).state()
-        is_at_limit = self.problem.space.is_at_limit(draw.points) if draw.are_scores else False
-        if np.any(is_at_limit):
-            yield {_AT_LIMIT: np.abs(weighted[is_at_limit]).sum(axis=0).ravel()}
+        zones = self.problem.space.limit_zones(draw.points) if draw.are_scores else ()
+        for key, is_inside in zip((_AT_LIMIT, _BEFORE_LIMIT), zones, strict=False):
+            if is_inside.any():
+                yield {key: np.abs(weighted[is_inside]).sum(axis=0).ravel()}
 
     def sample_inputs(self, d: int) -> Floats:
         return self.problem.sample_inputs()
@@ -112,21 +114,37 @@ class WeightedSums(Sums):
     def fold(self, state: State, first: int, part: State) -> State:
         return super().fold(state, first, part) | _joined_remarks(state, part)
 
+    def adopt(self, saved: Stage) -> None:
+        """Add the columns of omitted weights to the sums of a run that omitted nothing."""
+        if not self.model.problem.omits:
+            return
+        count = self.model.plan.log_unit.size
+        for state in saved.state, *(part.outcome for part in saved.ahead.values()):
+            if state and state["totals"][0, 0].size == count:
+                state |= vars(self.tally(state).with_zeros(count))
+        if saved.probe and len(saved.probe) == count * self.probe().n_points:
+            values = np.reshape(saved.probe, (-1, count))
+            saved.probe = np.hstack([values, 0 * values]).ravel().tolist()
+
     def may_reuse(self, outcome: State) -> bool:
         return not Failures.in_states(outcome)  # The function may have been mended since.
 
 
-def sum_at_limit(*states: State) -> Value:
-    """Return for each output the sum of the sizes of the weighted values at the limit."""
-    return sum(state.get(_AT_LIMIT, 0) for state in states)
+def _total(key: str, states: tuple[State, ...]) -> Value:
+    return sum(state.get(key, 0) for state in states)
+
+
+def sums_at_limit(*states: State) -> Floats:
+    """Return the sums (zone, output) of the weighted values' sizes, at the limit and before it."""
+    return np.vstack(np.broadcast_arrays(_total(_AT_LIMIT, states), _total(_BEFORE_LIMIT, states)))
 
 
 def n_omitted(*states: State) -> int:
     """Return the number of points with a value that was left out."""
-    return sum(state.get(_OMITTED, 0) for state in states)
+    return _total(_OMITTED, states)
 
 
 def _joined_remarks(*states: State) -> State:
     failures = Failures.in_states(*states)
-    sums = {_AT_LIMIT: sum_at_limit(*states), _OMITTED: n_omitted(*states)}
+    sums = {key: _total(key, states) for key in (_AT_LIMIT, _BEFORE_LIMIT, _OMITTED)}
     return (failures.state() if failures else {}) | {k: v for k, v in sums.items() if np.any(v)}

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, Self
 
@@ -19,15 +20,18 @@ from .._base import (
     as_generator,
     as_int,
     check_storage,
+    names_its_keywords,
     suppressed,
 )
 from .._results import (
+    UNBOUNDED,
     Evidence,
     Interpretation,
     Measurement,
     Names,
     Result,
     aligned,
+    is_unbounded,
     parts_of,
     report,
     rounded,
@@ -36,8 +40,9 @@ from .._results import (
 )
 from . import _kept
 from ._density import Density
+from ._doubts import problems_of
 from ._kept import Kept
-from ._law import LEAST_BEYOND, Answer, Law
+from ._law import Answer, Law
 from ._pictures import draw
 
 _LARGEST = 1e300
@@ -50,7 +55,7 @@ def _negated(answer: Answer) -> Answer:
 
 
 def _complement(answer: Answer) -> Answer:
-    return answer._replace(replicates=1 - answer.replicates, support=np.inf)
+    return Answer(1 - answer.replicates, answer.high, answer.low)
 
 
 def _as_chances(q: ArrayLike) -> Floats:
@@ -96,7 +101,7 @@ class Distribution:
     """
 
     def __init__(self, kept: Kept, log_evidence: Result | None) -> None:
-        self._kept = kept
+        self._kept = kept.without_omitted()
         self._shape = kept.values.shape[2:]
         self.log_evidence = log_evidence
         self.plan = kept.plan
@@ -118,15 +123,17 @@ class Distribution:
 
     def __getitem__(self, key: Any) -> Self:
         flat, names = selected(key, self._shape, self._kept.names)
-        values = self._kept.values.reshape(*self._kept.weights.shape, -1)[..., flat]
+        values = self._kept.values.reshape(*self._kept.weights.shape, -1)
+        values = values[..., flat if flat.ndim else int(flat)]  # One output needs no copy.
         return type(self)(replace(self._kept, values=values, names=names), self.log_evidence)
 
-    def _each(self) -> dict[str, Self]:
-        """Return the law of each output, by its label."""
+    def _each(self) -> Iterator[tuple[str, Self]]:
+        """Yield the label and the law of each output; what one works out is freed with it."""
         if not self._shape:
-            return {"value": self}
-        labels = (parts_of(index, self._kept.names) for index in np.ndindex(self._shape))
-        return {", ".join(map(str, parts)): self[tuple(parts)] for parts in labels}
+            yield "value", self
+            return
+        for index in np.ndindex(self._shape):
+            yield ", ".join(map(str, parts_of(index, self._kept.names))), self[index]
 
     @functools.cached_property
     def _law(self) -> Law:
@@ -149,10 +156,15 @@ class Distribution:
         names: Names = (),
         limits: tuple[float, float] | None = None,
         notes: tuple[str, ...] = (),
-        problems: tuple[str, ...] = (),
+        places: Floats | None = None,
     ) -> Result:
         kept = self._kept
         allowance = np.array([[each.low, each.high] for each in answers]).T.reshape(2, *shape)
+        problems = problems_of(answers, places, kept, is_posterior=self.log_evidence is not None)
+        if self.log_evidence is not None and is_unbounded(self.log_evidence):
+            # Most of the posterior may lie where no point went. The call has warned of that.
+            allowance[:] = UNBOUNDED
+            problems = []
         measured = Measurement(
             np.array([each.replicates for each in answers]).T.reshape(-1, *shape),
             kept.weights.shape[1],
@@ -171,23 +183,14 @@ class Distribution:
                 n_failed=kept.n_failed,
             ),
         )
-        findings = [finding for each in answers for finding in each.findings][:1]
-        return report(measured, (*kept.notes, *notes), [*problems, *findings])
+        return report(measured, (*kept.notes, *notes), problems)
 
     def _at(self, places: Floats, answer: Callable[[float], Answer], **options: Any) -> Result:
-        """Return the answers at some places, with a warning of any that the run did not reach."""
+        """Return the answers at some places or chances."""
         if not places.size:
             raise ValueError("Give at least one place or chance.")
         answers = list(map(answer, places.ravel()))
-        beyond = places.ravel()[[each.support < LEAST_BEYOND for each in answers]]
-        if len(beyond):
-            options["problems"] = (
-                f"The question at {short_point(beyond)} lies beyond what the run reached: under "
-                f"{LEAST_BEYOND} points' worth are out there, so the answer may be far off. Give "
-                "`upper_tail` or `lower_tail` as the smallest chance that you need, or a larger "
-                "`budget`.",
-            )
-        return self._result(answers, places.shape, **options)
+        return self._result(answers, places.shape, places=places, **options)
 
     def mean(self) -> Result:
         """Return the mean of each output.
@@ -204,7 +207,7 @@ class Distribution:
         >>> print(f"{law.mean():.2f}")
         1.00
         """
-        answers = [each._law.mean() for each in self._each().values()]
+        answers = [each._law.mean() for _, each in self._each()]
         return self._result(answers, self._shape, names=self._kept.names)
 
     def std(self) -> Result:
@@ -222,7 +225,7 @@ class Distribution:
         >>> print(f"{law.std():.2f}")
         1.00
         """
-        answers = [each._law.deviation() for each in self._each().values()]
+        answers = [each._law.deviation() for _, each in self._each()]
         return self._result(answers, self._shape, names=self._kept.names, limits=(0, _LARGEST))
 
     def _chance(self, x: float, *, is_above: bool) -> Answer:
@@ -328,7 +331,9 @@ class Distribution:
         return self._at(_as_chances(q), lambda chance: self._quantile(1 - chance, chance))
 
     def shortfall(self, q: ArrayLike) -> Result:
-        """Return the expected shortfall: the mean of the values above ``isf(q)``.
+        """Return the expected shortfall: the mean of the largest values, of the chance q together.
+
+        If ``isf(q)`` is an atom, as much of it counts as makes up that chance.
 
         Parameters
         ----------
@@ -377,8 +382,13 @@ class Distribution:
                 f"The density leaves out {100 * density.masses.sum():.3g}% of the mass, which lies "
                 f"at the single values {short_point(density.atoms)}. `cdf` includes them.",
             )
+        if density.is_rounded:
+            notes += (
+                "The values are rounded or discrete, and the density smooths over their steps.",
+            )
         return self._at(_as_places(x), density.at, limits=(0, _LARGEST), notes=notes)
 
+    @names_its_keywords
     def sample(self, n: int, rng: Seed = None) -> Any:
         """Return equally weighted draws from the kept values, in random order.
 
@@ -418,7 +428,7 @@ class Distribution:
     def _rows(self, most: int | None = None) -> dict[str, dict[str, Result]]:
         rows = {}
         with suppressed():  # The table shows the errors, and each question has its own warnings.
-            for label, law in list(self._each().items())[:most]:
+            for label, law in itertools.islice(self._each(), most):
                 quantiles = {f"{100 * q:g}%": law.ppf(q) for q in _SUMMARY_CHANCES}
                 rows[label] = {"mean": law.mean(), "std": law.std()} | quantiles
         return rows
@@ -451,6 +461,8 @@ class Distribution:
         def cell(result: Result) -> str:
             low, high = result.confidence_interval()
             width = float(np.ravel(high - low)[0])
+            if width >= _LARGEST:
+                return f"{float(result):.2g}?"
             return rounded(float(result), 2 * width) if width else f"{float(result):.6g}"
 
         rows = self._rows(_MOST_ROWS)
@@ -489,7 +501,7 @@ class Distribution:
         (2,)
         """
         with suppressed():  # The bands show where the points are few.
-            return draw(self._each(), self.sample, axes)
+            return draw(dict(self._each()), self.sample, axes)
 
     def save(self, path: PathLike) -> None:
         """Write the weighted values as a NumPy archive.

@@ -2,7 +2,7 @@
 
 import io
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,18 @@ class Kept:
     n_evaluations: int
     n_failed: int
     notes: tuple[str, ...]
+    #: The call's `lower_tail` and `upper_tail`, and its `adapt`. Files of release 0.3 lack them.
+    tails: tuple[float | None, float | None] = None, None
+    adapt: bool = True
+
+    def without_omitted(self) -> "Kept":
+        """Return the law of the runs in which no output was NaN, if such runs were left out."""
+        if not self.n_failed:
+            return self
+        is_omitted = [np.isnan(each).reshape(len(each), -1).any(axis=1) for each in self.values]
+        if not self.weights[np.array(is_omitted)].any():
+            return self
+        return replace(self, weights=np.where(is_omitted, 0, self.weights))
 
     def content(self) -> dict[str, Any]:
         """Return the fields by name."""
@@ -56,7 +68,9 @@ def read(path: PathLike) -> tuple[Kept, Result | None]:
             header = None
     check_header(header, source, _FORMAT, _VERSION)
     try:
-        content = {field.name: (header | arrays)[field.name] for field in fields(Kept)}
+        given = {"tails": Kept.tails, "adapt": Kept.adapt} | header | arrays
+        content = {field.name: given[field.name] for field in fields(Kept)}
+        content["tails"] = tuple(content["tails"])
         content["names"] = tuple(axis and tuple(axis) for axis in content["names"])
         content["notes"] = tuple(content["notes"])
         saved = header["log_evidence"]

@@ -1,22 +1,22 @@
 """The weighted values of one output, and the answers that they give."""
 
+import copy
 import functools
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Floats, Value
-from .._results import Measurement
+from .._base import Floats
+from .._results import UNBOUNDED, Measurement
 from .._watch import examined
 from ..estimation import Outputs, Tally, early_sizes, means_and_deviation
 from ..intervals import t_quantile
+from ._ranking import Ranking
 
-#: With fewer points' worth beyond a place, the replicates say little about their error there.
-LEAST_BEYOND = 10
 #: A chance is known no better than the weight of so many points, among so many neighbours.
 _POINTS_OF_DOUBT = 2
 _NEIGHBOURS = 4
-_NOTABLE_TAIL = 2.5
 
 
 class Answer(NamedTuple):
@@ -27,7 +27,12 @@ class Answer(NamedTuple):
     high: float = 0
     #: The points' worth that it rests on, if that is to be checked.
     support: float = np.inf
+    #: What the watch doubts, without any advice.
     findings: tuple[str, ...] = ()
+    #: The weight of the points at which f failed, over the error of the chance behind the answer.
+    failures: float = 0
+    #: Whether it is about the upper half of the law.
+    is_upper: bool = False
 
     @property
     def estimate(self) -> float:
@@ -36,129 +41,161 @@ class Answer(NamedTuple):
 
 
 class Law:
-    """Its weights add up to 1. Answers are ratios, whose replicates are of the first order."""
+    """Answers are ratios, whose replicates are of the first order.
+
+    The arrays (replicate, point) may be huge, so each pass takes one replicate at a time. A value
+    that is not finite may lie anywhere, and every chance allows for the weight of those.
+    """
 
     def __init__(self, weights: Floats, values: Floats) -> None:
-        is_known = np.isfinite(values)
-        weights = np.where(is_known, weights, 0)
-        if not weights.sum() > 0:
+        self._weights = weights
+        self._values = values
+        self._sign = 1
+        self.count = len(weights)
+        pairs = zip(weights, values, strict=True)
+        sums = np.array([own @ np.isfinite(row) for own, row in pairs])
+        self._total = sums.sum()
+        if not self._total > 0:
             raise ValueError(
                 "No point of the run has any weight, so there is no law to ask about. The "
                 "likelihood was 0 wherever it was tried, or the function always failed."
             )
-        self.count = len(weights)
-        self._weights = weights / weights.sum()
-        self._values = np.where(is_known, values, 0)
-        self._totals = self.count * self._weights.sum(axis=1)
-        rows = np.flatnonzero(self._weights)
-        order = rows[np.argsort(self._values.ravel()[rows], kind="stable")]
-        #: The points that have any weight, by rising value, with each one's replicate.
-        self.values: Floats = self._values.ravel()[order]
-        self.weights: Floats = self._weights.ravel()[order]
-        self.owners = order // weights.shape[1]
+        self._totals = self.count * sums / self._total
+        failed = weights[~np.isfinite(values)] / self._total
+        #: The chance of the inputs at which f failed, and a cautious bound on it.
+        self.failed: float = failed.sum()
+        self._most_failed = self.failed + 3 * np.linalg.norm(failed)
+
+    def _replicates(self) -> Iterator[tuple[Floats, Floats]]:
+        """Yield each one's weights, which add up to 1 over all, and its values."""
+        for weights, values in zip(self._weights, self._values, strict=True):
+            is_known = np.isfinite(values) & (weights > 0)
+            yield weights * is_known / self._total, self._sign * np.where(is_known, values, 0)
+
+    @functools.cached_property
+    def ranking(self) -> Ranking:
+        """The points that have a value and any weight."""
+        order = np.argsort(self._values, axis=None).astype(np.int32)
+        is_known = (np.isfinite(self._values) & (self._weights > 0)).ravel()
+        return Ranking(self._weights, self._values, order[is_known[order]], self._total)
 
     @functools.cached_property
     def mirrored(self) -> "Law":
-        """The law of the negated values. Sums from the left keep only a lower tail's digits."""
-        return Law(self._weights, -self._values)
-
-    @functools.cached_property
-    def cumulative(self) -> Floats:
-        """The weight of the first k points, from k = 0."""
-        return np.append(0, self.weights.cumsum())
-
-    @functools.cached_property
-    def _squares(self) -> Floats:
-        return np.append(0, (self.weights**2).cumsum())
-
-    @functools.cached_property
-    def _by_replicate(self) -> list[tuple[Value, Floats]]:
-        places = [np.flatnonzero(self.owners == r) for r in range(self.count)]
-        return [(each, np.append(0, self.weights[each].cumsum())) for each in places]
+        """The law of the negated values, which keeps the digits of the upper tail."""
+        other = copy.copy(self)
+        other._sign = -self._sign
+        other.ranking = self.ranking.mirrored()
+        return other
 
     def ratio(self, sums: Floats) -> Floats:
         """Return the replicates of a mean, given each one's part of the weighted sum."""
         return self.count * sums - sums.sum() * (self._totals - 1)
 
-    def _of_first(self, k: int) -> Answer:
-        """Return the chance of the first k points."""
-        sums = np.array([sums[np.searchsorted(places, k)] for places, sums in self._by_replicate])
-        near = self.weights[max(k - _NEIGHBOURS, 0) : k + _NEIGHBOURS]
-        doubt = _POINTS_OF_DOUBT * near.max() * (2 if k in (0, len(self.values)) else 1)
-        support = self.cumulative[k] ** 2 / self._squares[k] if self._squares[k] else 0
-        return Answer(self.ratio(sums), doubt, doubt, support)
+    def _by_t(self, replicates: Floats) -> float:
+        return t_quantile(self.count, 0.025) * replicates.std(ddof=1) / self.count**0.5
 
     def below(self, x: float, *, or_at: bool) -> Answer:
         """Return the chance of a value below x."""
-        return self._of_first(int(np.searchsorted(self.values, x, "right" if or_at else "left")))
+        k = self.ranking.count_below(x, or_at=or_at)
+        sums, support = self.ranking.first(k)
+        replicates = self.ratio(sums)
+        near = self.ranking[max(k - _NEIGHBOURS, 0) : k + _NEIGHBOURS].weights.max()
+        error = self._by_t(replicates)
+        # Where no replicate differs by a point, twice as many may have gone unseen.
+        doubt = _POINTS_OF_DOUBT * near * (2 if error < near / 2 else 1)
+        high = doubt + self._most_failed
+        failures = self.failed / (error + doubt)
+        return Answer(replicates, doubt, high, support, (), failures, self._sign < 0)
 
-    def at_chance(self, q: Value, *, or_above: bool = False) -> Value:
-        """Return the least values whose distribution function reaches q, or else exceeds it."""
+    def at_chance(self, q: float, *, or_above: bool = False) -> float:
+        """Return the least value whose distribution function reaches q, or else exceeds it."""
         # A sum of equal weights may fall short of a round chance by its rounding.
-        q = q * (1 + 1e-12 if or_above else 1 - 1e-12)
-        return self.values[(np.searchsorted(self.cumulative, q) - 1).clip(0, len(self.values) - 1)]
+        return self.ranking.at_chance(q * (1 + 1e-12 if or_above else 1 - 1e-12))
 
     def quantile(self, q: float, *, or_above: bool = False) -> Answer:
         """Return it for a chance in the lower half, with Woodruff's interval."""
         x = self.at_chance(q, or_above=or_above)
         chance = self.below(x, or_at=True)
-        deviations = chance.replicates - chance.estimate
-        by_t = t_quantile(self.count, 0.025) * deviations.std(ddof=1) / self.count**0.5
-        low, high = self.at_chance(q + np.array([-1, 1]) * (by_t + chance.high))
-        slope = min(x - low, high - x) / (by_t + chance.high)
-        ends = x - low - slope * by_t, high - x - slope * by_t
-        return Answer(x - slope * deviations, *ends, chance.support)
+        by_t = self._by_t(chance.replicates)
+        # At an atom, the chance just below it decides whether the quantile may be less.
+        before = self.below(x, or_at=False)
+        least = q - self._by_t(before.replicates) - before.high
+        low = self.at_chance(least)
+        high = self.at_chance(q + by_t + chance.low)
+        slope = min(x - low, high - x) / (by_t + chance.low)
+        to_low = x - low - slope * by_t if least > 0 or self._is_least(x) else UNBOUNDED
+        return chance._replace(
+            replicates=x - slope * (chance.replicates - chance.estimate),
+            low=to_low,
+            high=high - x - slope * by_t,
+        )
 
-    def mean_of(self, values: Floats, subject: str) -> Answer:
-        """Return the mean of other values at the same points, with the doubts of the watch."""
-        estimate = (self._weights * values).sum()
-        terms = self._weights * self._weights.size * (values - estimate)
+    def _is_least(self, x: float) -> bool:
+        """Tell whether x is an atom at the end of the law, below which a quantile seldom lies."""
+        return not self.failed and len(self.ranking) > 1 and self.ranking[1].values == x
+
+    def _average(self, function: Callable[[Floats], Floats]) -> float:
+        return sum(float(weights @ function(values)) for weights, values in self._replicates())
+
+    def mean_of(self, function: Callable[[Floats], Floats], subject: str) -> Answer:
+        """Return the mean of a function of the values, with the doubts of the watch."""
+        estimate = self._average(function)
+        size = self._weights.size
         tally = Tally.empty(self.count, 0, ())
-        tally.record(Outputs(terms))
+        for row, (weights, values) in enumerate(self._replicates()):
+            tally.record(Outputs((weights * size * (function(values) - estimate))[None]), row)
         means, deviation = means_and_deviation(tally.totals)
         watch = tally.watch(
             early_sizes(0, 0),
             lambda place: "",
             subject=subject,
-            remedy="Give `upper_tail` or `lower_tail`, which put points there, or use `expect`.",
-            notable=_NOTABLE_TAIL,
+            remedy="",
+            mean_sizes=np.array([self._average(lambda x: np.abs(function(x) - estimate))]),
+            may_diverge=lambda output, side: False,
         )
-        evidence = examined(Measurement(means, terms.shape[1], deviation), watch).evidence
+        evidence = examined(Measurement(means, size // self.count, deviation), watch).evidence
         assert evidence is not None
         # A point at the end of a cell of the map or of a net may be missed by all the replicates.
-        low, high = evidence.allowance + deviation / terms.size
-        is_notable = evidence.allowance.max() > deviation / 100 or evidence.unresolved
-        findings = tuple(evidence.findings.values()) if is_notable else ()
+        low, high = evidence.allowance + deviation / size
+        findings = tuple(evidence.findings.values())
         return Answer(estimate + means - means.mean(), low, high, findings=findings)
 
     def mean(self) -> Answer:
-        return self.mean_of(self._values, "`f`")
+        return self.mean_of(lambda values: values, "`f`")
 
     def deviation(self) -> Answer:
-        centred = self._values - (self._weights * self._values).sum()
-        unit = np.abs(centred[self._weights > 0]).max() or 1
-        squares = np.where(self._weights > 0, centred / unit, 0) ** 2
+        mean = self._average(lambda values: values)
+        unit = self._average(lambda values: np.abs(values - mean)) or 1
+
+        def squares(values: Floats) -> Floats:
+            return ((values - mean) / unit).clip(-1e150, 1e150) ** 2
+
         variance = self.mean_of(squares, "the squared deviations of `f`")
         root = np.sqrt(max(variance.estimate, 0))
         slope = unit / 2 / root if root else 0
         replicates = unit * root + slope * (variance.replicates - variance.estimate)
-        return variance._replace(
-            replicates=replicates, low=slope * variance.low, high=slope * variance.high
-        )
+        return _scaled(variance, slope)._replace(replicates=replicates)
 
     def mean_below(self, q: float) -> Answer:
-        """Return the mean of the values below the quantile that leaves them a chance of q."""
+        """Return the mean of the lowest values, which together have the chance q.
+
+        This is Rockafellar and Uryasev's form, which splits an atom at the quantile. The error of
+        that quantile cancels to the first order.
+        """
         x = self.at_chance(q, or_above=True)
-        chance = self.below(x, or_at=False)
-        if not chance.estimate:
-            return Answer(np.full(self.count, x), support=0)
-        depths = np.maximum(x - self._values, 0) / chance.estimate
-        depth = self.mean_of(depths, "the tail of `f`")
-        replicates = x - depth.replicates
-        # The error of the quantile cancels to the first order, unless an atom holds it in place.
-        if np.count_nonzero(self.values == x) > 1:
-            replicates += depth.estimate * (chance.replicates / chance.estimate - 1)
-        step = depth.estimate * chance.high / chance.estimate
-        return Answer(
-            replicates, depth.high + step, depth.low + step, chance.support, depth.findings
+        chance = self.below(x, or_at=True)
+        depth = self.mean_of(lambda values: np.maximum(x - values, 0) / q, "the tail of `f`")
+        # A few points more or less may lie at the usual depth, or one step beyond an atom.
+        after = min(self.ranking.count_below(x, or_at=True), len(self.ranking) - 1)
+        step = max(depth.estimate, float(self.ranking[after].values) - x)
+        return chance._replace(
+            replicates=x - depth.replicates,
+            low=UNBOUNDED if chance.failures > 1 else depth.high + step * chance.high / q,
+            high=depth.low + step * chance.low / q,
+            findings=depth.findings,
         )
+
+
+def _scaled(answer: Answer, factor: float) -> Answer:
+    low, high = (end if end >= UNBOUNDED else factor * end for end in (answer.low, answer.high))
+    return answer._replace(low=low, high=high)

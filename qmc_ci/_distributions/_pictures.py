@@ -27,10 +27,8 @@ def _curve(x: Floats, result: Result) -> Floats:
 
 def _least_chance(law: Law) -> float | None:
     """Return the smallest chance of a lower tail that the run reached, if it went far."""
-    chances = law.weights.cumsum()
-    is_reached = chances**2 > _POINTS_BEYOND * (law.weights**2).cumsum()
-    chance = chances[is_reached].min(initial=1)
-    return chance if chance * _FAR < _POINTS_BEYOND / len(law.values) else None
+    chance = law.ranking.least_chance(_POINTS_BEYOND)
+    return chance if chance * _FAR < _POINTS_BEYOND / len(law.ranking) else None
 
 
 def _body(law: Any) -> Floats:

@@ -52,6 +52,7 @@ class Checkpoint:
         else:
             self._check_identity(self._stages[self._position].identity, identity)
             self._check_complete(self._stages[self._position], job, probed=probed)
+            job.adopt(self._stages[self._position])
             self._check_functions(self._stages[self._position], job, evaluate, probed=probed)
         stage = self._stages[self._position]
         stage.ahead = {k: part for k, part in stage.ahead.items() if job.may_reuse(part.outcome)}
@@ -61,9 +62,13 @@ class Checkpoint:
             remove_partial_writes(self._path)
         return stage
 
-    def first_identity(self) -> dict[str, Any]:
-        """Return that of the first stage; empty if there is none."""
-        return self._stages[0].identity if self._stages else {}
+    def identities(self) -> list[dict[str, Any]]:
+        """Return those of the stages themselves, so that an edit is saved with the next work."""
+        return [stage.identity for stage in self._stages]
+
+    def start_again(self, identity: dict[str, Any]) -> None:
+        """Drop the work, and add to the identity of the first stage."""
+        self._stages = [Stage(self._stages[0].identity | identity)]
 
     def memo(self, identity: dict[str, Any], state: State) -> State:
         """Return the state of a first stage that has no job, after giving it one if it had none.
@@ -123,12 +128,16 @@ class Checkpoint:
         if same and job.reproduces(saved, attempt):
             return
         if all(_agree(values, evaluate(probe)) for probe, values in tried):
-            raise ValueError(
-                f"The checkpoint {self._path} was made with another integrand: the function "
-                f"or its inputs or arguments have changed, and it gives other values. {_REMEDY}"
-            )
+            raise self.another_function()
         self._is_random = True
         warn("The function is random, so the checkpoint cannot tell whether it has changed.")
+
+    def another_function(self) -> ValueError:
+        """Return the error for a function that has changed."""
+        return ValueError(
+            f"The checkpoint {self._path} was made with another integrand: the function "
+            f"or its inputs or arguments have changed, and it gives other values. {_REMEDY}"
+        )
 
     def note_progress(self) -> None:
         """Save the stages if that is due."""

@@ -89,6 +89,10 @@ class SavableJob(Job):
     def probe(self) -> Job:
         """Return a tiny job of one unit, whose ``"values"`` change with the user's functions."""
 
+    def adopt(self, saved: Stage) -> None:
+        """Bring a stage that a related job saved into the form of this one's."""
+        return
+
     def reproduces(self, saved: Stage, evaluate: Callable[[Job], Floats]) -> bool:
         """Tell whether the user's functions still give what a begun stage holds.
 

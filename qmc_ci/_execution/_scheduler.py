@@ -1,7 +1,7 @@
 """Jobs one after the other, with their workers, progress bar and checkpoint."""
 
 from collections.abc import Callable
-from typing import Any, Self, TypeVar
+from typing import Any, NoReturn, Self, TypeVar
 
 from .._base import Floats, PathLike
 from ._checkpoint import Checkpoint
@@ -26,6 +26,7 @@ class Scheduler:
         self._progress = Progress(progress, n_points)
         self._pool = WorkerPool(workers, self._while_waiting)
         self._done = 0
+        self._shown = 0
         self._total = n_points
         #: Whether the checkpoint had some of the last job.
         self.was_resumed = False
@@ -46,7 +47,25 @@ class Scheduler:
 
     def saved_identity(self) -> dict[str, Any]:
         """Return the identity of the first stage in the checkpoint; empty if there is none."""
-        return self._checkpoint.first_identity() if self._checkpoint else {}
+        return next(iter(self.saved_identities()), {})
+
+    def saved_identities(self) -> list[dict[str, Any]]:
+        """Return those of all its stages."""
+        return self._checkpoint.identities() if self._checkpoint else []
+
+    def refuse_another_function(self) -> NoReturn:
+        assert self._checkpoint
+        raise self._checkpoint.another_function()
+
+    def start_again(self, identity: dict[str, Any]) -> None:
+        """Drop the jobs so far from the checkpoint, and add to the identity of its first stage."""
+        if self._checkpoint:
+            self._checkpoint.start_again(identity)
+
+    @property
+    def n_points_done(self) -> int:
+        """Those of the finished jobs, and about those of one that an error has stopped."""
+        return self._shown
 
     def memo(self, identity: dict[str, Any], state: State) -> State:
         """Begin the checkpoint with a state that later jobs depend on; return the one it has.
@@ -134,4 +153,5 @@ class Scheduler:
 
     def _show(self, job: Job, stage: Stage) -> None:
         finished = stage.done + sum(part.n_units for part in stage.ahead.values())
-        self._progress.show(self._done + job.n_points * finished // job.n_units, self._total)
+        self._shown = self._done + job.n_points * finished // job.n_units
+        self._progress.show(self._shown, self._total)

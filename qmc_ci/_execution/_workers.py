@@ -31,6 +31,10 @@ _PICKLE_ADVICE = (
     "level of a module, not as lambdas or closures. Or use threads (`workers=-1`), or a Dask "
     "`Client`, which takes any function."
 )
+_LAW_ADVICE = (
+    "An input is a law from `stats.make_distribution`, which cannot be pickled for a process pool. "
+    "Give its frozen form, such as `stats.poisson(3)`, or use threads (`workers=-1`)."
+)
 
 
 class _Outcome(NamedTuple):
@@ -226,7 +230,8 @@ class WorkerPool:
             try:
                 pickled = pickle.dumps(job)
             except (pickle.PicklingError, AttributeError, TypeError) as error:
-                raise TypeError(f"The job cannot be sent: {error}. {_PICKLE_ADVICE}") from error
+                advice = _LAW_ADVICE if "make_distribution" in str(error) else _PICKLE_ADVICE
+                raise TypeError(f"The job cannot be sent: {error}. {advice}") from error
             return functools.partial(submit, _timed_from_bytes, errors, pickled)
         return functools.partial(submit, _timed_under, errors, job)
 

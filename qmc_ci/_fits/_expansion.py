@@ -148,7 +148,9 @@ def fit_expansion(
             break
         terms = fit.terms + new
         basis = np.vstack([basis, _values_of(new, tables, n)])
-        gram = basis @ basis.T / n + 1e-13 * np.eye(len(basis))
+        gram = basis @ basis.T / n
+        # Terms may be the same at these points, as those of inputs with few values often are.
+        gram += np.diag(1e-13 * np.diag(gram).clip(1))
         inverse = linalg.cho_solve(linalg.cho_factor(gram), np.eye(len(gram)))
         coefficients = inverse @ (basis @ values / n)
         residuals = values - coefficients @ basis

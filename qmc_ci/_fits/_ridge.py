@@ -34,11 +34,14 @@ class PolynomialFit(NamedTuple):
 def _sparse(v: Floats, values: Floats, is_unbounded: Value, most_terms: int) -> PolynomialFit:
     n, d = v.shape
     tables = [polynomials(v[:, j], is_unbounded[j]) for j in range(d)]
+    for table, column in zip(tables, v.T, strict=True):
+        table[len(np.unique(column)) :] = 0  # On k values, the first k polynomials span all others.
     effects = np.array([((table[1:4] @ values) ** 2).sum() for table in tables])
     by_effect = {int(j): tables[j] for j in np.argsort(-effects, kind="stable")}
     fit = fit_expansion(by_effect, values, n, np.full(d, np.inf), most_terms // 3)
     basis = fit.basis(by_effect, n)
-    leverages = (np.linalg.solve(basis @ basis.T, basis) * basis).sum(axis=0)
+    gram = basis @ basis.T + 1e-13 * n * np.eye(len(basis))
+    leverages = (np.linalg.solve(gram, basis) * basis).sum(axis=0)
     errors = (values - fit.coefficients @ basis) / (1 - leverages).clip(1e-3)
     return PolynomialFit(Polynomial.of(fit.terms, fit.coefficients, is_unbounded), errors)
 

@@ -9,4 +9,5 @@ from ._learner import Learner
 from ._learners import LEARNERS, for_a_distribution
 from ._plan import Plan
 from ._planning import make_plan
-from ._request import Request
+from ._request import DEFAULT_BUDGET, Request
+from ._witness import is_unchanged

@@ -71,7 +71,8 @@ class Directions(Learner):
                 yield subspace.lifted(Mixture.of(_fitted(subspace.pool), subspace.width))
         elif pilot.rounds_left > _KEPT_ROUNDS:
             yield from map(subspace.lifted, learned_mixtures(subspace))
-            yield subspace.lifted(Mixture.of(Shift(_mean(subspace.pool)), subspace.width))
+            if subspace.pool.log_masses.max() > -np.inf:  # Else the mass has no centre yet.
+                yield subspace.lifted(Mixture.of(Shift(_mean(subspace.pool)), subspace.width))
 
 
 def _mean(pool: Pool) -> Floats:

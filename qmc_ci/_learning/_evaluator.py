@@ -18,14 +18,16 @@ from ..estimation import (
     Labels,
     Model,
     Outputs,
+    check_model,
     check_rows,
     check_same_shape,
     joined,
+    with_rows,
 )
 from ._request import Request
+from ._witness import Witness, is_unchanged
 
 _RECHECKED_ROWS = 4
-_SLACK = 1e-6  # A value may depend a little on the block that its point is in.
 _STOCHASTIC = "Use `expect` with `stochastic=True`, and draw from the `rng` that it passes."
 
 
@@ -91,12 +93,8 @@ class _Round(SavableJob):
         return joined(parts)._asdict()
 
     def fold(self, state: State, first: int, part: State) -> State:
-        if not state:
-            state = part | {"values": np.zeros((self.n_points, *part["values"].shape[1:]))}
-        values = Outputs(**part).in_order(state["labels"]).values
-        check_same_shape(values.shape[1:], state["values"].shape[1:])
-        state["values"][first * self.rows :][: len(values)] = values
-        return state
+        known = Outputs(**state) if state else None
+        return with_rows(known, self.n_points, first * self.rows, Outputs(**part))._asdict()
 
     def reproduces(self, saved: Stage, evaluate: Callable[[Job], Floats]) -> bool:
         if saved.done:
@@ -115,15 +113,11 @@ class _Round(SavableJob):
             rows = _telling_rows(values)
         if not len(rows):
             return True
-        found = evaluate(self.at_rows(block * self.rows + rows, block))
-        if found.shape[1:] != values.shape[1:]:
-            return False
-        before = values[rows]
-        is_compared = ~self.problem.is_failed(before)
-        slack = max(_SLACK, 16 * known.eps)
-        sizes = np.abs(np.where(np.isfinite(before), before, 0))
-        floor = slack * np.sort(sizes, axis=0)[len(sizes) // 2]
-        return bool(np.isclose(found, before, slack, floor)[is_compared].all())
+        # Rows that are real by chance must come in the form of the others.
+        is_complex = self.problem.complex_layout(values.shape[1:], known.labels)
+        job = replace(self, like=known._replace(values=values[:0])) if is_complex else self
+        found = evaluate(job.at_rows(block * self.rows + rows, block))
+        return is_unchanged(self.problem, values[rows], found, known.eps)
 
 
 def _telling_rows(values: Floats) -> Any:
@@ -150,7 +144,12 @@ class Evaluator:
         #: Which values (point, output) of the last points of a map the answer leaves out.
         self.is_omitted = np.zeros((0, 0), bool)
         self.control_labels: Labels = None
+        self._has_checked_controls = False
         self.labels: Labels = None
+        #: The warnings that the first values give.
+        self.doubts: tuple[str, ...] = ()
+        #: Some of those values with their points, by which a checkpoint knows the function.
+        self.witness: Witness | None = None
         self.is_noisy = False
         #: That of the outputs at one point.
         self.shape: tuple[int, ...] = ()
@@ -161,6 +160,12 @@ class Evaluator:
         self._centre = np.zeros(problem.space.d)
         self._failures: list[Failures] = []
         self.loss: Loss | None = None
+        self._is_zero_or_one = not (problem.is_indicator or problem.is_log)
+
+    @property
+    def has_indicators(self) -> bool:
+        """Whether a mean's values were all 0 or 1, and not all 0."""
+        return self._is_zero_or_one and bool(self._log_sums.max() > -np.inf)
 
     @property
     def _like(self) -> Outputs | None:
@@ -177,6 +182,7 @@ class Evaluator:
             self.is_omitted = self.problem.is_omitted(values).reshape(len(values), -1)
         usable = self.problem.usable(values)
         self._add_to_sums(draw, usable)
+        self._is_zero_or_one = self._is_zero_or_one and bool(((usable == 0) | (usable == 1)).all())
         is_failed = self.problem.counts_as_failed(values)
         if is_failed.any():
             self._failures.append(Failures.at(draw, values, is_failed))
@@ -199,6 +205,9 @@ class Evaluator:
         self.shape = outputs.values.shape[1:]
         self.labels = outputs.labels
         self.eps = max(self.eps, outputs.eps)
+        if not self.spent:
+            rows = _telling_rows(outputs.values)
+            self.witness = Witness(draw.points[rows], outputs.values[rows], outputs.eps)
         self.spent += job.n_points
         self.n_omitted += self.problem.n_omitted(outputs.values)
         return outputs.values
@@ -251,7 +260,11 @@ class Evaluator:
 
         def evaluate(model: Model) -> Outputs:
             job = _Round(self.problem, draw, self._seed, self._rows, controls=model)
-            return Outputs(**self._scheduler.run(job, probed=True))
+            outputs = Outputs(**self._scheduler.run(job, probed=True))
+            if not self._has_checked_controls:
+                check_model(self._scheduler, model, draw.points.__getitem__, outputs, "`controls`")
+                self._has_checked_controls = True
+            return outputs
 
         terms = self.problem.control_terms(draw, self.control_labels, evaluate)
         self.control_labels = terms.labels
@@ -263,5 +276,6 @@ class Evaluator:
         def again(rows: Any) -> Floats:
             return self.problem.usable(self._unsaved(draw.points[rows], are_scores=draw.are_scores))
 
+        self.doubts = self.problem.doubts(values)
         if not self.problem.is_stochastic:
             self.is_noisy = check_rows(values, self.eps, again, _STOCHASTIC) > 0

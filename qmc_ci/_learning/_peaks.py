@@ -195,7 +195,7 @@ def _report(pilot: Pilot, search: _Search) -> None:
         pilot.findings.doubts.append(
             f"Of the {len(visits)} peaks that {search.n_climbs} climbs found, {visits.count(1)} "
             "were met only once. So more peaks may remain, and the estimate may be too low by more "
-            "than its interval shows. A larger `budget` makes more climbs."
+            "than its interval shows. Raise `budget`, which pays for more climbs."
         )
 
 

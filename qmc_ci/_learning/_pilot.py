@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import Floats, Ints, Value
 from .._maps import Draw, Map, Plain
-from .._problems import Problem, complex_layout, fit_coefficients
+from .._problems import Problem, fit_coefficients
 from .._results import for_each_output
 from ..estimation import names_of
 from ._evaluator import Evaluator
@@ -226,7 +226,7 @@ class Pilot:
     @property
     def _tolerances(self) -> Floats:
         """Those of the followed outputs, relative to the integrals of their absolute values."""
-        layout = complex_layout(self.evaluate.shape, self.evaluate.labels)
+        layout = self.problem.complex_layout(self.evaluate.shape, self.evaluate.labels)
         shape, names = layout or (self.evaluate.shape, names_of(self.evaluate.labels))
         parts = 2 if layout else 1
         atol, rtol = (
@@ -240,7 +240,7 @@ class Pilot:
     @functools.cached_property
     def _importances(self) -> Value:
         """How much each output's error counts: by its tolerance, if plain points show that."""
-        is_complex = complex_layout(self.evaluate.shape, self.evaluate.labels) is not None
+        is_complex = self.problem.complex_layout(self.evaluate.shape, self.evaluate.labels)
         is_known = self.request.has_tolerance and self.is_resolved and not is_complex
         if not (is_known and self._tolerances.min() > 0):
             return 1
@@ -292,7 +292,9 @@ class Pilot:
         plain_error = self.error(self.trials[0])
         draw, values = self._sampled(rare.spread, self.size // 2)
         self.rare_round = RareRound(rare, self.evaluate, draw, values)
-        self.rare_round.matters = self.error(self.trials[0]) > 2 * plain_error
+        # If plain points saw nothing but 0, their error was unknown.
+        seen_error = plain_error if plain_error < math.inf else 0
+        self.rare_round.matters = math.inf > self.error(self.trials[0]) > 2 * seen_error
         self.is_resolved &= not self.rare_round.matters
 
     def _drawn(self, proposal: Map, n: int, count: int) -> Draw:

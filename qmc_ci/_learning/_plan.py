@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, Tagged, is_tagged
+from .._base import Floats, Tagged, Value, is_tagged
 from .._execution import State
 from .._maps import Map, untagged_map
 from .._problems import Loss, Seen
 from ..estimation import Labels, Outputs
 from ._rare import Shortfall
+from ._witness import Witness
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,13 @@ class Plan(Tagged, tag="plan"):
     missed_share: float = 0
     #: For an event, as `Interpretation.causes`.
     causes: dict[str, Any] | None = None
+    #: Like `mass_at_limit`, for the zone just before that.
+    mass_before_limit: Value = 0
+    #: Whether a mean's values were all 0 or 1, and not all 0.
+    has_indicators: bool = False
+    #: Advice, if something other than the budget kept the pilot from an event.
+    obstacle: str = ""
+    witness: Witness | None = None
 
     @property
     def seen(self) -> Seen:

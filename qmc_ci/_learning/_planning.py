@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Floats
+from .._base import Floats, Value
 from .._maps import Map, Plain
 from .._results import short_point
 from ._causes import causes_of
@@ -21,6 +21,13 @@ _LEAST_BUDGET_FOR_CONTROLS = 2**11
 _POINTS_OF_A_CHECK = 16
 #: A block of the run has at most so many values, which bounds the memory for many outputs.
 _MOST_IN_A_BLOCK = 2**21
+_FLAT = (
+    "Let `g` return the quantity itself, not whether it passed the limit: its values show the way."
+)
+_OUT_OF_RANGE = (
+    "The pilot went as far as the inputs' quantile functions reach, so the event is impossible or "
+    "lies beyond their digits: check the limit against the range of `g`."
+)
 
 
 def make_plan(evaluate: Evaluator, request: Request, size: int, learners: list[Learner]) -> Plan:
@@ -89,20 +96,33 @@ def _after_a_pilot(pilot: Pilot, learners: list[Learner]) -> Plan:
     plan = _plan(
         pilot.evaluate, pilot.request, best.map, lines, pilot.log_masses(), pilot.rare_round
     )
+    is_at_limit, is_before_limit = pilot.problem.space.limit_zones(pilot.pool.z)
     return replace(
         plan,
         coefficients=best.coefficients,
-        mass_at_limit=_mass_at_limit(pilot, plan.log_unit),
-        doubts=tuple(pilot.findings.doubts),
+        mass_at_limit=_mass_in(pilot, is_at_limit, plan.log_unit),
+        mass_before_limit=_mass_in(pilot, is_before_limit, plan.log_unit),
+        obstacle=_obstacle(pilot, is_at_limit),
+        doubts=(*plan.doubts, *pilot.findings.doubts),
         missed_share=pilot.findings.missed_share,
         causes=causes,
     )
 
 
-def _mass_at_limit(pilot: Pilot, log_unit: Floats) -> Floats:
+def _mass_in(pilot: Pilot, rows: Value, log_unit: Floats) -> Floats:
     logs = np.full(log_unit.size, -np.inf)
-    logs[pilot.followed] = pilot.pool.log_mass_in(pilot.problem.space.is_at_limit(pilot.pool.z))
+    logs[pilot.followed] = pilot.pool.log_mass_in(rows)
     return np.exp(np.minimum(logs - log_unit.ravel(), 700)).reshape(log_unit.shape)
+
+
+def _obstacle(pilot: Pilot, is_at_limit: Value) -> str:
+    """Say what kept the pilot from an event, unless that was its budget."""
+    margins = pilot.pool.margins
+    if margins is None or margins.max() > 0:
+        return ""
+    if not pilot.pool.shows_the_way:
+        return _FLAT
+    return _OUT_OF_RANGE if is_at_limit[margins == margins.max()].any() else ""
 
 
 def _plan(
@@ -132,6 +152,9 @@ def _plan(
         centre=evaluate.seen().centre,
         rows=min(evaluate.problem.block_rows(min(request.most_rows, chosen.most_rows)), most_rows),
         loss=evaluate.loss,
+        doubts=evaluate.doubts,
+        witness=None if evaluate.is_noisy or evaluate.problem.is_stochastic else evaluate.witness,
+        has_indicators=evaluate.has_indicators,
         n_omitted=evaluate.n_omitted,
         shortfall=rare_round.shortfall(chosen, log_unit) if rare_round else None,
     )

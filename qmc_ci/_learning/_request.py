@@ -11,7 +11,7 @@ from .._base import as_flag, as_floats, as_int
 from .._problems import POINTS_OF_A_SEARCH
 from .._watch import MOST_EDGE_TESTS, POINTS_OF_AN_EDGE_TEST
 
-_DEFAULT_BUDGET = 2**17
+DEFAULT_BUDGET = 2**17
 _DEFAULT_BUDGET_FOR_A_TOLERANCE = 2**26
 _LEAST_BUDGET = 128
 _MOST_BUDGET = 2**50
@@ -38,6 +38,8 @@ class Request:
     #: As the user gave them, as a Series is matched to the outputs by name.
     atol: Any
     rtol: Any
+    #: Whether the range is infinite, where harmless failures are usual.
+    expects_failures: bool = False
 
     @classmethod
     def checked(cls, atol: ArrayLike, rtol: ArrayLike, budget: Any, adapt: Any) -> "Request":
@@ -46,7 +48,7 @@ class Request:
         if (tolerances < 0).any():
             raise ValueError("Neither `atol` nor `rtol` may be negative.")
         if budget is None:
-            budget = _DEFAULT_BUDGET_FOR_A_TOLERANCE if tolerances.any() else _DEFAULT_BUDGET
+            budget = _DEFAULT_BUDGET_FOR_A_TOLERANCE if tolerances.any() else DEFAULT_BUDGET
         budget = as_int(budget, "budget", 1, _MOST_BUDGET)
         if budget < _LEAST_BUDGET:
             raise ValueError(
@@ -62,7 +64,7 @@ class Request:
     @property
     def scale(self) -> int:
         """The points that a pilot plans for; a tolerance run seldom needs its whole budget."""
-        return min(self.budget, _DEFAULT_BUDGET) if self.has_tolerance else self.budget
+        return min(self.budget, DEFAULT_BUDGET) if self.has_tolerance else self.budget
 
     @property
     def round_size(self) -> int:
@@ -91,7 +93,7 @@ class Request:
     @property
     def most_searches(self) -> int:
         """How many points at which f fails it may look into."""
-        return min(self.budget // 1024, _MOST_SEARCHES)
+        return min(max(self.budget // 1024, self.expects_failures), _MOST_SEARCHES)
 
     @property
     def usable_budget(self) -> int:

@@ -1,12 +1,13 @@
 """What is asked: the user's function with its limits or inputs, and what its values mean."""
 
-from ._complex import complex_layout
+from ._complex import TurnedComplex
 from ._controls import ControlledMean, Controls, fit_coefficients
 from ._event import Event
 from ._failures import OMIT_ADVICE, POINTS_OF_A_SEARCH, FailureRule, Failures, Loss, Seen
 from ._function import is_omitting, with_arguments
 from ._inputs import Inputs
-from ._means import LogMean, Mean
+from ._limits import flat_side_doubts, matched_limits
+from ._means import LogLikelihood, LogMean, Mean
 from ._nested import NestedRegion, has_functions
 from ._problem import Problem
 from ._region import Region

@@ -1,15 +1,17 @@
-"""Complex values of the user's function, as two real outputs each. Their labels say so."""
+"""Complex values of the user's function, as two real outputs each."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._results import Names
-from ..estimation import Labels, Outputs, names_of, of_block, of_points
+from ..estimation import Outputs, as_real_outputs, complex_layout, of_block, of_points, with_parts
 from ._function import OverflowingModel
 
-_PARTS = ("(real part)", "(imaginary part)")
+
+class TurnedComplex(TypeError):
+    """A function that had given only real values gave complex ones, as `np.emath.sqrt` may."""
 
 
 def _is_complex(values: Any) -> bool:
@@ -30,34 +32,24 @@ def _part(values: Any, take: Callable[[Any], Any]) -> Any:
     return take(np.asarray(values))
 
 
-def _read(values: Any, read: Callable[[Any], Outputs]) -> Outputs:
-    if not _is_complex(values):
-        return read(values)
-    real, imaginary = (read(_part(values, take)) for take in (np.real, np.imag))
-    # A value that has failed in one part has failed in both.
-    is_nan = np.isnan(real.values) | np.isnan(imaginary.values)
-    both = np.where(is_nan[..., None], np.nan, np.stack([real.values, imaginary.values], axis=-1))
-    if real.labels is None:
-        return Outputs(both, real.eps, list(_PARTS))
-    labels: Labels = [f"{label} {part}" for label in real.labels for part in _PARTS]
-    return Outputs(both.reshape(len(both), -1), real.eps, labels)
-
-
+@dataclass(frozen=True)
 class SplittingModel(OverflowingModel):
     """A function whose values may be complex."""
 
+    #: Whether its values count as complex, whatever their type.
+    is_complex: bool = False
+
+    def _read(self, values: Any, read: Callable[[Any], Outputs]) -> Outputs:
+        was_complex = self.like and complex_layout(self.like.values.shape[1:], self.like.labels)
+        if not (self.is_complex or was_complex or _is_complex(values)):
+            return as_real_outputs(read(values))
+        if self.like and not was_complex:
+            raise TurnedComplex("`f` gave complex values after real ones. Make them all complex.")
+        real, imaginary = (read(_part(values, take)) for take in (np.real, np.imag))
+        return real if real.is_blank else with_parts(real, imaginary.values)
+
     def _of_block(self, values: Any, n: int) -> Outputs:
-        return _read(values, lambda part: of_block(part, n))
+        return self._read(values, lambda part: of_block(part, n))
 
     def _of_points(self, values: list[Any]) -> Outputs:
-        return _read(values, of_points)
-
-
-def complex_layout(shape: tuple[int, ...], labels: Labels) -> tuple[tuple[int, ...], Names] | None:
-    """Return the shape and the names of the complex outputs behind real ones, or None."""
-    if not (labels and str(labels[-1]).endswith(_PARTS[1])):
-        return None
-    if len(labels) == 2 and labels[0] == _PARTS[0]:
-        return shape[:-1], ()
-    own: Labels = [str(label).removesuffix(f" {_PARTS[0]}") for label in labels[::2]]
-    return (len(labels) // 2,), names_of(own)
+        return self._read(values, of_points)

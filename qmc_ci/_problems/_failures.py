@@ -111,6 +111,10 @@ class Loss(Tagged, tag="loss"):
     #: What f returned, and where.
     example: str
 
+    @property
+    def is_of_nan(self) -> bool:
+        return self.example.startswith("nan")
+
 
 class _Guess(NamedTuple):
     """The logarithm of the size that f should have at a failed point, and its signs (side, ...)."""
@@ -226,7 +230,7 @@ class FailureRule:
         """Raise an error if f fails at ordinary inputs, and that matters."""
         matters = loss.log_size > seen.log_sizes + math.log(_REFUSED_SHARE)
         if loss.chance > _ORDINARY_CHANCE and matters.any():
-            may_omit = self.problem.space.is_random and loss.example.startswith("nan")
+            may_omit = self.problem.space.is_random and loss.is_of_nan
             raise ValueError(self.describe(loss, seen.log_sizes, eps) + OMIT_ADVICE * may_omit)
 
     def describe(self, loss: Loss, log_answers: Floats, eps: float) -> str:
@@ -251,9 +255,9 @@ class FailureRule:
         elif problem.space.is_unbounded:
             region = "on a part of the range"
         return (
-            f"`f` returned {loss.example}. It is not finite {region}, and judging by its values on "
-            f"the way there, {amount} may lie where it fails, or more if the integral diverges. "
-            + self._remedy(eps)
+            f"`{problem.name}` returned {loss.example}. It is not finite {region}, and judging by "
+            f"its values on the way there, {amount} may lie where it fails, or more if the "
+            "integral diverges. " + self._remedy(eps)
         )
 
     def _remedy(self, eps: float) -> str:

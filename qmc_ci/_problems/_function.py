@@ -33,12 +33,12 @@ class OverflowingModel(Model):
         quiet: Any = {kind: "ignore" for kind, how in np.geterr().items() if how == "warn"}
         with np.errstate(**quiet):
             try:
-                return super().__call__(points)
+                outputs = super().__call__(points)
             except self._failures:  # It failed at every point.
                 if self.like is None or self.vectorized:
                     raise
-        shape = len(points), *self.like.values.shape[1:]
-        return self.like._replace(values=np.full(shape, np.nan))
+                outputs = Outputs(np.full(len(points), np.nan))
+        return outputs.shaped_like(self.like) if self.like and outputs.is_blank else outputs
 
 
 def _as_arguments(args: Any) -> tuple[Any, ...]:

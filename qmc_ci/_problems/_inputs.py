@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._base import Floats, Value, as_int, show
+from ..estimation import check_function, points_for_a_check
 from ..transforms import FARTHEST_SCORE, LAST_SCORE, Marginals, Transform, of_multivariate
 from ._space import Space
 
@@ -52,6 +53,12 @@ class Inputs(Space):
         self.is_uniform = getattr(inputs, "_is_uniform", False)
         n_calls = getattr(inputs, "_n_calls", 1)
         self.least_rows = min(_ROWS_FOR_A_CALL << (n_calls - 1).bit_length(), _MOST_LEAST_ROWS)
+        if not isinstance(inputs, Transform):
+            check_function(self._numbers_from_cube, points_for_a_check(self.d), "`inputs`")
+
+    def _numbers_from_cube(self, u: Floats) -> Floats | None:
+        numbers = self.as_numbers(special.ndtri(u))
+        return numbers if numbers is not None and numbers.shape[:1] == (len(u),) else None
 
     @functools.cached_property
     def is_normal_like(self) -> Value:

@@ -41,6 +41,22 @@ class LogMean(Problem):
     overflow_remedy = "Use `adapt=True`, and a larger budget."
     failure_remedy = "With `log=True` it must be the logarithm of a value of at least 0."
     is_log = True
+    #: Values that are never negative seem to be no logarithms if so many of the positive ones are
+    #: below such a share of the largest.
+    _near_zero = 0.1, 1e-8
+
+    def doubts(self, values: Floats) -> tuple[str, ...]:
+        positive = values[values > 0]
+        if not len(positive) or (values[values > -np.inf] < 0).any():
+            return ()
+        chance, share = self._near_zero
+        if np.quantile(positive, chance) > share * positive.max():
+            return ()
+        return (
+            f"The values of `{self.name}` are never negative, and many are near 0, as those of a "
+            "density or a likelihood are. They were taken as logarithms, so the answer may be "
+            "wholly wrong. Return the logarithm, as `logpdf` does.",
+        )
 
     def is_failed(self, values: Floats) -> Value:
         return ~(values < np.inf)
@@ -63,3 +79,12 @@ class LogMean(Problem):
 
     def interpretation(self, shared: Interpretation, log_unit: Floats) -> Interpretation:
         return replace(shared, log_unit=log_unit.tolist())
+
+
+class LogLikelihood(LogMean):
+    """The logarithm of a likelihood, whose mean under the priors is the evidence."""
+
+    name = "log_likelihood"
+    subject = "the likelihood"
+    failure_remedy = "It must be a number, or -inf where the likelihood is 0."
+    _near_zero = 0.02, 0.1

@@ -1,17 +1,22 @@
 """The range of an integral whose limits depend on the coordinates before them."""
 
+import functools
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .._base import Floats, Value, as_floats, show
+from ..estimation import check_function, points_for_a_check
 from ..transforms import LAST_SCORE
+from ._limits import matched_limits
 from ._region import FARTHEST_ON_A_LINE, log_slopes, placed
 from ._space import Space
 
 #: Beyond this score, rounding may put a point just outside a curved range, and a limit is NaN.
 _AT_THE_EDGE = 5
+#: In many dimensions it does so much sooner, and moving a point by this share undoes that.
+_ROUNDING = 1e-12
 
 
 def has_functions(limits: Any) -> bool:
@@ -61,12 +66,13 @@ class NestedRegion(Space):
     is_unbounded = True
 
     def __init__(self, a: Any, b: Any, *, vectorized: bool, may_reverse: bool) -> None:
-        self._a, self._b = _listed(a, b)
+        self._a, self._b = _listed(*matched_limits(a=a, b=b).values())
         self._vectorized = vectorized
         self._may_reverse = may_reverse
         self.d = len(self._a)
         self.lowest = -np.array(list(map(_farthest, self._a)))
         self.highest = np.array(list(map(_farthest, self._b)))
+        self._placed(points_for_a_check(self.d), are_scores=False, checks_rows=True)
 
     def _limit(self, name: str, limit: Any, earlier: Floats) -> Floats:
         n, j = earlier.shape
@@ -91,7 +97,9 @@ class NestedRegion(Space):
             )
         return np.broadcast_to(values.ravel(), n)
 
-    def _placed(self, points: Floats, *, are_scores: bool) -> tuple[Floats, Floats, Floats]:
+    def _placed(
+        self, points: Floats, *, are_scores: bool, checks_rows: bool = False
+    ) -> tuple[Floats, Floats, Floats]:
         """Return the variables, the logarithm of the Jacobian's size, and its sign."""
         below = points
         above = 1 - points
@@ -104,15 +112,15 @@ class NestedRegion(Space):
         logs = np.zeros(len(x))
         signs = np.ones(len(x))
         for j, (a, b) in enumerate(zip(self._a, self._b, strict=True)):
-            first = self._limit("a", a, x[:, :j])
-            second = self._limit("b", b, x[:, :j])
-            is_empty = np.isnan(first) | np.isnan(second) | (first == second)
+            for name, limit in (("a", a), ("b", b)) if checks_rows and self._vectorized else ():
+                function = functools.partial(self._limit, name, limit)
+                check_function(function, x[:, :j], f"`{name}[{j}]`")
+            first, second = self._ends(x[:, :j])
             is_sure = ~is_at_edge[:, :j].any(axis=1) & (logs > -np.inf)
-            self._refuse(np.isnan([first, second]).any(axis=0) & is_sure, x[:, :j], "is NaN")
-            is_reversed = second < first
-            if not self._may_reverse:
-                fault = "is reversed, which `log=True` does not allow,"
-                self._refuse(is_reversed & is_sure, x[:, :j], fault)
+            is_wrong = self._is_wrong(first, second)
+            self._refuse(x[is_wrong & is_sure, :j])
+            is_empty = is_wrong | (first == second)
+            is_reversed = (second < first) & ~is_empty
             low = np.where(
                 is_empty, np.nan_to_num(first, posinf=0, neginf=0), np.fmin(first, second)
             )
@@ -124,11 +132,24 @@ class NestedRegion(Space):
             signs[is_reversed] *= -1
         return x, logs, signs
 
-    def _refuse(self, is_wrong: Value, earlier: Floats, fault: str) -> None:
-        if is_wrong.any():
+    def _ends(self, earlier: Floats) -> tuple[Floats, Floats]:
+        j = earlier.shape[1]
+        return self._limit("a", self._a[j], earlier), self._limit("b", self._b[j], earlier)
+
+    def _is_wrong(self, first: Floats, second: Floats) -> Value:
+        return np.isnan(first) | np.isnan(second) | ((second < first) & (not self._may_reverse))
+
+    def _refuse(self, earlier: Floats) -> None:
+        """Raise an error for the points with a wrong range, unless rounding alone made it so."""
+        for factor in 1 - _ROUNDING, 1 + _ROUNDING:
+            if len(earlier):
+                earlier = earlier[self._is_wrong(*self._ends(factor * earlier))]
+        if len(earlier):
+            is_nan = np.isnan(self._ends(earlier))[:, 0].any()
+            fault = "is NaN" if is_nan else "is reversed, which `log=True` does not allow,"
             raise ValueError(
                 f"The range of coordinate {earlier.shape[1]} {fault} where the earlier ones are "
-                f"{show(earlier[is_wrong.argmax()].tolist())}. Check its limits, and theirs."
+                f"{show(earlier[0].tolist())}. Check its limits, and theirs."
             )
 
     def from_cube(self, u: Floats) -> Floats:

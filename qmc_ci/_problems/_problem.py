@@ -9,8 +9,8 @@ import numpy as np
 
 from .._base import EPS, Floats, Function, Value, as_flag, check_callable
 from .._maps import Draw
-from .._results import Interpretation, Measurement
-from ..estimation import Labels, Model, Outputs, block_rows, sample_inputs
+from .._results import Interpretation, Measurement, Names
+from ..estimation import Labels, Model, Outputs, block_rows, complex_layout, sample_inputs
 from ._complex import SplittingModel
 from ._function import OverflowingModel, with_arguments
 from ._space import Space
@@ -45,6 +45,8 @@ class Problem(ABC):
     omits: bool = False
     #: Whether complex values are taken, as two real outputs each.
     splits_complex: bool = False
+    #: Whether real values count as complex too.
+    is_complex: bool = False
 
     #: For messages: the user's name for the function, and words for the integrand.
     name: ClassVar[str] = "f"
@@ -52,9 +54,8 @@ class Problem(ABC):
     #: What to do if the terms overflow, and if the function fails.
     overflow_remedy: ClassVar[str] = "Use `log=True`."
     failure_remedy: ClassVar[str] = (
-        "It must be finite, with no NaN or inf, wherever the mass lies. If the cause is an "
-        "overflow, combine the exponents, or return logarithms with `log=True`. If it is "
-        "rounding near a singularity, use forms such as `np.expm1`."
+        "It must be finite, with no NaN or inf, wherever the mass lies: combine exponents that "
+        "overflow, as `log=True` lets you, and use forms such as `np.expm1` near a singularity."
     )
     #: Whether the integrand is 0 or 1, and whether the function returns its logarithm.
     is_indicator: ClassVar[bool] = False
@@ -92,6 +93,10 @@ class Problem(ABC):
     def log_unit(self, log_sizes: Floats) -> Floats:
         """Return the logarithms of the units for the terms, given those of their mean sizes."""
         return np.zeros(log_sizes.shape)
+
+    def doubts(self, values: Floats) -> tuple[str, ...]:
+        """Return any warnings for the usable values at the first plain points."""
+        return ()
 
     def identity(self) -> dict[str, Any]:
         """Return what a checkpoint must share with this problem, besides the function."""
@@ -137,8 +142,16 @@ class Problem(ABC):
         """Return the function of points of the cube or of their scores; `block` seeds noise."""
         rng = np.random.default_rng(block) if self.is_stochastic else None
         f = with_arguments(self.f, self.args, rng)
-        kind = SplittingModel if self.splits_complex else OverflowingModel
-        return kind(f, self.transform(of_scores=of_scores), self.vectorized, like)
+        arguments = f, self.transform(of_scores=of_scores), self.vectorized, like
+        if self.splits_complex:
+            return SplittingModel(*arguments, self.is_complex)
+        return OverflowingModel(*arguments)
+
+    def complex_layout(
+        self, shape: tuple[int, ...], labels: Labels
+    ) -> tuple[tuple[int, ...], Names] | None:
+        """Return the shape and the names of the complex outputs behind real ones, or None."""
+        return complex_layout(shape, labels) if self.splits_complex else None
 
     def block_rows(self, most: int) -> int:
         """Return the number of points that the function should get at once; `most` if it can."""

@@ -6,16 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._base import Floats, Value, as_floats, by_label, kernel, labels_of
+from .._base import Floats, Value, as_floats, kernel
 from .._maps import onto_line
 from ..transforms import FARTHEST_SCORE
+from ._limits import flat_side_doubts, matched_limits
 from ._space import Space
 
 FARTHEST_ON_A_LINE = 26.0  # Then the square of an input is still finite.
 
 
 def _as_limits(a: ArrayLike, b: ArrayLike) -> tuple[Floats, Floats]:
-    b = by_label(b, "b", labels_of(a), "`a`")
+    a, b = matched_limits(a=a, b=b).values()
     a = as_floats(a, "a", finite=False)
     b = as_floats(b, "b", finite=False)
     if np.isnan(a).any() or np.isnan(b).any():
@@ -109,20 +110,7 @@ class Region(Space):
 
     def doubts(self) -> list[str]:
         """Return a warning for vectors of limits between which there is nothing."""
-        a, b = self._limits
-        if self._is_scalar or not self.is_empty:
-            return []
-        j = int((a == b).argmax())
-        doubt = (
-            f"Coordinate {j} has no width, as it runs from {a[j]:g} to {b[j]:g}, so the integral "
-            "is 0. `a` holds all the lower limits, and `b` all the upper ones."
-        )
-        if self.d == 2:
-            doubt += (
-                f" For the ranges ({a[0]:g}, {a[1]:g}) and ({b[0]:g}, {b[1]:g}), call "
-                f"`integrate(f, [{a[0]:g}, {b[0]:g}], [{a[1]:g}, {b[1]:g}])`."
-            )
-        return [doubt]
+        return flat_side_doubts(*self._limits, names=("a", "b"), call="integrate(f")
 
     def _farthest(self, ends: Floats) -> Floats:
         """Return the score at which an input can no longer be told from its limit."""

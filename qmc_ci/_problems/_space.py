@@ -64,14 +64,19 @@ class Space(ABC):
         """The scores at which each input jumps, as `Transform._breaks` gives them."""
         return [], None
 
-    def is_at_limit(self, z: Floats) -> Value:
-        """Tell for each row of scores whether it is about as far out as they can go."""
+    def limit_zones(self, z: Floats) -> tuple[Value, Value]:
+        """Tell which rows of scores are about as far out as they can go, and which just before."""
+        is_near = self._is_within(z, 2 * _MARGIN)
+        is_at_limit = self._is_within(z, _MARGIN) if is_near.any() else is_near
+        return is_at_limit, is_near & ~is_at_limit
+
+    def _is_within(self, z: Floats, margin: float) -> Value:
         lowest, highest = (np.broadcast_to(end, self.d) for end in (self.lowest, self.highest))
-        if lowest.max() + _MARGIN < z.min() and z.max() < highest.min() - _MARGIN:
+        if lowest.max() + margin < z.min() and z.max() < highest.min() - margin:
             return np.zeros(len(z), bool)
-        is_high = z > highest - _MARGIN
+        is_high = z > highest - margin
         for j, breaks in enumerate(self.breaks[0]):
             if len(breaks) and highest[j] <= LAST_SCORE:
                 # A discrete law that keeps its value out there loses nothing at the limit.
                 is_high[:, j] &= (np.abs(breaks - highest[j]) < _MARGIN).any()
-        return ((z < lowest + _MARGIN) | is_high).any(axis=1)
+        return ((z < lowest + margin) | is_high).any(axis=1)

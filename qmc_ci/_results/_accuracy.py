@@ -31,29 +31,19 @@ def rounding_dominates(measured: Measurement) -> Value:
     return (measured.standard_error > 0) & (measured.standard_error <= _rounding_error(measured))
 
 
-def _is_covered(measured: Measurement) -> Value:
-    """Tell for each output whether the default interval allows for its rounding."""
-    evidence = measured.evidence
-    if not (measured.interpretation.covers_rounding and evidence):
-        return np.False_
-    # Equal replicates of a constant or a step function may still hide something.
-    is_varied = np.zeros(np.size(measured.estimate), bool)
-    is_varied[: len(evidence.tail_shapes)] = ~np.isnan(evidence.tail_shapes).all(axis=-1)
-    is_covered = (measured.standard_error > 0) | is_varied.reshape(np.shape(measured.estimate))
-    if measured.interpretation.is_complex:  # One part may well be 0 throughout.
-        return is_covered.any(axis=-1, keepdims=True)
-    return is_covered
-
-
 def accuracy_problems(measured: Measurement) -> dict[str, str]:
-    """Return the reasons why the standard error of a run may understate its error, by kind."""
+    """Return the reasons why the standard error of a run may understate its error.
+
+    They are listed by kind, the most definite first.
+    """
     problems = {}
-    equal = (measured.standard_error == 0) & ~_is_covered(measured)
+    # The calls that choose their method have allowed for these two, or have a finding of their own.
+    is_unjudged = not measured.interpretation.covers_rounding
+    equal = (measured.standard_error == 0) & is_unjudged
     if equal.any():
-        problems["equal"] = equal_replicates_message(equal)
-        if np.size(equal) > 1:
-            problems["equal"] += f" No error showed{for_outputs(equal, measured.names)}."
-    rounding = rounding_dominates(measured) & ~_is_covered(measured)
+        where = for_outputs(equal, measured.names) if np.size(equal) > 1 else ""
+        problems["equal"] = equal_replicates_message(equal, where)
+    rounding = rounding_dominates(measured) & is_unjudged
     if rounding.any():
         precision = "double precision"
         remedy = "Subtract any large constant from the integrand"
@@ -72,4 +62,5 @@ def accuracy_problems(measured: Measurement) -> dict[str, str]:
             f"engine's {measured.bits} bits, whose bias the interval does not cover. Use "
             "`qmc_ci.Sobol` without `bits`."
         )
-    return problems | (measured.evidence.findings if measured.evidence else {})
+    findings = measured.evidence.findings if measured.evidence else {}
+    return findings | dict(reversed(problems.items())) | findings

@@ -68,7 +68,9 @@ class Diagnosis:
     _figures: str = ""
 
     def __repr__(self) -> str:
-        advice = self.findings.values() or ["The replicates give no reason to doubt the interval."]
+        advice = list(dict.fromkeys(self.findings.values())) or [
+            "The replicates give no reason to doubt the interval."
+        ]
         lines = [textwrap.fill(text, 88, subsequent_indent="  ") for text in advice]
         return "\n".join([*lines, self._figures]).rstrip()
 

@@ -12,6 +12,8 @@ LOW, HIGH = range(2)
 #: A doubt is worth a warning once it reaches this many standard errors.
 NOTABLE = 0.5
 OUT_OF_REACH = 2
+#: An allowance of this size leaves its side of the interval open. Unlike inf, JSON can hold it.
+UNBOUNDED = 1e300
 
 
 def _nothing() -> Floats:
@@ -41,6 +43,9 @@ class Evidence:
     sizes: Floats = field(default_factory=_nothing)
     errors: Floats = field(default_factory=_nothing)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "allowance", np.minimum(self.allowance, UNBOUNDED))
+
     def subset(self, flat: Ints) -> "Evidence":
         """Return the evidence for the outputs at these flat positions."""
         allowance = self.allowance.reshape(2, -1)[:, flat]
@@ -63,4 +68,5 @@ class Evidence:
     def allowance_at(self, tail: float) -> Floats:
         """Return the allowance for a chance `tail` of a miss on one side."""
         # Points miss a region of probability p with a chance exp(-N p).
-        return self.allowance * math.log(tail) / math.log(0.025)
+        scaled = self.allowance * (math.log(tail) / math.log(0.025))
+        return np.where(self.allowance == UNBOUNDED, np.inf, scaled)

@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import EPS, Floats, Function, as_floats
-from ._evidence import HIGH, LOW, NOTABLE, Evidence
+from ._evidence import HIGH, LOW, NOTABLE, UNBOUNDED, Evidence
 from ._interpretation import Interpretation
 from ._measurement import Measurement
-
-_FAR = 1e300
 
 
 class Jackknifed(NamedTuple):
@@ -47,13 +45,16 @@ def _carried_over(
         at = tuple(index)
         doubt = evidence.allowance[side][at]
         # A short step keeps g within its domain.
-        step = min(doubt, max(np.asarray(means.standard_error)[at], doubt / 1000))
+        error = np.asarray(means.standard_error)[at]
+        is_open = doubt == UNBOUNDED
+        step = error if is_open else min(doubt, max(error, doubt / 1000))
         moved = np.array(means.estimate)
         moved[at] += step if side == HIGH else -step
         with np.errstate(all="ignore"):
-            change = (_value(g, moved) - estimate) * (doubt / step)
-        allowance[LOW] += np.where(np.isfinite(change), np.maximum(-change, 0), _FAR)
-        allowance[HIGH] += np.where(np.isfinite(change), np.maximum(change, 0), _FAR)
+            change = _value(g, moved) - estimate
+            change = np.sign(change / step) * doubt if is_open else change * (doubt / step)
+        allowance[LOW] += np.where(np.isfinite(change), np.maximum(-change, 0), UNBOUNDED)
+        allowance[HIGH] += np.where(np.isfinite(change), np.maximum(change, 0), UNBOUNDED)
         unresolved |= (change != 0) & bool(np.broadcast_to(evidence.unresolved, moved.shape)[at])
     allowance = np.where(np.isnan(estimate), 0, allowance)
     findings = evidence.findings if np.any(allowance > notable) else {}

@@ -114,7 +114,7 @@ class Measurement:
         is_exact = (self.standard_error == 0) & bool(self.interpretation.slack)
         if is_widened and self.evidence and self.interpretation.covers_rounding:
             # The call has judged its equal replicates, and allowed for what they may have missed.
-            is_exact = is_exact | (self.standard_error == 0) & self.evidence.allowance.any(axis=0)
+            is_exact = self.standard_error == 0
         if np.any(is_undefined | is_exact):
             stand_ins = np.random.default_rng(0).random(replicates.shape)
             replicates = np.where(is_undefined | is_exact, stand_ins, replicates)

@@ -24,14 +24,15 @@ from .._base import (
     as_probability,
     check_callable,
     suppressed,
-    warn,
+    warn_of,
 )
-from ..intervals import ConfidenceInterval
+from ..intervals import ConfidenceInterval, equal_replicates_message
 from . import _complex, _file
 from ._accuracy import accuracy_problems
 from ._diagnosis import Diagnosis, diagnose
 from ._display import Summary, level_table
 from ._estimates import Estimates
+from ._evidence import UNBOUNDED
 from ._interpretation import Interpretation
 from ._jackknife import jackknife
 from ._measurement import Measurement
@@ -565,6 +566,9 @@ class Result(Estimates, Portable):
         )
         with suppressed():
             ends = self.confidence_interval()
+        is_empty = (ends.low == ends.high) & (not interpretation.slack)
+        if np.any(is_empty) and not any("replicates are equal" in each for each in remarks):
+            remarks = (*remarks, equal_replicates_message(is_empty))
         method = "" if interpretation.method == "t" else f"{interpretation.method} "
         heading = f"{100 * interpretation.level:g}% {method}interval"
         return Summary(
@@ -595,11 +599,16 @@ def report(
     elif evidence:  # The other checks are for its means.
         problems += evidence.findings.values()
     notes = dict.fromkeys([*notes, *(evidence.notes if evidence else ()), *problems])
-    if problems:
-        warn(" ".join(problems))
+    warn_of(problems)
     result = Result.__new__(Result)
     result._hold(measured, notes, converged, resume)
     return result
+
+
+def is_unbounded(result: Result) -> bool:
+    """Tell whether the run found no bound on an output's error."""
+    evidence = result._measured.evidence
+    return evidence is not None and bool((evidence.allowance == UNBOUNDED).any())
 
 
 def result_as_json(result: Result) -> dict[str, Any]:

@@ -1,13 +1,15 @@
 """The watch on the values of f: from what a run kept to evidence, with its warnings."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._base import Floats
-from .._results import HIGH, LOW, NOTABLE, Evidence, Measurement
+from .._results import HIGH, LOW, NOTABLE, UNBOUNDED, Evidence, Measurement
 from ._edges import EdgeSearch
+from ._findings import ALLOWED_FOR, JumpFinding, TailFinding
 from ._jumps import jump_size
 from ._tails import N_EXTREMES, Tail, judge_tail
 
@@ -18,6 +20,14 @@ _MOST_LISTED = 5
 _COLLAPSED = 0.8
 _NEARLY_COLLAPSED = 1.2
 _JUMP_ALLOWANCE = 3
+# Under 'tail-t'. The shares are those of an allowance in the mean size of the values.
+_NOTABLE_UNDER_TAIL_T = 2.5
+_NEGLIGIBLE_SHARE = 0.001
+_LARGE_SHARE = 0.2
+#: From this Pareto shape on the allowance is often too small, and from the next it means nothing.
+_DOUBTFUL_SHAPE = 0.7
+_UNBOUNDED_SHAPE = 2
+_LONE_POINTS = 3
 
 
 @dataclass(frozen=True)
@@ -36,46 +46,29 @@ class Watch:
     point_of: Callable[[int, int], str]
     #: For messages: the name of the values, and what would help with their extremes.
     subject: str = "`f`"
-    remedy: str = (
-        "Use the 'tail-t' interval; or `integrate`, `expect` or `probability`, which put the "
-        "points where the mass is."
-    )
+    remedy: str | None = None
     by_output: bool = True
     #: Whether values that keep their sign have 0 for a bound, as weighted ones have.
     keeps_sign: bool = False
-    #: The allowance, in standard errors, from which a tail gets a warning.
+    #: The allowance, in standard errors, from which a tail gets a warning under t.
     notable: float = NOTABLE
+    #: If the default interval is 'tail-t', the mean size of each output's values. A finding is
+    #: then a warning only where even that interval is in doubt.
+    mean_sizes: Floats | None = None
+    #: Tells whether the tail of an output and a side may be that of f, and not of a map's weights.
+    may_diverge: Callable[[int, int], bool] = lambda output, side: True
+    #: Whether the values are weighted zeros and ones, which hide nothing larger.
+    are_indicators: bool = False
     #: The values that a point pays on average.
     values_per_point: float = 1
     edges: EdgeSearch | None = None
 
 
-def _tail_finding(
-    subject: str, side: int, tail: Tail, value: float, point: str, remedy: str
-) -> str:
-    return (
-        f"The values of {subject} have a heavy {'upper' if side == HIGH else 'lower'} tail, of "
-        f"Pareto shape {tail.shape:.2f}, that reaches {value:.3g}{point}. Part of the mean comes "
-        f"from values that are too rare to have been drawn, so the t interval tends to miss on "
-        f"that side. {remedy}"
-        + (" From shape 1 on, the mean may diverge." if tail.is_unresolved else "")
-    )
-
-
-def _handful_finding(subject: str, tail: Tail, value: float, point: str, remedy: str) -> str:
-    danger = "estimate may be far off" if tail.is_unresolved else "t interval may be too short"
-    return (
-        f"A handful of points, about {tail.effective_size:.0f}, carry the sum of {subject}; the "
-        f"most extreme value is {value:.3g}{point}. The {danger}. {remedy}"
-    )
-
-
-def _jump_finding(subject: str, size: float) -> str:
-    return (
-        f"The spread of the replicates has collapsed, as it does when a jump of {subject}, here of "
-        f"size {size:.2g}, lies near the edge of a cell. The error is then far above the standard "
-        "error. Use the 'tail-t' interval, or split the range at the jump."
-    )
+def _has_no_bound(tail: Tail, values: Floats) -> bool:
+    """Tell whether falling values still grow so fast that nothing can be said of the next."""
+    if math.isnan(tail.shape):
+        return tail.effective_size < _LONE_POINTS and values[0] > values[1] > values[2]
+    return tail.shape > _UNBOUNDED_SHAPE
 
 
 class _Examination:
@@ -94,49 +87,74 @@ class _Examination:
         self._allowance = np.zeros((2, len(self._estimates)))
         self._unresolved = np.zeros(len(self._estimates))
         self._shapes = np.full((len(watch.extremes), 2), np.nan)
-        self._findings: dict[str, str] = {}
+        #: By kind, the first finding and all the outputs that have one; and the kinds of notes.
+        self._findings: dict[str, TailFinding | JumpFinding] = {}
         self._found: dict[str, list[int]] = {}
+        self._allowed_for: dict[str, None] = {}
 
-    def _subject(self, output: int) -> str:
+    def _subject(self, outputs: list[int]) -> str:
         if not (self._watch.by_output and np.ndim(self._measured.estimate)):
             return self._watch.subject
-        return f"output {self._measured.label(output)} of {self._watch.subject}"
+        first, *others = (self._measured.label(output) for output in dict.fromkeys(outputs))
+        more = " and others" if len(others) > _MOST_LISTED else ""
+        also = f" (and of output {'; '.join(others[:_MOST_LISTED])}{more})" if others else ""
+        return f"output {first} of {self._watch.subject}{also}"
 
     def _is_first(self, kind: str, output: int) -> bool:
         """Record a finding, and tell whether it is the first of its kind, which is spelt out."""
         self._found.setdefault(kind, []).append(output)
         return kind not in self._findings
 
+    def _is_in_doubt(self, tail: Tail, output: int, side: int, size: float) -> bool:
+        """Tell whether 'tail-t' may miss too, for values of a mean size."""
+        watch = self._watch
+        share = tail.allowance / self._count / size
+        if watch.are_indicators or share <= _NEGLIGIBLE_SHARE:
+            return False
+        is_large = np.ptp(watch.extremes[output, side, : self._depth]) > size
+        if tail.is_unresolved and tail.is_heavy and is_large and watch.may_diverge(output, side):
+            return True
+        is_doubtful = tail.is_handful or (tail.is_heavy and tail.shape > _DOUBTFUL_SHAPE)
+        return is_doubtful and share > _LARGE_SHARE
+
     def look_at_tail(self, output: int, side: int) -> None:
+        watch = self._watch
         sign = 1 if side == HIGH else -1
-        values = self._watch.extremes[output, side, : self._depth]
-        if self._watch.keeps_sign and values[0] <= 0:
+        values = watch.extremes[output, side, : self._depth]
+        if watch.keeps_sign and values[0] <= 0:
             return
-        centre = sign * self._estimates[output] / self._watch.values_per_point
         tail = judge_tail(
             values,
-            centre,
+            sign * self._estimates[output] / watch.values_per_point,
             self._errors[output],
             self._spreads[output],
             len(self._shapes),
-            self._watch.notable,
+            watch.notable if watch.mean_sizes is None else _NOTABLE_UNDER_TAIL_T,
         )
         self._shapes[output, side] = tail.shape
-        self._allowance[side, output] += tail.allowance
-        self._unresolved[output] = max(self._unresolved[output], tail.is_unresolved)
-        kinds = {
+        self._allowance[side, output] += tail.allowance / self._count
+        is_found = {
             "tail": tail.is_heavy,
             "handful": tail.is_handful and (tail.is_unresolved or not tail.is_heavy),
         }
-        for kind, is_found in kinds.items():
-            if is_found and self._is_first(kind, output):
-                point = self._watch.point_of(output, side)
-                where = sign * values[0], f" at {point}" if point else "", self._watch.remedy
-                subject = self._subject(output)
-                if kind == "tail":
-                    self._findings[kind] = _tail_finding(subject, side, tail, *where)
-                else:
-                    self._findings[kind] = _handful_finding(subject, tail, *where)
+        kinds = [kind for kind in is_found if is_found[kind]]
+        amount = f"{float(f'{tail.allowance / self._count:.1g}'):g} or more"
+        if kinds and watch.mean_sizes is not None:
+            size = watch.mean_sizes[output] or 1
+            share = tail.allowance / self._count / size
+            if not self._is_in_doubt(tail, output, side, size):
+                self._allowed_for |= dict.fromkeys(kinds if share > _NEGLIGIBLE_SHARE else ())
+                return
+            amount = f"{float(f'{100 * share:.1g}'):,g}% of its size or more"
+            if share > _LARGE_SHARE and _has_no_bound(tail, values):
+                self._allowance[side, output] = UNBOUNDED
+                amount = "any amount, so the interval is open on that side"
+        self._unresolved[output] = max(self._unresolved[output], tail.is_unresolved)
+        for kind in kinds:
+            if self._is_first(kind, output):
+                point = watch.point_of(output, side)
+                extreme = f"{sign * values[0]:.3g}" + f" at {point}" * bool(point)
+                self._findings[kind] = TailFinding(kinds, side, tail, extreme, amount)
 
     def look_for_jump(self, output: int) -> None:
         extremes = self._watch.extremes[output]
@@ -147,16 +165,24 @@ class _Examination:
         least_hidden = error / _NEARLY_COLLAPSED
         if self._watch.edges and size <= least_hidden < most - least:
             size = max(size, self._watch.edges.largest_jump(output, least_hidden))
-        if error < _COLLAPSED * size and self._is_first("jump", output):
-            self._findings["jump"] = _jump_finding(self._subject(output), size)
+        if error < _COLLAPSED * size:
+            if self._watch.mean_sizes is not None:
+                self._allowed_for["jump"] = None
+            elif self._is_first("jump", output):
+                self._findings["jump"] = JumpFinding(size, _JUMP_ALLOWANCE * size / self._count)
         is_stepwise = np.isnan(self._shapes[output]).all()
         if not error and is_stepwise and (extremes[:, 0] == extremes[:, 1]).any():
             size = max(size, most - least)  # Equal replicates of a step function show no jump.
         if error < _NEARLY_COLLAPSED * size:
-            self._allowance[:, output] += _JUMP_ALLOWANCE * size
+            self._allowance[:, output] += _JUMP_ALLOWANCE * size / self._count
 
     def _notes(self) -> tuple[str, ...]:
         notes = []
+        if self._allowed_for:
+            seen = " ".join(ALLOWED_FOR[kind] for kind in self._allowed_for)
+            notes.append(
+                f"{seen} The default interval, 'tail-t', allows for that; the others do not."
+            )
         if len(self._shapes) < len(self._estimates):
             what = "outputs" if self._watch.by_output else "terms"
             notes.append(
@@ -171,13 +197,11 @@ class _Examination:
         return tuple(notes)
 
     def evidence(self) -> Evidence:
-        for kind, outputs in self._found.items():
-            others = [self._measured.label(output) for output in dict.fromkeys(outputs)][1:]
-            if others and self._watch.by_output:
-                more = " and others" if len(others) > _MOST_LISTED else ""
-                listed = "; ".join(others[:_MOST_LISTED])
-                self._findings[kind] += f" The same goes for output {listed}{more}."
         watch = self._watch
+        findings = {
+            kind: finding.text(self._subject(self._found[kind]), watch.remedy).rstrip()
+            for kind, finding in self._findings.items()
+        }
         shape = np.shape(self._measured.estimate)
         sums = watch.early_sums
         kept = sums.shape[-1]
@@ -185,9 +209,9 @@ class _Examination:
         roots = np.hypot.reduce(sums - sums.sum(axis=-1, keepdims=True) / kept, axis=-1)
         errors = roots.T / ((kept - 1) * len(self._measured.replicates)) ** 0.5
         return Evidence(
-            self._allowance.reshape(2, *shape) / self._count,
+            self._allowance.reshape(2, *shape),
             self._unresolved.reshape(shape),
-            self._findings,
+            findings,
             self._notes(),
             watch.extremes[..., : watch.n_values] * [[-1], [1]],
             watch.n_values,

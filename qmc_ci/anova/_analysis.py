@@ -35,7 +35,7 @@ def _doubts(values: Floats) -> tuple[str, ...]:
         early_sizes(0, 0),
         lambda place: "",
         subject="the squared deviations of `f`",
-        remedy="Use a larger budget, or a tamer function of the output, such as its logarithm.",
+        remedy="Analyze a tamer function of the output, such as its logarithm.",
         keeps_sign=True,
         notable=_NOTABLE_TAIL,
     )
@@ -76,15 +76,13 @@ def _without_nan(scheme: Scheme, values: Floats) -> tuple[Floats, tuple[str, ...
 def _fit_remarks(missed: float) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Return the notes and the warnings for indices from a fit."""
     percent = float(f"{100 * min(missed, 1):.2g}")
-    note = (
+    seen = (
         "The budget is small, so these are the indices of a fitted polynomial. It misses about "
-        f"{np.format_float_positional(percent)}% of the variance, and every interval allows for "
-        "that."
+        f"{np.format_float_positional(percent)}% of the variance"
     )
     if missed < _POOR_FIT:
-        return (note,), ()
-    advice = " That leaves them little meaning. Use a larger `budget`."
-    return (), (note + advice,)
+        return (f"{seen}, and every interval allows for that.",), ()
+    return (), (f"{seen}, which leaves them little meaning. Use a larger `budget`.",)
 
 
 def analyze(

@@ -3,55 +3,48 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .._base import Floats, PathLike, Seed, as_floats, as_int, magnitude, suppressed, unknown_name
+from .._base import (
+    Floats,
+    PathLike,
+    Seed,
+    as_floats,
+    as_int,
+    magnitude,
+    names_its_keywords,
+    suppressed,
+    unknown_name,
+)
 from .._execution import Scheduler, Workers, as_workers
-from .._fits import Polynomial, fit_polynomial
 from .._problems import Inputs, with_arguments
 from .._replication import Replicator, as_seed
-from .._results import Interpretation, Measurement, Result, jackknife, report
+from .._results import HIGH, Evidence, Interpretation, Measurement, Result, jackknife, report
 from ..engines import Sobol
 from ..estimation import ROWS_CHECKED, Model, Outputs, Values, check_model, names_of
-from ..transforms import Marginals
+from ._held_out import WithHeldOut, weights_of
+from ._stages import values_of
+from ._surrogate import Fit, fits_of
+from ._surrogate import Variables as _Variables  # noqa: F401  Pickles of 0.3 look for it here.
 from ._terms import MAX_D
 
 _REPLICATES = 32
-#: So many of them measure the error, and are not fitted.
-_HELD_OUT = 8
+_SPREAD = "held-out points in the tails"
 _LEAST_BUDGET = 128
 _MOST_BUDGET = 2**15
-_FARTHEST = 8  # In normal scores; a polynomial means nothing further out.
+_UNSEEN_ERRORS = 3
 
 
-class _Variables:
-    """From the model's inputs to what a polynomial takes.
+@dataclass(frozen=True)
+class _SpreadValues(Values):
+    """Unlike those in a checkpoint of release 0.3, its held-out points are spread."""
 
-    The inputs themselves suit a model that is a polynomial in them, and their normal scores one
-    whose inputs have long tails.
-    """
-
-    def __init__(self, x: Floats, laws: dict[int, Any]) -> None:
-        self._laws = laws
-        self._columns = np.flatnonzero(np.ptp(x, axis=0) > 0)
-        y = self._scored(x)
-        standard = (y - y.mean(axis=0)) / y.std(axis=0)
-        # A uniform law has the fourth moment 1.8, and a normal one 3.
-        self.is_unbounded = (standard**4).mean(axis=0) > 2.4
-        self._origins = np.where(self.is_unbounded, y.mean(axis=0), y.min(axis=0))
-        self._units = np.where(self.is_unbounded, y.std(axis=0), np.ptp(y, axis=0))
-
-    def _scored(self, x: Floats) -> Floats:
-        y = x.copy()
-        for j, law in self._laws.items():
-            y[:, j] = special.ndtri(law.cdf(x[:, j])).clip(-_FARTHEST, _FARTHEST)
-        return y[:, self._columns]
-
-    def __call__(self, x: Floats) -> Floats:
-        return (self._scored(x) - self._origins) / self._units
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {_SPREAD: True}
 
 
 class Approximation:
@@ -66,21 +59,26 @@ class Approximation:
 
     error: Result
 
-    def __init__(self, inputs: Inputs, x: Floats, outputs: Outputs) -> None:
+    def __init__(self, inputs: Inputs, x: Floats, outputs: Outputs, weights: Floats) -> None:
+        """Fit the first points; the last have `weights`, and choose among the fits."""
         self._names = inputs.names
         self._input_shape = x.shape[1:]
         self._shape = outputs.values.shape[1:]
         self._labels = outputs.labels
         flat = x.reshape(len(x), -1)
-        choices = [_Variables(flat, {})]
-        laws = _long_tailed(inputs)
-        if laws:
-            choices.append(_Variables(flat, laws))
-        self._fits: list[tuple[_Variables, Polynomial]] = []
-        for values in outputs.values.reshape(len(x), -1).T:
-            fits = [fit_polynomial(each(flat), values, each.is_unbounded) for each in choices]
-            best = int(np.argmin([np.abs(fit.errors).mean() for fit in fits]))
-            self._fits.append((choices[best], fits[best].polynomial))
+        cut = len(x) - len(weights)
+
+        def best(values: Floats) -> Fit:
+            def error(fit: Fit) -> float:
+                return np.hypot.reduce(weights**0.5 * (fit(flat[cut:]) - values[cut:]))
+
+            return min(fits_of(inputs, flat[:cut], values[:cut]), key=error)
+
+        self._fits = list(map(best, outputs.values.reshape(len(x), -1).T))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # In a pickle of release 0.3, a fit is a plain pair without limits.
+        vars(self).update(state, _fits=[Fit(*each) for each in state["_fits"]])
 
     def _matrix(self, x: Any) -> Floats:
         if self._names and (isinstance(x, Mapping) or hasattr(x, "iloc")):
@@ -99,7 +97,7 @@ class Approximation:
     def _values(self, x: Floats) -> Floats:
         leading = x.shape[: x.ndim - len(self._input_shape)]
         flat = x.reshape(-1, int(np.prod(self._input_shape)))
-        columns = [polynomial(variables(flat)) for variables, polynomial in self._fits]
+        columns = [fit(flat) for fit in self._fits]
         return np.stack(columns, axis=-1).reshape((*leading, *self._shape))
 
     def __call__(self, x: Any) -> Any:
@@ -110,34 +108,32 @@ class Approximation:
         return dict(zip(self._labels, np.moveaxis(values, -1, 0), strict=True))
 
     def __repr__(self) -> str:
-        count = sum(len(polynomial.coefficients) for _, polynomial in self._fits)
+        count = sum(len(fit.polynomial.coefficients) for fit in self._fits)
         return f"Approximation of {count:,} terms, with a relative error of {self.error:.2g}"
 
 
-def _long_tailed(inputs: Inputs) -> dict[int, Any]:
-    """Return the continuous laws without a bound, by their columns."""
-    marginals = inputs.transform
-    if not isinstance(marginals, Marginals):
-        return {}
-    count = marginals.d + len(marginals._constants)
-    columns = [j for j in range(count) if j not in marginals._constants]
-    laws = [getattr(quantile, "__self__", None) for quantile in marginals._quantiles]
-    triples = zip(columns, laws, marginals._is_unbounded, strict=True)
-    return {j: law for j, law, is_unbounded in triples if is_unbounded and hasattr(law, "cdf")}
-
-
-def _error(fitted: Floats, outputs: Outputs, n_evaluations: int) -> Result:
-    """Return the relative error, from values (replicate, point, ...) that were held out."""
-    values = outputs.values
-    unit = magnitude(values.reshape(-1, *values.shape[2:]).T).T
-    centred = values / unit - (values / unit).mean(axis=(0, 1))
-    squares = np.stack([((fitted - values) / unit) ** 2, centred**2], axis=2).mean(axis=1)
-    interpretation = Interpretation("guarded-t", limits=(0, 1e300), slack=1e-13)
-    means = Measurement(squares, values.shape[1], n_evaluations=n_evaluations)
+def _error(fitted: Floats, outputs: Outputs, weights: Floats, n_evaluations: int) -> Result:
+    """Return the relative error, from held-out values (replicate, point, ...) and their weights."""
+    unit = magnitude(outputs.values.reshape(weights.size, *fitted.shape[2:]).T).T
+    values = outputs.values / unit
+    weights = weights.reshape(*weights.shape, *[1] * (values.ndim - 2))
+    centred = values - (weights * values).sum(axis=(0, 1)) / weights.sum()
+    squares = np.stack([weights * (fitted / unit - values) ** 2, weights * centred**2], axis=2)
+    # A few points carry the squared error, so the next few may well be as large as the largest.
+    allowance = np.zeros((2, *squares.shape[2:]))
+    allowance[HIGH, 0] = _UNSEEN_ERRORS * squares[:, :, 0].max(axis=(0, 1)) / weights.size
+    means = Measurement(
+        squares.mean(axis=1),
+        values.shape[1],
+        evidence=Evidence(allowance),
+        n_evaluations=n_evaluations,
+    )
     ratio = jackknife(lambda m: np.sqrt(m[0] / np.where(m[1] > 0, m[1], 1)), means).measured
+    interpretation = Interpretation("tail-t", limits=(0, 1e300), is_weighted=True, slack=1e-13)
     return report(ratio.changed(interpretation=interpretation, names=names_of(outputs.labels)))
 
 
+@names_its_keywords
 def approximate(
     f: Callable[..., Any],
     inputs: Any,
@@ -152,8 +148,9 @@ def approximate(
 ) -> Approximation:
     """Fit a polynomial to a model, and measure its error on points that were not fitted.
 
-    Three quarters of the budget go to the fit. It is good where the inputs usually lie, and says
-    little about their far tails: for a rare event use `qmc_ci.probability`.
+    Three quarters of the budget go to the fit. The rest measure its error, out to 4 standard
+    deviations of each input. The fit is good where the inputs usually lie, and is held constant
+    where it could not be trusted: for a rare event use `qmc_ci.probability`.
 
     Parameters
     ----------
@@ -204,21 +201,25 @@ def approximate(
     n = (budget - ROWS_CHECKED) // _REPLICATES
     n -= n % 4 == 1  # No block is a lone point, which some functions do not take.
     with Scheduler(as_workers(workers), progress, checkpoint) as scheduler:
-        seed = as_seed(scheduler.saved_identity().get("seed") if rng is None else rng)
-        replicator = Replicator(Sobol(space.d, scramble="nus", rng=0), seed)
+        saved = scheduler.saved_identity()
+        is_spread = _SPREAD in saved or not saved
+        engine = Sobol(space.d, scramble="nus", rng=0)
+        seed = as_seed(saved.get("seed") if rng is None else rng)
+        replicator = (WithHeldOut if is_spread else Replicator)(engine, seed)
         points = replicator.streams(0, _REPLICATES, (0, n)).points(0, n)
         x = space.as_numbers(special.ndtri(points))
         if x is None:
             raise TypeError("`inputs` must give numbers, for a polynomial to take them.")
-        job = Values(replicator, model, _REPLICATES, (0, n), 4 if vectorized else 1)
-        outputs = Outputs(**scheduler.run(job))
+        kind = _SpreadValues if is_spread else Values
+        job = kind(replicator, model, _REPLICATES, (0, n), 4 if vectorized else 1)
+        outputs = values_of(job, scheduler)
         check = check_model(scheduler, model, points.__getitem__, outputs)
-    cut = (_REPLICATES - _HELD_OUT) * n
-    fit = Approximation(space, x[:cut], outputs._replace(values=outputs.values[:cut]))
-    shape = _HELD_OUT, n, *outputs.values.shape[1:]
+    cut = WithHeldOut.first_held_out * n
+    weights = weights_of(points[cut:]) if is_spread else np.ones(len(x) - cut)
+    fit = Approximation(space, x, outputs, weights)
+    shape = -1, n, *outputs.values.shape[1:]
     held_out = outputs._replace(values=outputs.values[cut:].reshape(shape))
+    fitted = fit._values(x[cut:]).reshape(shape)
     with suppressed():  # An exact fit has equal replicates.
-        fit.error = _error(
-            fit._values(x[cut:]).reshape(shape), held_out, len(x) + check.n_evaluations
-        )
+        fit.error = _error(fitted, held_out, weights.reshape(-1, n), len(x) + check.n_evaluations)
     return fit

@@ -9,7 +9,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base import Floats, PathLike, Seed, as_path, check_header, check_storage, write_atomically
+from .._base import (
+    Floats,
+    PathLike,
+    Seed,
+    as_path,
+    check_header,
+    check_storage,
+    names_its_keywords,
+    write_atomically,
+)
 from .._problems import is_omitting
 from .._replication import as_seed
 from ._analysis import analyze
@@ -170,6 +179,7 @@ class Design:
         return cls(points, header["names"], header["scheme"])
 
 
+@names_its_keywords
 def design(
     inputs: Any,
     *,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, PathLike, Seed
+from .._base import Floats, PathLike, Seed, names_its_keywords
 from .._execution import Scheduler, Workers, as_workers
 from .._problems import OMIT_ADVICE, is_omitting, with_arguments
 from .._replication import as_seed
@@ -25,6 +25,7 @@ from ._analysis import analyze
 from ._factors import Factors, read_factors
 from ._indices import SobolIndices
 from ._scheme import Scheme
+from ._stages import values_of
 from ._terms import noise_problems
 
 
@@ -74,6 +75,7 @@ def _scheme(
     return scheme
 
 
+@names_its_keywords
 def sensitivity(
     f: Any,
     inputs: Any,
@@ -172,7 +174,7 @@ def sensitivity(
         job = Values(
             scheme.replicator(), model, scheme.n_replicates, (0, scheme.n), pairs_in_a_block
         )
-        outputs = Outputs(**scheduler.run(job))
+        outputs = values_of(job, scheduler)
         outputs = outputs._replace(values=outputs.values.reshape(-1, *outputs.values.shape[2:]))
         check = check_model(scheduler, Model(f, factors, vectorized), scheme.rows_at, outputs)
     return analyze(scheme, outputs, noise_problems(check.noise), check.n_evaluations)

@@ -9,7 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import qmc
 
-from .._base import Floats, Function, PathLike, Seed, Value, magnitude, suppressed, warn
+from .._base import (
+    Floats,
+    Function,
+    PathLike,
+    Seed,
+    Value,
+    magnitude,
+    names_its_keywords,
+    suppressed,
+    warn_of,
+)
 from .._execution import Scheduler, Workers, as_workers
 from .._replication import Replicator, as_replicate_count, widened
 from .._results import NOTABLE, Measurement, Names, Result, for_outputs, jackknife, report
@@ -52,7 +62,7 @@ def noise_problems(noise: float) -> tuple[str, ...]:
         "`f` has noise of its own: it gives other values when it is called again at the same "
         f"points. The noise makes roughly {noise:.1g} of the variance, and is counted in the total "
         "index of every input. Make its randomness an input, such as a seed drawn from "
-        "`stats.randint`, or average it out.",
+        "`stats.randint`.",
     )
 
 
@@ -178,7 +188,7 @@ class MeasuredTerms:
         if self.mixing:
             (problems if of_inputs and not self.is_path else notes).append(
                 f"These shares are those of the {self.mixing}, not of the inputs that `f` gets. "
-                "For independent inputs use `Marginals`, or give `Normal` a vector of variances."
+                "For the inputs' own, use `anova.sensitivity` with the correlated ones in a group."
             )
         is_rounded = (self.noise**2 > errors.max(axis=0) / 10) & (self.noise > _HARMLESS_NOISE)
         if np.any(is_rounded):
@@ -196,11 +206,11 @@ class MeasuredTerms:
             results = [report(self._labelled(each.measured), notes, problems) for each in found]
         for each in found:
             problems += each.measured.evidence.findings.values() if each.measured.evidence else ()
-        if problems:
-            warn(" ".join(dict.fromkeys(problems)))
+        warn_of(problems)
         return results
 
 
+@names_its_keywords
 def measure_terms(
     engine: qmc.QMCEngine,
     f: Function,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
-from .._base import PathLike, Seed, as_choice, as_floats, as_int, check_storage
+from .._base import PathLike, Seed, as_choice, as_floats, as_int, check_storage, names_its_keywords
 from .._execution import Scheduler, Workers, as_workers
 from .._replication import as_replicate_count, dimension_of, widened
 from .._results import Result, report
@@ -18,6 +18,7 @@ from ._job import ChainReplicates
 from ._sorts import MAX_HILBERT_DIMENSION
 
 
+@names_its_keywords
 def estimate(
     engine: qmc.QMCEngine,
     step: Callable[..., ArrayLike],

@@ -18,7 +18,7 @@ from .._replication import Replicator
 from .._watch import N_FIRST_VALUES
 from ..engines import Kronecker, Streams
 from ._model import Model, show_point
-from ._outputs import Labels, Outputs, check_same_shape, joined
+from ._outputs import Labels, Outputs, check_same_shape, joined, with_rows
 from ._recheck import reproduces
 from ._tally import Tally, early_sizes
 
@@ -138,6 +138,11 @@ class _Blocks(SavableJob):
             self.cuts[-2] + offset, count
         )
 
+    def first_points(self, count: int) -> Floats:
+        """Return the points at the first places."""
+        streams = self.replicator.streams(0, -(-count // self.n), self.cuts)
+        return streams.points(0, min(count, self.n))[:count]
+
     def _batches(self, first: int, count: int) -> Iterator[_Batch]:
         """Yield several blocks at a time, which spreads the cost of drawing and summing them."""
         unit = first
@@ -166,7 +171,8 @@ class _Blocks(SavableJob):
                 labels = outputs.labels
                 yield _Batch(outputs, self.model, streams, origins)
                 width = max(self.replicator.d, outputs.values[0, 0].size)
-                most_blocks = max(_BLOCK_COORDINATES // 2 // (self.rows * width), 1)
+                if not self.model.omits:  # A block that has failed may have another shape.
+                    most_blocks = max(_BLOCK_COORDINATES // 2 // (self.rows * width), 1)
                 unit += len(origins)
                 block += blocks
 
@@ -244,11 +250,6 @@ class Sums(_Blocks):
     def reproduces(self, saved: Stage, evaluate: Callable[[Job], Floats]) -> bool:
         return not saved.done or reproduces(self, self.tally(saved.state), evaluate)
 
-    def first_points(self, count: int) -> Floats:
-        """Return the points at the first places."""
-        streams = self.replicator.streams(0, -(-count // self.n), self.cuts)
-        return streams.points(0, min(count, self.n))[:count]
-
 
 class Values(_Blocks):
     """Every value, in shape (replicates * points, ...)."""
@@ -271,13 +272,9 @@ class Values(_Blocks):
         return joined(parts)._asdict()
 
     def fold(self, state: State, first: int, part: State) -> State:
-        if not state:
-            self.check_size(part["values"][0].size)
-            state = part | {"values": np.zeros((self.n_points, *part["values"].shape[1:]))}
-        values = Outputs(**part).in_order(state.get("labels")).values
-        check_same_shape(values.shape[1:], state["values"].shape[1:])
-        state["values"][self.first_place(first) :][: len(values)] = values
-        return state
+        self.check_size(part["values"][0].size)
+        known = Outputs(**state) if state else None
+        return with_rows(known, self.n_points, self.first_place(first), Outputs(**part))._asdict()
 
     def reproduces(self, saved: Stage, evaluate: Callable[[Job], Floats]) -> bool:
         if not saved.done:

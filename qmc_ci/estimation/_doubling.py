@@ -2,11 +2,11 @@
 
 import bisect
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
-from .._base import PathLike
+from .._base import Floats, PathLike
 from .._execution import Scheduler, State, Workers
 from .._results import Measurement, Result, report
 from .._watch import MOST_EDGE_TESTS, EdgeSearch, Watch, examined
@@ -18,12 +18,11 @@ from ._tally import Tally, early_sizes
 from ._totals import means_and_deviation
 
 
-def _describe_place(last: Sums, place: int) -> str:
-    """Write the point at a place among those of all stages up to `last`."""
+def _point_at(last: Sums, place: int) -> Floats:
+    """Return the point at a place among those of all stages up to `last`."""
     stage = bisect.bisect_right(last.cuts, place // last.n_replicates)
     job = replace(last, cuts=last.cuts[: stage + 1])
-    point = job.points_at(place - job.cuts[-2] * job.n_replicates)[0]
-    return job.model.describe(point)
+    return job.points_at(place - job.cuts[-2] * job.n_replicates)[0]
 
 
 @dataclass(frozen=True)
@@ -82,14 +81,21 @@ class DoublingRun:
         )
         extensible = replicator.family is None or replicator.family.extensible
         sizes = early_sizes(0, n - 1 if extensible else 0, replicator.period)
-        point_at = functools.partial(_describe_place, last)
+        watch = tally.watch(
+            sizes,
+            lambda place: last.model.describe(_point_at(last, place)),
+            edges=edges,
+            **self.watching,
+        )
         measured = self._examined(
-            measured, tally.watch(sizes, point_at, edges=edges, **self.watching)
+            measured, watch, lambda *which: _point_at(last, tally.most_extreme(*which))
         )
         return measured.with_more_evaluations(edges.n_evaluations if edges else 0)
 
-    def _examined(self, measured: Measurement, watch: Watch) -> Measurement:
-        """Add the evidence of the watch; a subclass may know more."""
+    def _examined(
+        self, measured: Measurement, watch: Watch, extreme_point: Callable[[int, int], Floats]
+    ) -> Measurement:
+        """Add the evidence of the watch; a subclass may know more, as of an output's extremes."""
         return examined(measured, watch)
 
     def _run_stage(

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Function, PathLike, Portable, Seed, as_int, check_storage
+from .._base import Function, PathLike, Portable, Seed, as_int, check_storage, names_its_keywords
 from .._execution import Scheduler, Workers, as_workers
 from .._replication import EngineLike, Replicator, as_replicate_count
 from .._results import QuantileResult, Result, as_levels
@@ -79,6 +79,7 @@ class ReplicatedEstimator(Portable):
       1.65732979  3.6e-07         [1.65732903, 1.65733056]
     """
 
+    @names_its_keywords
     def __init__(
         self,
         engine: EngineLike,
@@ -116,6 +117,7 @@ class ReplicatedEstimator(Portable):
             job, self._workers, progress, checkpoint, self._replicator.notes_for(job.n)
         )
 
+    @names_its_keywords
     def estimate(
         self,
         f: Function,
@@ -262,6 +264,7 @@ class ReplicatedEstimator(Portable):
         job = self._job(Sums, Model(f, transform, vectorized), min_n, "min_n")
         return self._run(job, progress, checkpoint).to_tolerance(rule)
 
+    @names_its_keywords
     def quantile(
         self,
         f: Function,
@@ -323,6 +326,7 @@ class ReplicatedEstimator(Portable):
         shape = self.n_replicates, job.n, *values.shape[1:]
         return QuantileResult(values.reshape(shape), levels, notes, names_of(state.get("labels")))
 
+    @names_its_keywords
     def sample(self, n: int, *, transform: Function | None = None) -> Any:
         """Return the points that `estimate` uses, for a model that runs elsewhere.
 

@@ -227,24 +227,19 @@ class Model:
                 return self._of_block(loop(np.array(inputs, order="C")), len(inputs))
         untouched = copy.copy(inputs)
         values = []
-        is_failed = np.zeros(n, bool)
+        n_failed = 0
         for row, point in enumerate(inputs.rows() if isinstance(inputs, Columns) else inputs):
             try:
                 value = self.f(point)
             except Exception as error:
-                if isinstance(error, self._failures):
-                    is_failed[row] = True
-                    if not is_failed.all():
-                        continue
+                n_failed += 1
+                if isinstance(error, self._failures) and n_failed < n:
+                    values.append(np.nan)
+                    continue
                 _explain(error)
                 shown = show_point(untouched[row]) if is_matrix else repr(point)
                 error.add_note(f"`f` raised this at the point {shown}.")
                 raise
             # f may return the same buffer each time.
             values.append(value if isinstance(value, float) else copy.copy(value))
-        outputs = self._of_points(values)
-        if not is_failed.any():
-            return outputs
-        filled = np.full((n, *outputs.values.shape[1:]), np.nan)
-        filled[~is_failed] = outputs.values
-        return outputs._replace(values=filled)
+        return self._of_points(values)

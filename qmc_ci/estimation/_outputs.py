@@ -1,5 +1,6 @@
 """What the user's function returned, as float64 with its labels and its precision."""
 
+import itertools
 import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -11,6 +12,9 @@ from .._results import Names
 
 #: The labels along the last axis of the outputs, in a form that JSON can hold.
 Labels: TypeAlias = list[str | float] | None
+#: The labels of complex values end in these. A label of the user's that does so gets an escape.
+_PARTS = ("(real part)", "(imaginary part)")
+_ESCAPE = "\0"
 
 
 class Outputs(NamedTuple):
@@ -21,9 +25,28 @@ class Outputs(NamedTuple):
     eps: float = EPS
     labels: Labels = None
 
+    @property
+    def is_blank(self) -> bool:
+        """Whether they are bare NaN, which a run that failed may give in place of any outputs."""
+        return self.labels is None and bool(np.isnan(self.values).all())
+
+    def shaped_like(self, other: "Outputs") -> "Outputs":
+        """Return them in the shape and the order of other outputs of the same function."""
+        shape = other.values.shape[1:]
+        if self.values.shape[1:] == shape:
+            return self.in_order(other.labels)
+        if self.is_blank:
+            return other._replace(values=np.full((len(self.values), *shape), np.nan))
+        own = self
+        if complex_layout(shape, other.labels) and not complex_layout((), self.labels):
+            own = with_parts(self, np.zeros(self.values.shape))
+        own = own.in_order(other.labels)
+        check_same_shape(own.values.shape[1:], shape)
+        return own
+
     def in_order(self, labels: Labels) -> "Outputs":
         """Return the outputs in the order of other labels."""
-        if labels == self.labels or labels is None:
+        if labels == self.labels or labels is None or self.is_blank:
             return self
         return Outputs(self.values[..., order_of(labels, self.labels)], self.eps, labels)
 
@@ -50,8 +73,40 @@ def order_of(wanted: Sequence[Any], given: Sequence[Any] | None) -> list[int]:
 
 def names_of(labels: Labels) -> Names:
     """Return the labels as the names along one axis, if they are all strings."""
-    names = tuple(label for label in labels or () if isinstance(label, str))
+    names = tuple(label.removesuffix(_ESCAPE) for label in labels or () if isinstance(label, str))
     return (names,) if labels and len(names) == len(labels) else ()
+
+
+def with_parts(real: Outputs, imaginary: Floats) -> Outputs:
+    """Return complex outputs, as two real ones each."""
+    # A value that has failed in one part has failed in both.
+    is_nan = np.isnan(real.values) | np.isnan(imaginary)
+    both = np.where(is_nan[..., None], np.nan, np.stack([real.values, imaginary], axis=-1))
+    if real.labels is None:
+        return Outputs(both, real.eps, list(_PARTS))
+    own = (str(label).removesuffix(_ESCAPE) for label in real.labels)
+    labels: Labels = [f"{label} {part}" for label in own for part in _PARTS]
+    return Outputs(both.reshape(len(both), -1), real.eps, labels)
+
+
+def as_real_outputs(outputs: Outputs) -> Outputs:
+    """Keep the user's labels from being taken for those of `with_parts`."""
+    if not outputs.labels:
+        return outputs
+    labels = outputs.labels
+    return outputs._replace(
+        labels=[f"{each}{_ESCAPE}" if str(each).endswith(_PARTS) else each for each in labels]
+    )
+
+
+def complex_layout(shape: tuple[int, ...], labels: Labels) -> tuple[tuple[int, ...], Names] | None:
+    """Return the shape and the names of the complex outputs behind real ones, or None."""
+    if not (labels and str(labels[-1]).endswith(_PARTS[1])):
+        return None
+    if len(labels) == 2 and labels[0] == _PARTS[0]:
+        return shape[:-1], ()
+    own: Labels = [str(label).removesuffix(f" {_PARTS[0]}") for label in labels[::2]]
+    return (len(labels) // 2,), names_of(own)
 
 
 def _as_labels(labels: Any) -> Labels:
@@ -109,8 +164,19 @@ def _of_labelled_point(value: Any) -> Outputs:
     return _plain(value)
 
 
+def _is_nan(value: Any) -> bool:
+    is_number = isinstance(value, float) or getattr(value, "shape", None) == ()
+    return bool(is_number and value != value)
+
+
 def of_points(values: list[Any]) -> Outputs:
     """Read what a function of one point returned at each point."""
+    is_blank = np.array([_is_nan(value) for value in values])
+    if is_blank.any() and not is_blank.all():
+        known = of_points(list(itertools.compress(values, ~is_blank)))
+        filled = np.full((len(values), *known.values.shape[1:]), np.nan)
+        filled[~is_blank] = known.values
+        return known._replace(values=filled)
     if not (isinstance(values[0], Mapping) or _is_pandas(values[0], "Series")):
         return _plain(values)
     rows = list(map(_of_labelled_point, values))
@@ -119,10 +185,21 @@ def of_points(values: list[Any]) -> Outputs:
     return Outputs(aligned, max(row.eps for row in rows), labels)
 
 
+def _fullest(parts: Sequence[Outputs]) -> Outputs:
+    """Return the first of those whose form says the most: blank or real ones say less."""
+    return max(parts, key=lambda part: (part.values.ndim, part.values[:1].size))
+
+
 def joined(parts: Sequence[Outputs]) -> Outputs:
     """Return the outputs of several blocks as those of one."""
-    first = parts[0]
-    aligned = [part.in_order(first.labels).values for part in parts]
-    for values in aligned:
-        check_same_shape(values.shape[1:], first.values.shape[1:])
-    return Outputs(np.concatenate(aligned), max(part.eps for part in parts), first.labels)
+    model = _fullest(parts)
+    aligned = [part.shaped_like(model).values for part in parts]
+    return Outputs(np.concatenate(aligned), max(part.eps for part in parts), model.labels)
+
+
+def with_rows(whole: Outputs | None, count: int, start: int, part: Outputs) -> Outputs:
+    """Return the outputs of `count` points with some more of them known; it may edit `whole`."""
+    whole = whole or part._replace(values=np.full((count, *part.values.shape[1:]), np.nan))
+    whole = whole.shaped_like(_fullest([whole, part]))
+    whole.values[start : start + len(part.values)] = part.shaped_like(whole).values
+    return whole

@@ -22,6 +22,8 @@ _EXTREME_POINTS = 12
 _MOST_POINTS = 64
 _FAR_POINTS_PER_SIDE = 2
 _SEARCHED_COORDINATES = 2**18
+#: A function with at most this share of different values is a step function.
+_FEW_VALUES = 1 / 16
 _SLACK = 1e-6  # A value may depend a little on the block that its point is in.
 
 
@@ -31,6 +33,7 @@ class _Stage(Protocol):
     @property
     def cuts(self) -> tuple[int, ...]: ...
     def points_at(self, place: int, count: int = 1) -> Floats: ...
+    def first_points(self, count: int) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -77,12 +80,24 @@ def _far_places(stage: _Stage, tally: Tally) -> list[int]:
     return [tally.unwatched + int(row) for row in rows]
 
 
+def _has_the_same_steps(stage: _Stage, tally: Tally, evaluate: Callable[[Job], Floats]) -> bool:
+    """Try a step function at all its first points, as a moved step changes only a few values."""
+    known = tally.first_values
+    if not known.size or len(np.unique(known, axis=0)) > len(known) * _FEW_VALUES:
+        return True
+    values = evaluate(AtPoints(stage.model, stage.first_points(len(known)), tally.labels))
+    values = values.reshape(len(known), -1)[:, : known.shape[1]]
+    return values.shape == known.shape and np.allclose(values, known, _SLACK, 0)
+
+
 def reproduces(stage: _Stage, tally: Tally, evaluate: Callable[[Job], Floats]) -> bool:
     """Tell whether the model's values at some of the points fit the extremes of the tally."""
     if tally.offered == tally.unwatched or stage.model.is_stochastic:
         return True
     extremes, places = ranked(tally.heaps)
     thorough = len(stage.cuts) == 2 and not stage.model.is_slow
+    if thorough and not _has_the_same_steps(stage, tally, evaluate):
+        return False
     count = min(max(_EXTREME_POINTS if thorough else 0, 2 * len(places)), _MOST_POINTS)
     by_rank = np.moveaxis(places, -1, 0).ravel()
     chosen = [int(place) for place in by_rank[by_rank >= 0][:count]]

@@ -6,7 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import qmc
 
-from .._base import Floats, Function, Value, as_floats, as_int, check_storage, show, standardize
+from .._base import (
+    Floats,
+    Function,
+    Value,
+    as_floats,
+    as_int,
+    check_storage,
+    names_its_keywords,
+    show,
+    standardize,
+)
 from .._results import rounded
 from ..engines import family_of
 from ._model import Model
@@ -44,6 +54,7 @@ class SlidingWindowResult:
         )
 
 
+@names_its_keywords
 def sliding_window(
     f: Function,
     engine: qmc.QMCEngine,

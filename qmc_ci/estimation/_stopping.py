@@ -12,6 +12,7 @@ from .._replication import Replicator
 from .._results import (
     OUT_OF_REACH,
     Measurement,
+    accuracy_problems,
     for_each_output,
     for_outputs,
     level_of_a_part,
@@ -55,29 +56,30 @@ class Verdict:
 
     def explanation(self, measured: Measurement, option: str, is_engine_spent: bool) -> str:
         """Say why a run has not converged; `option` is the one that bounds its points."""
-        reason = self._reason(measured, option, is_engine_spent)
-        if not np.any(self.needs_atol):
-            return reason
-        return (
-            f"{reason} The answer{for_outputs(self.needs_atol, measured.names)} may be 0, and then "
-            "no run can meet `rtol` alone: give `atol` as well."
-        )
-
-    def _reason(self, measured: Measurement, option: str, is_engine_spent: bool) -> str:
         opening = f"The run has not converged to its tolerance at n = {measured.n:,}"
-        if self.is_final:
-            where = for_outputs(~self.met, measured.names)
-            others = " The other outputs have converged." if np.any(self.met) else ""
-            return f"{opening}. It stopped, as doubling no longer shows the error{where}.{others}"
         limit = "the engine" if is_engine_spent else f"`{option}`"
-        sentences = [f"{opening}, the most that {limit} allows."]
+        if not self.is_final:
+            opening += f", the most that {limit} allows"
+        if np.any(self.needs_atol):
+            return (
+                f"{opening}. The answer{for_outputs(self.needs_atol, measured.names)} may be 0, "
+                "and then no run can meet `rtol` alone: give `atol` as well."
+            )
         worst = np.max(self.excess)
+        causes = accuracy_problems(measured)
+        if self.is_final and np.any(self.met):
+            opening += f"{for_outputs(~self.met, measured.names)}, though the other outputs have"
+        if causes and (self.is_final or worst == np.inf or "resolution" in causes):
+            return f"{opening}."  # More points would not help, and the warning goes on to say why.
+        if self.is_final:
+            return f"{opening}. Doubling no longer shows the error, so give a larger tolerance."
+        reach = ""
         if worst < np.inf:
-            sentences.append(f"The interval reaches {worst:.2g} times the tolerance.")
-        if worst <= 1:
-            sentences.append("It takes one more doubling to confirm that.")
-        sentences.append(f"To go on, call `refine` with a larger `{option}` or tolerance.")
-        return " ".join(sentences)
+            unconfirmed = ", and it takes one more doubling to confirm that" * bool(worst <= 1)
+            reach = f" The interval reaches {worst:.2g} times the tolerance{unconfirmed}."
+        if is_engine_spent:
+            return f"{opening}.{reach} Use an engine with more points."
+        return f"{opening}.{reach} To go on, call `refine` with a larger `{option}`."
 
 
 def _is_silent(measured: Measurement) -> Value:
@@ -85,11 +87,10 @@ def _is_silent(measured: Measurement) -> Value:
     shape = np.shape(measured.estimate)
     n_watched = len(measured.evidence.extremes) if measured.evidence else 0
     is_watched = np.arange(math.prod(shape)).reshape(shape) < n_watched
-    is_seen = (
-        is_watched
-        & (_modulus(measured, measured.deviation) > 0)
-        & (_n_values(measured) >= _LEAST_VALUES)
-    )
+    is_bounded = is_watched & (_modulus(measured, measured.deviation) > 0)
+    if measured.interpretation.covers_rounding and measured.evidence:
+        is_bounded |= "equal" not in measured.evidence.findings  # The call has allowed for them.
+    is_seen = is_bounded & (_n_values(measured) >= _LEAST_VALUES)
     return (measured.standard_error == 0) & ~is_seen
 
 

@@ -162,6 +162,29 @@ class Tally:
             self.first_values,
         )
 
+    def with_zeros(self, count: int) -> "Tally":
+        """Return the tally with its outputs flat, and with more after them that were always 0."""
+        totals = _in_three_axes(self.totals)
+        added = np.zeros((*totals.shape[:2], count))
+        added[:, COUNT] = totals[:, COUNT, :1]
+        more = min(count, MOST_WATCHED - len(self.heaps))
+
+        def padded(array: Floats) -> Floats:
+            return np.concatenate([array, np.zeros((*array.shape[:-1], more))], axis=-1)
+
+        heaps = np.concatenate([self.heaps, np.repeat(self.heaps[:1], more, axis=0)])
+        heaps[len(self.heaps) :, ..., VALUE] = np.where(heaps[0, ..., VALUE] > -np.inf, 0, -np.inf)
+        first_values = padded(self.first_values.reshape(-1, len(self.heaps)))
+        totals = np.concatenate([totals, added], axis=-1)
+        return replace(
+            self,
+            totals=totals,
+            early=padded(self.early),
+            heaps=heaps,
+            labels=None,
+            first_values=first_values,
+        )
+
     def scaled(self, factors: Floats) -> "Tally":
         """Return the tally of the values times a factor for each output, from 0 to 1."""
         watched = np.ravel(factors)[: len(self.heaps)]
@@ -184,6 +207,10 @@ class Tally:
             self.unwatched,
             sizes.astype(float),
             early,
-            lambda output, side: point_at(int(ranked(self.heaps[output, side])[1][0])),
+            lambda output, side: point_at(self.most_extreme(output, side)),
             **watching,
         )
+
+    def most_extreme(self, output: int, side: int) -> int:
+        """Return the place of that value."""
+        return int(ranked(self.heaps[output, side])[1][0])

@@ -32,12 +32,12 @@ def as_level(confidence_level: Any, alternative: Any) -> Level:
     return Level(delta, delta / 2 if alternative == "two-sided" else delta)
 
 
-def equal_replicates_message(equal: Any) -> str:
-    """Explain an error bar of zero width."""
+def equal_replicates_message(equal: Any, named: str = "") -> str:
+    """Explain an error bar of zero width; `named` may say which outputs have one."""
     where = f" for {np.sum(equal)} of {np.size(equal)} outputs" if np.size(equal) > 1 else ""
     return (
-        f"All replicates are equal{where}, which says nothing about the error: the estimate may be "
-        "exact, or the points may have missed a rare event. Use more points, or the 'betting' "
+        f"All replicates are equal{where}, which says nothing about the error{named}. The estimate "
+        "may be exact, or the points may have missed a rare event. For a bound, use the 'betting' "
         "interval with `bounds`."
     )
 
@@ -133,6 +133,6 @@ class Request:
                 "replicates differ. Use more replicates, or the 't' interval."
             )
         if problems:
-            warn(" ".join(problems))
+            warn(problems[0])
         ends = np.where(has_low, low, -np.inf), np.where(has_high, high, np.inf)
         return ConfidenceInterval(*(end.reshape(self._shape)[()] for end in ends))

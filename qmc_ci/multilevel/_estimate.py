@@ -16,6 +16,7 @@ from .._base import (
     as_int,
     as_probability,
     check_callable,
+    names_its_keywords,
 )
 from .._execution import Scheduler, Workers, as_workers
 from .._replication import as_replicate_count, as_seed
@@ -56,7 +57,7 @@ def _step(now: Hierarchy, atol: Floats, add_level: Callable[[], None] | None) ->
     if np.all(now.sampling_error + now.bias + now.rounding <= atol):
         return _resolve(now)
     if np.any(now.rounding > atol / 4):
-        return "The tolerance is below the rounding of the values."
+        return "The tolerance is below the rounding of the values. Raise `atol`."
     has_its_points = now.sampling_error + now.rounding <= (1 - _BIAS_SHARE) * atol
     if np.any((now.bias > _BIAS_SHARE * atol) & (now.is_last_clear | has_its_points)):
         if add_level:
@@ -77,6 +78,7 @@ def _step(now: Hierarchy, atol: Floats, add_level: Callable[[], None] | None) ->
     return None
 
 
+@names_its_keywords
 def estimate(
     level: Callable[[int, Any], Any],
     dimension: Callable[[int], int],
@@ -185,5 +187,5 @@ def estimate(
             has_room = len(levels) <= max_level and 2 * levels[-1].dimension <= MAX_DIMENSION
             tolerances = for_each_output(atol, "atol", now.shape, now.names).ravel()
             outcome = _step(now, tolerances, add_level if has_room else None)
-    problems = [f"The run has not converged to its tolerance. {outcome}"] if outcome else []
+    problems = ["The run has not converged to its tolerance.", outcome] if outcome else []
     return report(now.measurement(), problems=problems, converged=not outcome)

@@ -17,6 +17,7 @@ _LEVELS_TO_SEE_NO_DECAY = 6
 _LEVELS_TO_SEE_NO_COUPLING = 4
 _NOTABLE_ALLOWANCE = 2.5
 _LEAST_N_FOR_ZEROS = 64
+_ROUNDING = 1e-9
 # A tail without a mean has a Pareto shape of 1, but a fit may find less, most of all to few values.
 _WILD_SHAPE = 0.7
 _WILD_SHAPE_OF_FEW = 0.25
@@ -105,7 +106,10 @@ class Hierarchy:
         for level, coarser in zip(self.levels, [None, *self.levels], strict=False):
             # Corrections that are rarely anything but 0 are no reason to stop.
             enough = max(_LEAST_N_FOR_ZEROS, coarser.n if coarser and coarser.number else 0)
-            if level.is_zero and level.n < enough:
+            is_unseen = level.is_sparse if level.number else level.is_zero
+            # Rounding leaves a trace in differences that would be 0.
+            is_unseen |= coarser is not None and level.size < _ROUNDING * coarser.size
+            if is_unseen and level.n < enough:
                 return level
         return None
 

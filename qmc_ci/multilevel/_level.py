@@ -18,6 +18,7 @@ _FIRST_N = 16
 _FIRST_COSTLY_LEVEL = 8
 _SOBOL_DIMENSIONS = 4096  # Beyond these, a net of a level's few points is no better than chance.
 MAX_DIMENSION = 2**24
+_LEAST_NONZERO = 12
 _CHECKED_LEVELS = 2  # The value, and the first correction; they are the cheapest.
 
 
@@ -107,6 +108,21 @@ class Level:
     def is_zero(self) -> bool:
         """Whether every value was 0."""
         return not (np.any(self.measured.estimate) or np.any(self.measured.deviation))
+
+    @property
+    def size(self) -> float:
+        """The largest root mean square of an output."""
+        return float(np.max(np.hypot(self.measured.estimate, self.measured.deviation)))
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether so few values of an output differ from 0 that they do not show its mean."""
+        evidence = self.measured.evidence
+        assert evidence is not None
+        sizes = (evidence.extremes * [[-1], [1]]).clip(0).reshape(len(evidence.extremes), -1)
+        sizes /= sizes.max(axis=1, keepdims=True).clip(1e-300)
+        counts = sizes.sum(axis=1) ** 2 / (sizes**2).sum(axis=1).clip(1)
+        return self.is_zero or bool(((counts > 0) & (counts < _LEAST_NONZERO)).any())
 
     def row(self, measured: Measurement) -> dict[str, Any]:
         """Return its row of the table, given its measurement with the outputs in order."""

@@ -19,6 +19,7 @@ from .._base import (
     check_callable,
     check_storage,
     labels_of,
+    names_its_keywords,
     show,
     warn,
 )
@@ -64,7 +65,7 @@ class QMCQuadResult(_Pair):
             confidence_level, **options
         )
         if self._problems:
-            warn(" ".join(self._problems))
+            warn(self._problems[0])
         if self._log_unit is None:
             return ends
         with np.errstate(divide="ignore"):
@@ -126,6 +127,7 @@ def _as_result(measured: Measurement, log_unit: Value, widths: Floats, sign: int
     return result
 
 
+@names_its_keywords
 def qmc_quad(
     func: Function,
     a: ArrayLike,
@@ -220,5 +222,5 @@ def qmc_quad(
             "error shows. Use an engine without `optimization`, or `ReplicatedEstimator`."
         )
     if problems:
-        warn(" ".join(problems.values()))
+        warn(problems.get("bias") or next(iter(problems.values())))
     return result

@@ -7,7 +7,8 @@ from ._columns import Columns
 from ._inverse_normal import central_quantiles, inverse_normal, normal_scores
 from ._marginals import Marginals
 from ._normal import Normal
-from ._student import of_multivariate
+from ._small_shapes import log_gamma_quantile
+from ._student import multivariate_parameters, of_multivariate
 from ._transform import FARTHEST_SCORE, LAST_SCORE, Transform
 from ._variance_gamma import VarianceGamma
 

@@ -13,8 +13,8 @@ from scipy import special, stats
 
 from .._base import Floats, Function, Ints
 from ._inverse_normal import normal_scores
-from ._tables import Tabulated
-from ._tails import at_scores
+from ._tails import Quantiles
+from ._transform import FARTHEST_SCORE, LAST_SCORE
 
 #: For some standard laws, the quantiles at probabilities and at normal scores.
 _CLOSED_FORMS: dict[Hashable, tuple[Function, Function]] = {
@@ -66,11 +66,20 @@ class Batch:
     standard: Function | None
 
     @functools.cached_property
-    def _table(self) -> Tabulated:
+    def _quantiles(self) -> Quantiles:
         if self.standard:
-            return Tabulated(self.standard)
+            return Quantiles(self.standard)
         name, *shapes = self.family
-        return Tabulated(getattr(stats, name)(*shapes).ppf)
+        return Quantiles(getattr(stats, name)(*shapes).ppf)
+
+    @property
+    def highest_score(self) -> float:
+        """How far `from_scores` can go."""
+        if self.family == _LOGNORMAL:
+            return Quantiles(stats.lognorm(self.powers.max()).ppf).highest_score
+        if self.family in _CLOSED_FORMS:
+            return LAST_SCORE if self.family == ("uniform",) else FARTHEST_SCORE
+        return self._quantiles.highest_score
 
     @functools.cached_property
     def _is_standard(self) -> bool:
@@ -88,7 +97,7 @@ class Batch:
             return self.from_scores(normal_scores(u))
         if self.family in _CLOSED_FORMS:
             return self._placed(_CLOSED_FORMS[self.family][0](u))
-        return self._placed(self._table(u.flatten()).reshape(u.shape))
+        return self._placed(self._quantiles.at_chances(u.flatten()).reshape(u.shape))
 
     def from_scores(self, z: Floats) -> Floats:
         """Return the inputs for their normal scores."""
@@ -97,7 +106,7 @@ class Batch:
                 return self._placed(np.exp(self.powers * z))
         if self.family in _CLOSED_FORMS:
             return self._placed(_CLOSED_FORMS[self.family][1](z))
-        return self._placed(at_scores(self._table, z))
+        return self._placed(self._quantiles.at_scores(z))
 
 
 def batches(quantiles: list[Function]) -> list[Batch]:

@@ -16,7 +16,6 @@ from ._inverse_normal import normal_scores
 from ._normal import Normal
 from ._rare import breaks
 from ._student import of_multivariate
-from ._tails import highest_score
 from ._transform import FARTHEST_SCORE, Transform
 
 
@@ -140,7 +139,7 @@ class Marginals(Transform):
     def _highest_scores(self) -> Floats:  # type: ignore[override]
         scores = np.empty(self.d)
         for batch in self._batches:
-            scores[batch.columns] = highest_score(self._quantiles[batch.columns[0]])
+            scores[batch.columns] = batch.highest_score
         return scores
 
     @property

@@ -38,7 +38,8 @@ def _nodes(centre: float, least_shape: float) -> Floats:
     return centre + width * np.sinh(np.arange(-end, end, _STEP))
 
 
-def _inverted(nodes: Floats, scores: Floats) -> Function:
+def inverted(nodes: Floats, scores: Floats) -> Function:
+    """Return the spline from normal scores to the rising nodes that have them."""
     is_inside = np.abs(scores) < _LAST_SCORE
     nodes = nodes[is_inside]
     scores = scores[is_inside]
@@ -51,7 +52,7 @@ def log_gamma_quantile(shape: float) -> Function:
     """Return the function from a normal score to the logarithm of a standard gamma value."""
     nodes = _nodes(np.log1p(shape), shape)
     cdf, sf = (functools.partial(each, shape) for each in (special.gammainc, special.gammaincc))
-    return _inverted(nodes, _scores(nodes, shape, cdf, sf))
+    return inverted(nodes, _scores(nodes, shape, cdf, sf))
 
 
 def _beta_scores(logits: Floats, a: float, b: float) -> Floats:
@@ -64,4 +65,4 @@ def logit_beta_quantile(a: float, b: float) -> Function:
     nodes = _nodes(np.log1p(a) - np.log1p(b), min(a, b))
     # Each half is measured from its own end of the unit interval, where floats are dense.
     halves = _beta_scores(nodes[nodes < 0], a, b), -_beta_scores(-nodes[nodes >= 0], b, a)
-    return _inverted(nodes, np.concatenate(halves))
+    return inverted(nodes, np.concatenate(halves))

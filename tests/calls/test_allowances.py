@@ -9,7 +9,7 @@ from scipy import stats
 
 from qmc_ci._calls import _doubts
 from qmc_ci._calls._omission import given_no_failure
-from qmc_ci._learning import Plan
+from qmc_ci._learning import Plan, Request
 from qmc_ci._learning._rare import Shortfall
 from qmc_ci._maps import Guided, Mixture, Plain, Shift
 from qmc_ci._problems import (
@@ -23,6 +23,7 @@ from qmc_ci._problems import (
     Region,
 )
 from qmc_ci._results import Evidence, Measurement
+from qmc_ci._watch import Watch, examined
 from tests.support import number_after
 
 EPS = np.finfo(float).eps
@@ -33,6 +34,7 @@ PLAIN = Plain()
 SHIFT = Shift(np.ones(1))
 LEARNED = Mixture.of(SHIFT, 1)
 N = 1000
+REQUEST = Request(N, True, 0, 0)
 
 
 def measured(estimate=(2, -2), error=1e-3, deviation=0.0, **evidence):
@@ -60,10 +62,10 @@ def plan(chosen=PLAIN, **fields):
 def test_rounding_grows_with_the_logarithms_in_a_weight():
     problem = Mean(abs, Region(0, np.exp(-10)))
     far = plan(log_unit=np.array([0, -500]), log_sizes=np.full(2, -999))
-    found = _doubts.with_rounding(measured((3, -3), deviation=4), problem, far, 0).evidence
+    found = _doubts.with_rounding(measured((3, -3), deviation=4), problem, far).evidence
     assert_allclose(found.allowance, 5 * EPS * np.array([[52, 1052]] * 2))
     single = measured().changed(eps=1e-7)  # The interval has that rounding already.
-    assert not _doubts.with_rounding(single, MEAN, plan(), 0).evidence.allowance.any()
+    assert not _doubts.with_rounding(single, MEAN, plan()).evidence.allowance.any()
 
 
 @pytest.mark.parametrize(
@@ -72,30 +74,34 @@ def test_rounding_grows_with_the_logarithms_in_a_weight():
 )
 def test_a_learned_map_allows_for_a_few_values_in_its_last_cells(problem, chosen, values):
     run = measured((0.3, 0), deviation=np.array([0.4, 0]))
-    found = _doubts.with_rounding(run, problem, plan(chosen), 0).evidence
+    found = _doubts.with_rounding(run, problem, plan(chosen)).evidence
     assert_allclose(found.allowance, [[values / N, 0]] * 2, atol=1e-13)
     assert not found.findings
 
 
 @pytest.mark.parametrize(
-    ("mass", "error", "size", "warns", "may_diverge"),
+    ("mass", "error", "size", "before", "warns", "may_diverge"),
     [
-        (1.9e-3, 1, 0, False, False),
-        (2.1e-3, 1, 0, True, True),
-        (2.1e-3, 1, 3, False, False),
-        (1e-4, 1e-5, 0, True, False),
+        (1.9e-3, 1, 0, 1, False, False),
+        (2.1e-3, 1, 0, 9, True, True),
+        (2.1e-3, 1, 3, 1, False, False),
+        (1e-4, 1e-5, 0, 1, True, False),
+        (1e-4, 1e-5, 0, 3, False, False),
+        (1e-14, 0, 0, 0, False, False),
     ],
 )
 @pytest.mark.parametrize("by_the_pilot", [False, True])
-def test_mass_at_the_limit_of_floats(mass, error, size, warns, may_diverge, by_the_pilot):
+def test_mass_at_the_limit_of_floats(mass, error, size, before, warns, may_diverge, by_the_pilot):
     masses = np.array([0, mass])
     known = plan(
         mass_at_limit=masses * (1 if by_the_pilot else 0.5),
         log_unit=np.full(2, 9),
         log_sizes=9 + np.log(np.full(2, size or 1e-9)),
     )
-    in_the_run = N * masses * (0.5 if by_the_pilot else 1)
-    found = _doubts.with_rounding(measured(error=error), MEAN, known, in_the_run).evidence
+    in_the_run = N * np.array([masses * (0.5 if by_the_pilot else 1), before * masses])
+    found = _doubts.with_the_limit_of_floats(
+        measured(error=error), MEAN, known, in_the_run
+    ).evidence
     assert_allclose(found.allowance, [4 * masses] * 2, atol=1e-12)
     assert ("for output 'b' lies as far out" in found.findings.get("limit", "")) is warns
     assert (found.unresolved > 0).tolist() == [False, may_diverge]
@@ -106,13 +112,13 @@ def test_mass_at_the_limit_of_floats(mass, error, size, warns, may_diverge, by_t
 def test_an_event_that_never_changed_has_the_bound_of_its_plain_points(
     chosen, n_plain, estimate, words
 ):
-    found = _doubts.with_unseen_event(measured((0.5, estimate)), plan(chosen)).evidence
+    found = _doubts.with_unseen_event(measured((0.5, estimate)), plan(chosen), REQUEST).evidence
     bound = stats.gamma(1).isf(0.025) / n_plain
     assert_allclose(found.allowance, [[0, bound * estimate], [0, bound * (1 - estimate)]])
     assert found.findings["equal"].startswith(f"{words} of the run was in the event for output 'b'")
     assert number_after("below about", found.findings["equal"]) == pytest.approx(bound, 0.1)
     varied = measured((0, 1), deviation=1)
-    assert _doubts.with_unseen_event(varied, plan(chosen)) is varied
+    assert _doubts.with_unseen_event(varied, plan(chosen), REQUEST) is varied
 
 
 @pytest.mark.parametrize(
@@ -123,7 +129,7 @@ def test_rare_values_widen_the_interval_on_their_side(missed, error, allowance, 
     shortfall = Shortfall(np.zeros(1), np.array([[1e-9, -missed]]))
     before = np.array([[0, allowance], [0, 9]])
     run = measured(error=error, allowance=before)
-    found = _doubts.with_rare_values(run, plan(shortfall=shortfall)).evidence
+    found = _doubts.with_rare_values(run, plan(shortfall=shortfall), REQUEST).evidence
     assert_allclose(found.allowance - before, [[0, 2 * missed], [2e-9, 0]])
     text = found.findings.get("rare")
     assert (text and number_after("for output 'b' by about", text)) == percent
@@ -136,16 +142,18 @@ def test_mass_that_the_map_misses_widens_the_interval_away_from_0(
     share, error, n_notes, n_warnings
 ):
     run = measured(error=error, notes=("Earlier.",))
-    found = _doubts.with_those_of_the_pilot(run, plan(missed_share=share)).evidence
+    found = _doubts.with_those_of_the_pilot(run, MEAN, plan(missed_share=share)).evidence
     assert_allclose(found.allowance, 4 * share * np.array([[0, 1], [1, 0]]))
     assert (len(found.notes) - 1, len(found.findings)) == (n_notes, n_warnings)
     for text in *found.notes[1:], *found.findings.values():
         assert text.startswith(f"About {100 * share:g}% of the mass")
 
 
-def test_the_pilots_doubts_become_one_warning():
-    found = _doubts.with_those_of_the_pilot(measured(), plan(doubts=("One.", "Two."))).evidence
-    assert found.findings == {"pilot": "One. Two."}
+def test_each_of_the_pilots_doubts_is_a_finding():
+    found = _doubts.with_those_of_the_pilot(
+        measured(), MEAN, plan(doubts=("One.", "Two."))
+    ).evidence
+    assert found.findings == {"pilot": "One.", "pilot 1": "Two."}
 
 
 def a_loss(size, example):
@@ -174,35 +182,40 @@ def test_the_larger_account_of_a_loss_counts(problem, size, error, warns, may_di
         assert number_after("returned more.*there, about", text) == pytest.approx(50 * size)
 
 
+OF_WEIGHTS = {"may_diverge": lambda output, side: False}
+
+
+def pareto(shape):
+    """Return the largest 128 of N values with a tail of that shape, as they lie on average."""
+    return (N / np.arange(0.5, 128)) ** shape
+
+
 @pytest.mark.parametrize(
-    ("problem", "chosen", "options", "outcome"),
+    ("values", "share", "options", "outcome"),
     [
-        (MEAN, LEARNED, {"allowance": 1.9e-3, "unresolved": 1}, "nothing"),
-        (MEAN, LEARNED, {"allowance": 0.09}, "note"),
-        (MEAN, LEARNED, {"allowance": 0.09, "unresolved": 1}, "warning"),
-        (MEAN, LEARNED, {"allowance": 0.11}, "warning"),
-        (MEAN, LEARNED, {"allowance": 1, "error": 0.41}, "note"),
-        (MEAN, LEARNED, {"allowance": 1, "error": 0.39}, "warning"),
-        (MEAN, LEARNED, {"allowance": 1, "error": 0.41, "unresolved": 1}, "warning"),
-        (EVENT, LEARNED, {"allowance": 1, "deviation": 13.9}, "note"),
-        (EVENT, LEARNED, {"allowance": 1, "deviation": 14.1}, "warning"),
-        (MEAN, SHIFT, {"allowance": 1, "extreme": 1.9}, "note"),
-        (MEAN, SHIFT, {"allowance": 0.01, "extreme": -2.1}, "warning"),
-        (MEAN, PLAIN, {"allowance": 0.01}, "warning"),
+        (pareto(0.6), 9e-4, {}, "nothing"),
+        (pareto(0.6), 5, {}, "note"),
+        (pareto(0.8), 0.19, {}, "note"),
+        (pareto(0.8), 0.21, {}, "warning"),
+        (pareto(1.2), 0.19, OF_WEIGHTS, "note"),
+        (pareto(1.2), 0.19, {}, "warning"),
+        (pareto(3), 0.19, OF_WEIGHTS, "note"),
+        (pareto(3), 0.21, OF_WEIGHTS, "open"),
+        (np.arange(128) < 3, 0.7, {}, "warning"),
+        (np.arange(128) < 3, 0.7, {"are_indicators": True}, "note"),
+        (np.pad([9, 1e-3, 1e-9], (0, 125)), 0.7, {}, "open"),
     ],
 )
-@pytest.mark.parametrize("kind", ["tail", "handful"])
-def test_a_tail_is_a_note_only_where_the_interval_holds_in_spite_of_it(
-    problem, chosen, options, outcome, kind
-):
-    options = dict(options)
-    options["allowance"] = np.array([[0, 0], [0, options["allowance"]]])
-    extremes = np.array([2.0, -2])[:, None, None] + options.pop("extreme", 0)
-    run = measured(findings={kind: "Watched."}, notes=("Earlier.",), extremes=extremes, **options)
-    found = _doubts.with_notes_for_warnings(run, problem, plan(chosen)).evidence
-    assert found.findings == ({kind: "Watched."} if outcome == "warning" else {})
-    assert len(found.notes) == 1 + (outcome == "note")
-    assert found.unresolved == options.get("unresolved", 0) * (outcome == "warning")
+def test_a_tail_is_a_warning_only_where_tail_t_is_in_doubt(values, share, options, outcome):
+    run = measured([0], error=1e-9, deviation=1e-9 if values[-1] == 0 else 1e3).changed(names=())
+    extremes = np.array([[np.zeros(128), values]], float)
+    watch = Watch(extremes, 4096, 0, np.empty(0), np.empty((1, 0, 10)), lambda *_: "", **options)
+    allowance = examined(run, watch).evidence.allowance[1]
+    found = examined(run, replace(watch, mean_sizes=allowance / share)).evidence
+    assert bool(found.findings) is (outcome in ("warning", "open"))
+    assert len(found.notes) == (outcome == "note")
+    assert found.allowance_at(0.025)[1] == (np.inf if outcome == "open" else allowance)
+    assert found.findings or not found.unresolved.any()
 
 
 def test_each_part_of_a_complex_value_allows_for_the_rounding_of_both():
@@ -250,23 +263,12 @@ def test_a_known_mean_is_wrong_beyond_its_error_and_three_values(
 def test_a_negative_estimate_gets_the_note_on_missed_mass_too(error, n_notes):
     run = measured((-2, -2), error)
     assert (
-        len(_doubts.with_those_of_the_pilot(run, plan(missed_share=0.04)).evidence.notes) == n_notes
+        len(_doubts.with_those_of_the_pilot(run, MEAN, plan(missed_share=0.04)).evidence.notes)
+        == n_notes
     )
 
 
 def test_a_guide_allows_for_three_values_where_it_is_sure_and_wrong():
     guided = Guided(PLAIN, 1, None, 0.2)
-    found = _doubts.with_those_of_the_pilot(measured(), plan(guided)).evidence
+    found = _doubts.with_those_of_the_pilot(measured(), MEAN, plan(guided)).evidence
     assert_allclose(found.allowance, 3 * guided.unseen_size / N)
-
-
-@pytest.mark.parametrize("chosen", [PLAIN, LEARNED])
-@pytest.mark.parametrize("allowance", [0.01, 1])
-def test_a_jump_is_a_note_under_any_map_and_other_findings_stay(chosen, allowance):
-    findings = {"jump": "A jump.", "other": "Kept."}
-    run = measured(
-        allowance=np.full((2, 2), allowance), findings=findings, extremes=np.zeros((2, 1, 1))
-    )
-    found = _doubts.with_notes_for_warnings(run, MEAN, plan(chosen)).evidence
-    assert found.findings == {"other": "Kept."}
-    assert found.notes[0].startswith("The function jumps near the edge of a cell. The default")

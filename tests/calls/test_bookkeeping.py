@@ -126,10 +126,12 @@ def test_a_function_under_a_posterior_may_overflow_where_there_is_no_mass():
 
 
 def test_a_tail_of_plain_values_names_its_point_and_our_remedy():
-    with pytest.warns(AccuracyWarning, match=r"of `f` have a heavy upper .* at x = .*Keep to the"):
-        integrate(lambda x: x**-0.7, 0, 1, adapt=False, budget=2**13, rng=1)
+    with pytest.warns(
+        AccuracyWarning, match=r"of `f` have a heavy upper .* at x = .*Use `adapt=True`"
+    ):
+        integrate(lambda x: x**-0.9, 0, 1, adapt=False, budget=2**13, rng=1)
     with pytest.warns(AccuracyWarning, match=r"of `exp\(f\)` have a heavy upper"):
-        integrate(lambda x: -0.7 * np.log(x), 0, 1, log=True, adapt=False, budget=2**13, rng=1)
+        integrate(lambda x: -0.9 * np.log(x), 0, 1, log=True, adapt=False, budget=2**13, rng=1)
 
 
 @pytest.mark.parametrize("seed", range(4))

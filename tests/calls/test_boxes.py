@@ -228,7 +228,7 @@ def test_a_coordinate_without_variance_is_in_its_box_or_not():
 
 def test_a_box_that_a_singular_law_misses_gets_the_bound_of_its_points():
     law = stats.multivariate_normal(cov=[[1, 0, 1], [0, 1, 1], [1, 1, 2]], allow_singular=True)
-    with pytest.warns(AccuracyWarning, match=r"^No point had any weight.*narrows it\.$"):
+    with pytest.warns(AccuracyWarning, match=r"^No point had any weight.*order of its limits\.$"):
         result = box_probability(law, [0, 0, -np.inf], [np.inf, np.inf, -1], rng=1)
     assert (result.estimate, result.n_evaluations, result.converged) == (0, 2**16, False)
     low, high = result.confidence_interval()
@@ -259,6 +259,6 @@ def test_a_bad_argument_is_named(law, options, error, message):
 
 
 def test_a_stack_too_large_to_hold_is_refused_with_its_size(monkeypatch):
-    monkeypatch.setattr("qmc_ci._base._checks.MAX_STORED_VALUES", 959)
-    with pytest.raises(ValueError, match=r"stack of boxes would hold 960 .*several calls"):
+    monkeypatch.setattr("qmc_ci._base._checks.MAX_STORED_VALUES", 159)
+    with pytest.raises(ValueError, match=r"stack of boxes would hold 320 .*several calls"):
         box_probability(EVEN, upper=np.zeros((10, 4)))

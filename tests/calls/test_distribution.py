@@ -97,7 +97,7 @@ def test_a_band_is_wider_than_its_intervals():
     ("method", "at"), [("sf", 40), ("isf", 1e-6), ("shortfall", 1e-6), ("ppf", 1e-6), ("pdf", 40)]
 )
 def test_a_question_beyond_the_run_gets_a_warning(method, at):
-    with pytest.warns(AccuracyWarning, match="beyond what the run reached.*`upper_tail`"):
+    with pytest.warns(AccuracyWarning, match="beyond what the run reached.*`(upp|low)er_tail`"):
         getattr(of_a_sum(budget=2**13, adapt=False), method)(at)
 
 
@@ -107,7 +107,7 @@ def test_a_discrete_output():
     check(law.cdf([2, 4.5, 7]), exact.cdf([2, 4.5, 7]), 0.01)
     assert_array_equal(law.ppf(BODY).estimate, exact.ppf(BODY))
     assert_array_equal(law.isf(BODY).confidence_interval(), [exact.isf(BODY)] * 2)
-    check(law.shortfall(0.1), exact.expect(lb=9, conditional=True), 0.01)
+    check(law.shortfall(0.1), 8 + exact.expect(lambda k: k - 8, lb=9) / 0.1, 0.01)
     assert law.pdf(4).estimate == 0
     assert number_after("leaves out", law.pdf(4).notes[0]) > 99
 

@@ -52,7 +52,8 @@ def test_the_interval_allows_for_what_no_fresh_point_saw():
 
 @pytest.mark.parametrize("name", MISLEADING)
 def test_a_misled_fit_leaves_no_bias(name):
-    result = chance(MISLEADING[name])
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        result = chance(MISLEADING[name])
     assert_agrees(result, MISLEADING[name].exact)
     assert abs(result.estimate / MISLEADING[name].exact - 1) < 0.3
 

@@ -49,12 +49,10 @@ def test_a_large_tail_of_a_mean_still_warns():
     def funnel(z):  # No map follows it at this budget.
         return stats.norm.logpdf(10 * z[:, 1:], 0, np.exp(1.5 * z[:, :1])).sum(axis=1)
 
-    with pytest.warns(
-        AccuracyWarning, match=r"`exp\(f\)` \(as weighted\) have a heavy upper.*larger `budget`"
-    ):
+    with pytest.warns(AccuracyWarning, match=r"`exp\(f\)` \(as weighted\).*Raise `budget`"):
         expect(funnel, [NORMAL] * 10, log=True, budget=2**12, rng=1)
     with pytest.warns(AccuracyWarning, match="The values of `f` have a heavy upper tail"):
-        expect(np.exp, stats.norm(0, 2), adapt=False, rng=1)
+        expect(np.exp, stats.norm(0, 3.5), adapt=False, rng=1)
 
 
 @pytest.mark.parametrize("edge", [0.5 + 2e-6, 0.375 - 2e-6])
@@ -69,7 +67,7 @@ def test_a_jump_beside_an_edge_is_allowed_for(edge, adapt):
     [(lambda z: z.sum(axis=1), False), (lambda z: 10.5 * (z.sum(axis=1) > 30), True)],
 )
 def test_an_event_that_no_point_hit_gets_an_upper_limit(g, adapt):
-    with pytest.warns(AccuracyWarning, match="No point of the run.*larger `budget`") as caught:
+    with pytest.warns(AccuracyWarning, match="No point of the run") as caught:
         result = probability(g, [stats.norm(0, 0.5)] * 4, above=10, budget=1024, adapt=adapt, rng=1)
     n = result.n * result.n_replicates
     # Clopper and Pearson's limit, for no success.
@@ -102,7 +100,7 @@ def test_mass_at_the_end_of_the_floats_is_allowed_for():
 
 def test_mass_that_only_the_replicates_find_at_the_end_of_the_floats():
     for seed in range(8):
-        with pytest.warns(AccuracyWarning, match="as floats can reach|heavy upper tail"):
+        with pytest.warns(AccuracyWarning, match="as floats can reach|heavy upper tail|handful"):
             integrate(lambda x: 1 + 1e-3 / x, 0, 1, budget=2**15, rng=seed)
 
 
@@ -114,10 +112,7 @@ def test_a_warning_points_at_the_callers_line():
 
 @pytest.mark.parametrize("width", [1e-90, 3e70, 7e120])
 def test_the_interval_allows_for_the_rounding_of_a_huge_or_tiny_volume(width):
-    with pytest.warns(AccuracyWarning, match="All replicates are equal"):
-        result = integrate(
-            lambda x: np.ones(len(x)), [0, 0], width, budget=2**10, adapt=False, rng=1
-        )
+    result = integrate(lambda x: 2 * x[:, 0] / width, [0, 0], width, budget=2**16, rng=1)
     low, high = result.confidence_interval()
     assert low <= width**2 <= high
     assert high - low > np.finfo(float).eps * abs(np.log(width)) * width**2

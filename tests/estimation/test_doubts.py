@@ -48,9 +48,7 @@ def test_rounding_is_judged_in_the_type_that_f_returned():
 
 
 def test_a_constant_output_ends_the_run_early_and_is_named():
-    with pytest.warns(
-        AccuracyWarning, match="for output 1. The other outputs have converged.*rare"
-    ):
+    with pytest.warns(AccuracyWarning, match="for output 1, though the other outputs have.*rare"):
         result = to_tolerance(lambda u: np.stack([u.max(1), np.ones(len(u))], 1), 2, atol=1e-3)
     assert (result.converged, result.n) == (False, 2**14)
 

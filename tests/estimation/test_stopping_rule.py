@@ -147,7 +147,7 @@ def test_a_run_that_falls_short_says_by_how_much():
 def test_a_run_that_lacks_only_its_confirmation_says_so():
     atol = t_reach(smooth, 64) / 0.95
     assert t_reach(smooth, 32) > math.sqrt(2) * atol
-    with pytest.warns(AccuracyWarning, match="0.95 times the tolerance. It takes one more"):
+    with pytest.warns(AccuracyWarning, match="0.95 times the tolerance, and it takes one more"):
         assert not ESTIMATOR.estimate_to_tolerance(smooth, atol=atol, min_n=32, max_n=64).converged
 
 

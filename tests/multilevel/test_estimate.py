@@ -223,7 +223,7 @@ def test_corrections_that_drown_in_their_noise_still_bound_the_bias():
             "rounding",
             4,
         ),
-        (geometric(1)[0], {"max_level": 2}, "At level 2, .*may still be 0.[23]", 3),
+        (geometric(1)[0], {"max_level": 2}, "at level 2, .*may still be 0.[23]", 3),
         (lambda number, u: 1 + u[:, 0], {}, "corrections do not decay", 7),
     ],
 )
@@ -316,10 +316,10 @@ def test_the_level_of_confidence_sets_the_points():
 
 def test_the_limits_on_levels_dimensions_and_points(monkeypatch):
     monkeypatch.setattr("qmc_ci.multilevel._estimate.MAX_DIMENSION", 12)
-    with pytest.warns(AccuracyWarning, match=r"tolerance\. At level 6, .* 12 dimensions"):
+    with pytest.warns(AccuracyWarning, match=r"tolerance: at level 6, .* 12 dimensions"):
         run(geometric(1)[0], 1e-3)
     monkeypatch.setattr("qmc_ci.multilevel._estimate._MAX_N", 64)
-    with pytest.warns(AccuracyWarning, match="Level 0 has reached the limit of 64 points"):
+    with pytest.warns(AccuracyWarning, match="level 0 has reached the limit of 64 points"):
         assert run(lambda number, u: u[:, 0] ** 2 * (not number), 1e-9).levels[0]["n"] == 64
     with pytest.warns(AccuracyWarning, match="At level 20,"):
         multilevel.estimate(lambda number, u: 0.7**number + 0 * u[:, 0], lambda _: 1, atol=1e-6)

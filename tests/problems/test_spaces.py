@@ -66,13 +66,13 @@ def test_the_farthest_inputs_are_inside_their_limits_and_have_finite_squares(kin
     assert 1e140 < -lowest[2] == highest[2] < 1e154
     edges = np.diag(np.broadcast_to(space.highest, 3)), np.diag(space.lowest)
     for edge in edges:
-        assert space.is_at_limit(edge - 0.4 * np.sign(edge)).all()
-        assert not space.is_at_limit(edge - 0.6 * np.sign(edge)).any()
+        assert space.limit_zones(edge - 0.4 * np.sign(edge))[0].all()
+        assert not space.limit_zones(edge - 0.6 * np.sign(edge))[0].any()
 
 
 def test_a_discrete_law_is_at_its_limit_only_if_it_still_changes_there():
     z = np.array([[50.0, 0], [0, 50.0]])
-    assert_array_equal(Inputs([stats.bernoulli(0.3), stats.poisson(3)]).is_at_limit(z), [0, 1])
+    assert_array_equal(Inputs([stats.bernoulli(0.3), stats.poisson(3)]).limit_zones(z)[0], [0, 1])
 
 
 @pytest.mark.parametrize(

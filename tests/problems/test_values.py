@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from qmc_ci._maps import Draw
-from qmc_ci._problems import Event, Inputs, LogMean, Mean, Region, complex_layout, fit_coefficients
+from qmc_ci._problems import Event, Inputs, LogMean, Mean, Region, fit_coefficients
 from qmc_ci._problems._problem import times_exp
+from qmc_ci.estimation import complex_layout
 
 INF, NAN = np.inf, np.nan
 SPACE = Inputs(stats.norm())

@@ -57,7 +57,9 @@ def test_a_missed_tolerance_is_noted_until_a_refinement_meets_one():
 def test_several_problems_make_one_warning_and_a_note_each():
     with pytest.warns(AccuracyWarning) as caught:
         result = SHIFTED.estimate_to_tolerance(lambda u: np.ones(len(u)), atol=1, max_n=32)
-    assert [str(warning.message) for warning in caught] == [" ".join(result.notes[1:])]
+    assert [str(warning.message).lower() for warning in caught] == [
+        f"{result.notes[1].removesuffix('.')}: {result.notes[2]}".lower()
+    ]
     assert_notes(result, SHIFT, "not converged", "are equal")
     assert_notes(result.apply(np.exp), SHIFT, "not converged", "are equal")
 

@@ -133,7 +133,10 @@ def integral(rng, kind):
     outputs = _outputs(rng, kind, inputs)
     density, volume = inputs.density()
     lines = inputs.lines + [f"density = {density}"] * bool(density)
-    returned = together(rng, ["density * " * bool(density) + t.expression for t in outputs])
+    template = "density * {}" if density else "{}"
+    if density and inputs.has_odd_units:  # Most points are then so far out that f is 0 times inf.
+        template = "np.where(density > 0, density * {}, 0)"
+    returned = together(rng, [template.format(each.expression) for each in outputs])
     setup = [*function("f", lines, returned), *inputs.limits()]
     rest = _effort_and_questions(rng, inputs.d, outputs, volume)
     return kind, setup, "integrate(f, a, b)", *rest

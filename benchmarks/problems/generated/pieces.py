@@ -38,6 +38,11 @@ def _place(rng, law):
     return place, f"({{0}} - {place!r})"
 
 
+def _exponential(rng, law, t):
+    """Return one that grows slowly; under a lognormal law it would have no mean."""
+    return "{0} ** 2" if law.family == "lognorm" else f"np.exp({between(rng, 0.03, 0.15)} * {t})"
+
+
 def _heavy(rng, law):
     """Return a rising function with a tail of a Pareto shape up to 0.7, or a lognormal one."""
     shape = between(rng, 0.15, 0.7)
@@ -48,6 +53,8 @@ def _heavy(rng, law):
         return Piece(f"(-({{0}} ** -{shape}))")
     if law.family in ("expon", "gumbel_r", "logistic"):
         return Piece(f"np.exp({shape} * {{0}})")
+    if law.family == "lognorm":
+        return Piece(f"({{0}} ** {short(rng.uniform(1, 2.5) / law.shapes[0])})")
     far = float(law.isf(1e-9) - law.centre)
     return Piece(f"np.exp({short(rng.uniform(5, 12) / far)} * ({{0}} - {short(law.centre)}))")
 
@@ -64,7 +71,7 @@ def piece(rng, kind, law):
             t,
             f"{t} ** 2",
             f"np.cos({between(rng, 0.3, 3)} * {t})",
-            f"np.exp({between(rng, -0.15, 0.15)} * {t})",
+            _exponential(rng, law, t),
             f"special.expit({between(rng, 0.5, 3)} * {t})",
             f"1 / (1 + {t} ** 2)",
             f"np.sqrt(1 + {t} ** 2)",
@@ -87,7 +94,7 @@ def rising_piece(rng, kind, law):
     if kind == "stepped":
         return Piece(f"({t} + {between(rng, 0.3, 3)} * ({gap} > 0))", (place,))
     templates = {
-        "smooth": [t, f"np.exp({between(rng, 0.03, 0.15)} * {t})", f"np.arcsinh({t})"],
+        "smooth": [t, _exponential(rng, law, t), f"np.arcsinh({t})"],
         "kinked": [f"np.maximum({t}, 0)", f"np.maximum({t}, {between(rng, 1.5, 4)} * {t})"],
         "peaked": [f"({t} * 0.1 + {t} ** 3)"],
     }

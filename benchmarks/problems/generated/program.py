@@ -1,5 +1,6 @@
 """A generated problem as a program, and the draws that all poses share."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,12 @@ class Problem(NamedTuple):
     call: str
     options: dict[str, Any]
     questions: list[Question]
+
+    @property
+    def d(self):
+        """The number of inputs, which a box does not list."""
+        listed = [line for line in self.setup if line.startswith(("inputs =", "a ="))]
+        return sum(map(int, re.findall(r"\] \* (\d+)", "".join(listed))))
 
     def source(self, **changes):
         """Return the program, which leaves what the call gives in `result`."""

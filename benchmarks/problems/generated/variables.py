@@ -32,7 +32,7 @@ class Inputs:
     def __init__(self, rng, *, for_an_integral=False):
         self._rng = rng
         self._for_an_integral = for_an_integral
-        self._has_odd_units = rng.random() < 0.3
+        self.has_odd_units = rng.random() < 0.3
         #: The most inputs behind one variable.
         self._widest = pick(rng, [1, 1, 1, 4, 4, 12, 12, 40, 160])
         self.blocks = []
@@ -62,7 +62,7 @@ class Inputs:
         rng = self._rng
         loc = 0
         scale = 1
-        if self._has_odd_units and not law.is_discrete:
+        if self.has_odd_units and not law.is_discrete:
             # The volume of an integral has to stay within the range of a float.
             scale = log_between(rng, 1e-6, 1e6) if count <= 8 else between(rng, 0.8, 1.25)
             # A singularity at the end of the range needs the digits that floats have near 0.

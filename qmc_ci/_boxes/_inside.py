@@ -1,0 +1,83 @@
+"""The chance of a box by separation of variables: each is drawn within its limits."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from .._base import Floats, Function, Ints
+from ..transforms import Marginals, log_gamma_quantile, normal_scores
+from ._integrand import UNSEEN_POINTS, Integrand
+from ._kernel import weights
+
+#: A change of the weights is resolved once it is spread over so many points of the run.
+_ENOUGH_POINTS = 10
+
+
+@functools.lru_cache(maxsize=8)
+def _radius(df: float) -> Function:
+    """Return the quantile function of the root of a chi-squared value over its `df`."""
+    if df >= 1:
+        return Marginals([stats.chi(df, scale=df**-0.5)])
+    of_gamma = log_gamma_quantile(df / 2)  # The squares underflow long before the roots do.
+    return lambda u: np.exp((of_gamma(normal_scores(u)) + np.log(2 / df)) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Inside(Integrand):
+    """In each box, ``lower < factor @ x < upper`` for standard normal x."""
+
+    factor: Floats
+    #: For each row, the last variable that it depends on; and for each variable, its own row.
+    owners: Ints
+    pivots: Ints
+    #: The mean that each variable is drawn with.
+    tilts: Floats
+    #: For a t law, the factor on the usual radius; the limits are multiplied by the radius.
+    radii: Floats
+    #: Whether the first variable is a common factor.
+    has_factor: bool
+
+    @property
+    def dimension(self) -> int:
+        return self.factor.shape[2] - 1 + (self.df < np.inf)
+
+    @property
+    def is_smooth(self) -> bool:
+        # The integral over a common factor is smooth and has one dimension.
+        _, rows, rank = self.factor.shape
+        return self.has_factor and rank == rows and self.df == np.inf
+
+    def sums(self, numbers: Ints, points: Floats, n_replicates: int) -> tuple[Floats, Floats]:
+        u = np.ascontiguousarray(points.T)
+        usual = np.ones(len(points))
+        if self.df < np.inf:
+            usual = _radius(self.df)(points[:, :1])[:, 0].clip(1e-300)
+            u = u[1:]
+        sums = np.empty((len(numbers), n_replicates))
+        exits = np.zeros((len(numbers), self.factor.shape[2], 2, 2))
+        for row, k in enumerate(numbers):
+            radii = self.radii[k] * usual
+            logs = np.full(len(points), -self.log_units[k])
+            if self.df < np.inf:
+                logs += self.df * (np.log(self.radii[k]) + (usual**2 - radii**2) / 2)
+            own = self.lower[k], self.upper[k], self.factor[k], self.owners[k], self.tilts[k]
+            found = weights(u, radii, logs, *own, exits[row])
+            sums[row] = found.reshape(n_replicates, -1).sum(axis=1)
+        return sums, exits
+
+    def unseen(self, numbers: Ints, means: Floats, sums: Floats, count: int) -> Floats:
+        """Allow for each limit that cuts the weights in a small corner, or in a sudden step."""
+        at = np.arange(len(numbers))[:, None], self.pivots[numbers]
+        # A row that is no variable's own is a step, as the law is singular.
+        n_points = np.zeros((*self.lower[numbers].shape, 2))
+        in_the_corner = sums[:, :, 0] ** 2 / sums[:, :, 1].clip(1e-300)
+        deviations = self.factor[numbers[:, None], at[1], np.arange(at[1].shape[1])]
+        on_the_step = count * deviations[..., None] / _ENOUGH_POINTS
+        n_points[at] = np.minimum(in_the_corner, on_the_step)
+        doubts = (_ENOUGH_POINTS / n_points.clip(_ENOUGH_POINTS)) ** 3
+        most = UNSEEN_POINTS * means / count
+        units = np.exp(np.minimum(-self.log_units[numbers], 700))
+        at_stake = np.minimum(self.chances_outside(numbers).T * units, most).T
+        return np.minimum((doubts * at_stake).sum(axis=(1, 2)), most)
