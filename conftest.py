@@ -1,7 +1,10 @@
 """Settings for all tests, the docstring examples included."""
 
 import os
+import re
 import sys
+import warnings
+from types import SimpleNamespace
 
 import hypothesis
 import pytest
@@ -22,6 +25,17 @@ def _scratch_folder(tmp_path, monkeypatch):
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture(autouse=True)
+def _short_warnings(monkeypatch):
+    """Hold every warning that any test meets to three sentences."""
+
+    def warn(message, category, stacklevel):
+        assert len(re.split(r"(?<=[^.]\.) ", message)) <= 3, message
+        warnings.warn(message, category, stacklevel=stacklevel + 1)
+
+    monkeypatch.setattr("qmc_ci._base._warn.warnings", SimpleNamespace(warn=warn))
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import functools
 import re
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +56,25 @@ def assert_agrees(result, truth, slack=0.0):
     """Assert that an estimate is within its sampling error of a true value."""
     low, high = result.confidence_interval(1 - ALPHA / np.size(truth))
     assert np.all((low - slack <= truth) & (truth <= high + slack)), f"{truth} against {result}"
+    # Only the limits of a chance, or a logarithm's scale, make it narrower than a normal one.
+    if not np.iscomplexobj(low) and np.all((low != 0) & (high != 1)):
+        assert np.all(high - low >= 2 * Z * result.standard_error * (1 - 1e-6) - 1e-15 * abs(high))
+
+
+def assert_calibrated(results, truth):
+    """Assert that over seeds the standard errors and the intervals are neither small nor large."""
+    estimates = np.array(
+        [each.integral if hasattr(each, "integral") else each.estimate for each in results]
+    )
+    errors = np.array([each.standard_error for each in results])
+    # Squared errors of RQMC vary a little more than those of a normal law, of kurtosis 3.
+    found = np.mean((estimates - truth) ** 2)
+    assert_variance_ratio(found, np.mean(errors**2), len(results), kurtosis=3.5)
+    intervals = [each.confidence_interval() for each in results]
+    assert_rate(sum(covers(each, truth) for each in intervals), len(results), 0.95)
+    # A 95% interval of ten or more replicates reaches 2 to 2.3 errors, and its allowances further.
+    reach = np.median([(each.high - each.low) / 2 for each in intervals] / errors)
+    assert 1.96 < reach < 4, f"The intervals reach {reach:.2f} standard errors."
 
 
 def assert_variance_ratio(found, expected, replicates, kurtosis=3.0):
@@ -88,3 +108,12 @@ class Counted:
 def number_after(words, text):
     """Return the number that follows some words in a message."""
     return float(re.search(words + r" ?([-+]?[\d.]*\d(?:e[-+]?\d+)?)", " ".join(text.split()))[1])
+
+
+def with_peak_bytes(work):
+    """Return the result of some work, and the most memory that it allocated."""
+    tracemalloc.start()
+    try:
+        return work(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

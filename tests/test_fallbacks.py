@@ -1,5 +1,8 @@
 """The core without Numba, arch and tqdm, and a first call that compiles nothing."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -154,3 +157,29 @@ def test_joined_blocks_of_a_long_replicate_change_nothing():
     apart = ReplicatedEstimator(Sobol(2, rng=1), 4, block_size=4096).estimate(f, 2**17)
     assert_array_equal(joined.replicates, apart.replicates)
     assert repr(joined) == repr(apart)
+
+
+CACHED = """
+import pathlib, sys
+from numba.core import caching
+from qmc_ci._base import kernel
+
+def disk_full(*arguments):
+    raise OSError(28, "No space left on device")
+
+def twice(x):
+    return 2 * x
+
+assert kernel(twice)(1) == 2
+for path in pathlib.Path("cache").rglob("*.nbi"):
+    path.write_bytes(b"")
+assert kernel(twice)(2) == 4 and path.stat().st_size
+caching.IndexDataCacheFile._open_for_write = disk_full
+path.write_bytes(b"")
+print(kernel(twice)(3), kernel(twice)(0.5))
+"""
+
+
+def test_a_cache_that_is_damaged_or_cannot_be_written_only_costs_time():
+    Path("script.py").write_text(CACHED)
+    assert run_python("script.py", env=os.environ | {"NUMBA_CACHE_DIR": "cache"}) == "6 1.0\n"

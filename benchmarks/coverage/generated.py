@@ -53,7 +53,7 @@ class Score(NamedTuple):
     has_few_values: bool
     exception: str = ""
     covers: float = np.nan
-    #: The share of the intervals that cover only because a side is open, with a warning.
+    #: The share of the intervals that cover with no answer: a side is open, or nothing was seen.
     open_sides: float = np.nan
     quiet_misses: float = np.nan
     #: The largest of those misses, in standard errors.
@@ -85,6 +85,7 @@ def answers_to(problem, **changes):
         # The low end of a logarithm's interval is -inf as soon as the linear one reaches 0.
         is_open = (high >= 1e300) | ((low == -np.inf) & (problem.pose not in ("posterior", "box")))
         errors = (np.abs(answer.estimate - exact) - slack).clip(0)
+        is_open |= (answer.estimate == 0) & bool(of_the_call) & (exact != 0)
         parts = map(np.ravel, (errors, answer.standard_error, covers, covers & is_open))
         answers.append(Answer(*parts, of_the_call + own))
     return result, answers
@@ -200,7 +201,7 @@ def report(scores):
         "problems",
         "exceptions",
         "covers",
-        "by an open side",
+        "with no answer",
         "quiet misses",
         "warns",
         "false alarms",

@@ -23,7 +23,8 @@ def _log_chance(loadings, lower, upper):
     """Integrate over the common factor by the trapezoidal rule."""
     rest = np.sqrt(1 - loadings**2)
     step = 0.6 / np.sqrt(1 + ((loadings / rest) ** 2).sum())
-    reach = 10 + 3 * min(max(np.maximum(lower, -upper).max(), 0), 18)
+    depth = np.maximum(lower, -upper).max()  # Negative if the centre is in the box.
+    reach = 10 + min(max(3 * depth, -depth), 54 if depth > 0 else 14)
     factor = np.arange(-reach, reach, step)
     low, high = ((limit - np.outer(factor, loadings)) / rest for limit in (lower, upper))
     near = special.log_ndtr(np.where(low > 0, -low, high))

@@ -17,6 +17,7 @@ _MOST_NEWTON_STEPS = 30
 #: Any tilt is unbiased, so it need not be exact.
 _TOLERANCE = 0.01
 _RADIUS_STEPS = 5
+_NEARLY_DETERMINED = 10
 #: With fewer variables, a common factor gains nothing; a t law also has its radius to draw.
 _LEAST_FOR_A_FACTOR = 5
 _LEAST_FOR_T = 10
@@ -39,8 +40,11 @@ def _times(limits: Floats, densities: Floats) -> Floats:
 
 def _ordered(
     correlation: Floats, lower: Floats, upper: Floats, has_factor: bool
-) -> tuple[Floats, Ints, Ints]:
-    """Return Cholesky factors that take the least likely variable next, their pivots and owners."""
+) -> tuple[Floats, Ints, Ints, Floats]:
+    """Return Cholesky factors that take the least likely variable next, their pivots and owners.
+
+    With them come the variables' means, each given that the earlier ones are at theirs.
+    """
     count, d = lower.shape
     boxes = np.arange(count)
     factor = np.zeros((count, d, d))
@@ -48,6 +52,7 @@ def _ordered(
     centres = np.zeros((count, d))
     owners = np.zeros((count, d), np.int64)
     pivots = []
+    means = []
     for j in range(d):
         is_open = left > _SINGULAR * d
         if not is_open.any():
@@ -66,15 +71,16 @@ def _ordered(
         factor[:, :, j] = np.where(is_open, column, 0) / roots[*at, None]
         owners[is_open] = j
         left -= factor[:, :, j] ** 2
-        centres += factor[:, :, j] * (at_low - at_high)[at].clip(low[at], high[at])[:, None]
+        means.append((at_low - at_high)[at].clip(low[at], high[at]))
+        centres += factor[:, :, j] * means[-1][:, None]
         pivots.append(pivot)
-    return factor[:, :, : len(pivots)], np.transpose(pivots), owners
+    return factor[:, :, : len(pivots)], np.transpose(pivots), owners, np.transpose(means)
 
 
 class _Tilting:
     """Newton's method for the saddle point, in terms of the truncated means."""
 
-    def __init__(self, triangle: Floats, lower: Floats, upper: Floats) -> None:
+    def __init__(self, triangle: Floats, lower: Floats, upper: Floats, means: Floats) -> None:
         diagonal = np.einsum("bjj->bj", triangle)
         diagonal = np.where(diagonal > 0, diagonal, 1)
         identity = np.eye(triangle.shape[1])
@@ -82,7 +88,8 @@ class _Tilting:
         whole = self._strict + identity
         self._coupling = whole @ whole.transpose(0, 2, 1) - identity
         self._limits = np.array([lower, upper]) / diagonal
-        self._means = np.zeros(lower.shape)
+        # A variable that nearly follows from others starts as if its limits were far away.
+        self._means = np.where(np.abs(self._strict).max(axis=2) > _NEARLY_DETERMINED, 0, means)
 
     def _at(self, means: Floats, radii: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         shifts = (self._coupling @ means[..., None])[..., 0]
@@ -128,14 +135,15 @@ def separated(correlation: Floats, lower: Floats, upper: Floats, df: float) -> I
         if df < np.inf:  # A far box is reached by a small radius, and is then near.
             distances = np.maximum(lower, -upper).max(axis=1).clip(0)
             radii = 1 / np.hypot(1, distances / df**0.5)
-        factor, pivots, owners = _ordered(
+        factor, pivots, owners, means = _ordered(
             correlation, lower * radii[:, None], upper * radii[:, None], has_factor
         )
         at: Value = np.arange(len(lower))[:, None], pivots
-        tilting = _Tilting(factor[at], lower[at], upper[at])
+        tilting = _Tilting(factor[at], lower[at], upper[at], means)
         tilts, log_units, falls = tilting.solve(radii)
         for _ in range(_RADIUS_STEPS if df < np.inf else 0):
-            better = np.sqrt(np.where(falls > 0, df / (df + falls / radii**2), 1 - falls / df))
+            nearer = radii * np.sqrt(df / (df * radii**2 + falls))
+            better = np.where(falls > 0, nearer, np.sqrt(1 - falls / df))
             if np.abs(better / radii - 1).max() < _TOLERANCE:
                 break
             radii = better

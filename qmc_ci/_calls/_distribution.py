@@ -23,7 +23,7 @@ from .._execution import Workers
 from .._learning import LEARNERS, for_a_distribution
 from .._problems import Inputs, LogLikelihood, Mean, Problem, is_omitting
 from .._results import report
-from ..estimation import Outputs, check_rows, names_of, points_for_a_check
+from ..estimation import Outputs, check_function, names_of, points_for_a_check
 from ._keeping import KeepingSums, kept_rows
 from ._planned import planned
 from ._run import replicates_of
@@ -66,12 +66,7 @@ def _sampled(quantity: Problem) -> Outputs:
     model = quantity.model(of_scores=False)
     outputs = copy.deepcopy(model(points.copy()))
     if quantity.vectorized:
-        check_rows(
-            outputs.values,
-            outputs.eps,
-            lambda rows: model(points[rows]).shaped_like(outputs).values.copy(),
-            name="`f`",
-        )
+        check_function(lambda u: model(u).shaped_like(outputs).values, points, "`f`", outputs.eps)
     return outputs._replace(values=outputs.values[:0])
 
 

@@ -72,7 +72,9 @@ def with_rounding(measured: Measurement, problem: Problem, plan: Plan) -> Measur
     size = np.hypot(measured.estimate, measured.deviation)
     # A weight is the exponential of a rounded logarithm.
     relative = EPS * (32 + 2 * (abs(problem.space.log_volume) + abs(plan.log_unit)))
-    allowance = (measured.eps <= EPS) * relative * size
+    # A control may leave far smaller values than those that were rounded.
+    rounded = np.maximum(size, mean_size(measured, problem, plan))
+    allowance = (measured.eps <= EPS) * relative * rounded
     if plan.map.is_defensive:
         # The weights change within the last cells of a map, which all replicates may miss.
         allowance = allowance + size / _n_values(measured)
@@ -207,9 +209,9 @@ def with_those_of_the_pilot(measured: Measurement, problem: Problem, plan: Plan)
     findings = {f"pilot {k}" if k else "pilot": doubt for k, doubt in enumerate(plan.doubts)}
     missed = plan.missed_share * mean_size(measured, problem, plan) * np.sign(measured.estimate)
     seen = (
-        f"About {_percent(min(plan.missed_share, 1))} of the mass may lie where the map does not fit, as "
-        "in the neck of a funnel. The default interval allows for that. In a hierarchical model, "
-        "use the non-centred parameterization."
+        f"About {_percent(min(plan.missed_share, 1))} of the mass may lie where the map does not "
+        "fit, as in the neck of a funnel. The default interval allows for that. In a hierarchical "
+        "model, use the non-centred parameterization."
     )
     if plan.missed_share > _SMALL_NECK and not _evidence(measured).findings:
         findings["neck"] = seen

@@ -29,8 +29,8 @@ from ._planned import DISCARDED, Planned, planned
 from ._settings import Settings
 from ._weighted import WeightedModel, WeightedSums, n_omitted, sums_at_limit
 
-#: The weights of a learned map often have a tail, but seldom one that lies this far out.
-_FAR_SCORE = 7
+#: The weights of a map or a control often have a tail, but seldom one that lies this far out.
+_FAR_SCORE = 5
 _NOISY = (
     "The function gives other values when it is called again at the same points. The interval "
     "allows for that, but to make the run repeatable use `expect` with `stochastic=True`."
@@ -122,12 +122,12 @@ class PlannedRun(DoublingRun):
         return self.settings.request.most_edge_tests
 
     def _examined(
-        self, measured: Measurement, watch: Watch, extreme_point: Callable[[int, int], Floats]
+        self, measured: Measurement, watch: Watch, extreme_points: Callable[[int, int], Floats]
     ) -> Measurement:
         def may_diverge(output: int, side: int) -> bool:
-            if not self.plan.map.is_defensive or self.problem.is_indicator:
-                return not self.plan.map.is_defensive
-            scores = self.plan.map.draw(extreme_point(output, side)[None]).scores
+            if self.problem.is_indicator or not self.plan.map.is_weighted:
+                return not self.problem.is_indicator
+            scores = self.plan.map.draw(extreme_points(output, side)).scores
             return bool(np.abs(scores).max() > _FAR_SCORE)
 
         is_weighted = self.plan.map.is_weighted
@@ -140,7 +140,7 @@ class PlannedRun(DoublingRun):
             watch,
             extremes=watch.extremes[:count],
             early_sums=watch.early_sums[:count],
-            mean_sizes=np.ravel(_doubts.mean_size(own, self.problem, self.plan)),
+            mean_sizes=self._mean_sizes(own, watch.extremes[:count]),
             may_diverge=may_diverge,
             are_indicators=self.plan.has_indicators,
             keeps_sign=is_weighted and not self.plan.coefficients.size,
@@ -152,6 +152,14 @@ class PlannedRun(DoublingRun):
         if not finding:
             return own
         return _doubts.with_doubt(own, biases.reshape(np.shape(own.estimate)), {"control": finding})
+
+    def _mean_sizes(self, measured: Measurement, extremes: Floats) -> Floats:
+        """Return those by which the watch judges a tail, for each output."""
+        sizes = np.ravel(_doubts.mean_size(measured, self.problem, self.plan)).copy()
+        # A pilot that was luckier than the run must not make the run's tail look small.
+        kept_sign = np.flatnonzero((extremes[..., 0] <= 0).any(axis=1))
+        sizes[kept_sign] = np.abs(np.ravel(measured.estimate))[kept_sign]
+        return sizes.reshape(-1, 2).sum(axis=1).repeat(2) if self._complex_layout else sizes
 
     def _loss(self, scheduler: Scheduler, failures: Failures, n: int) -> Loss:
         """Return what may lie where f failed, among replicates of n points."""

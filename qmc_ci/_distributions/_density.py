@@ -19,7 +19,7 @@ _NEIGHBOURS = 16
 #: Rounded values stand for a density if none of them has more of the mass than this.
 _COARSEST = 0.1
 #: The bandwidths, in units of the distance over which the normal score of the cdf grows by 1.
-_BANDWIDTHS = 0.5 * 0.6 ** np.arange(6)
+_BANDWIDTHS = 0.5 * 0.6 ** np.arange(10)
 #: The least one for rounded values, in steps between them, which the kernel then does not show.
 _STEPS_IN_A_BANDWIDTH = 1.2
 _STEP = 0.2

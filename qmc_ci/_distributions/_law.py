@@ -17,6 +17,7 @@ from ._ranking import Ranking
 #: A chance is known no better than the weight of so many points, among so many neighbours.
 _POINTS_OF_DOUBT = 2
 _NEIGHBOURS = 4
+_POINTS_AT_A_JUMP = 6
 
 
 class Answer(NamedTuple):
@@ -155,8 +156,10 @@ class Law:
         )
         evidence = examined(Measurement(means, size // self.count, deviation), watch).evidence
         assert evidence is not None
-        # A point at the end of a cell of the map or of a net may be missed by all the replicates.
-        low, high = evidence.allowance + deviation / size
+        # A point at the end of a cell of the map or of a net may be missed by all the replicates,
+        # and several if the function jumps there.
+        unseen = max(_POINTS_AT_A_JUMP * deviation / size - self._by_t(means), deviation / size)
+        low, high = evidence.allowance + unseen
         findings = tuple(evidence.findings.values())
         return Answer(estimate + means - means.mean(), low, high, findings=findings)
 

@@ -26,7 +26,7 @@ class Scheduler:
         self._progress = Progress(progress, n_points)
         self._pool = WorkerPool(workers, self._while_waiting)
         self._done = 0
-        self._shown = 0
+        self._shown = self._n_unsaved = 0
         self._total = n_points
         #: Whether the checkpoint had some of the last job.
         self.was_resumed = False
@@ -65,7 +65,7 @@ class Scheduler:
     @property
     def n_points_done(self) -> int:
         """Those of the finished jobs, and about those of one that an error has stopped."""
-        return self._shown
+        return self._shown + self._n_unsaved
 
     def memo(self, identity: dict[str, Any], state: State) -> State:
         """Begin the checkpoint with a state that later jobs depend on; return the one it has.
@@ -131,6 +131,7 @@ class Scheduler:
     def run_unsaved(self, job: Job) -> State:
         """Return the final state of a small job, which is neither shown nor saved."""
         parts: list[Part] = []
+        self._n_unsaved += job.n_points
         self._pool.run(job, Stage(), parts.append)
         if len(parts) == 1:
             return parts[0].outcome

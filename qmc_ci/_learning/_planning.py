@@ -8,6 +8,7 @@ import numpy as np
 from .._base import Floats, Value
 from .._maps import Map, Plain
 from .._results import short_point
+from ..transforms import LAST_SCORE
 from ._causes import causes_of
 from ._choice import choose
 from ._evaluator import Evaluator
@@ -25,8 +26,12 @@ _FLAT = (
     "Let `g` return the quantity itself, not whether it passed the limit: its values show the way."
 )
 _OUT_OF_RANGE = (
-    "The pilot went as far as the inputs' quantile functions reach, so the event is impossible or "
-    "lies beyond their digits: check the limit against the range of `g`."
+    "The pilot went as far as the inputs reach, so the event may be impossible: check the limit "
+    "against the range of `g`."
+)
+_LOST_DIGITS = (
+    "The quantiles of random input {number} end at a chance of 1e-16, short of the event: write it "
+    "as a function of a law with an accurate `isf`, such as a normal one."
 )
 
 
@@ -122,7 +127,13 @@ def _obstacle(pilot: Pilot, is_at_limit: Value) -> str:
         return ""
     if not pilot.pool.shows_the_way:
         return _FLAT
-    return _OUT_OF_RANGE if is_at_limit[margins == margins.max()].any() else ""
+    nearest = np.flatnonzero(is_at_limit & (margins == margins.max()))
+    if not len(nearest):
+        return ""
+    space = pilot.problem.space
+    is_cut_short = space.is_normal_like & (space.highest <= LAST_SCORE)
+    cut = np.flatnonzero(is_cut_short & (pilot.pool.z[nearest[0]] > LAST_SCORE - 1))
+    return _LOST_DIGITS.format(number=cut[0]) if len(cut) else _OUT_OF_RANGE
 
 
 def _plan(

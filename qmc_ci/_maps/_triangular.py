@@ -19,6 +19,8 @@ _EDGE = 4.5
 N_SPLINES = 4 + len(_KNOTS)
 #: A scale stays within this logarithm of 1, so that a far point cannot overflow it.
 _MOST_LOG_SCALE = 30
+#: A chain of curves can throw a point far out. It stops here, where no mass is, with no weight.
+_FARTHEST = 1e6
 
 
 def splines(y: Floats) -> Floats:
@@ -135,7 +137,7 @@ class Triangular(Map, tag="triangular"):
         basis = Basis(x)
         for j, centre in enumerate(self.centres):
             scale = np.exp(self._log_scale(j, basis))
-            x[j] = centre(basis, scale) + scale * x[j]
+            x[j] = (centre(basis, scale) + scale * x[j]).clip(-_FARTHEST, _FARTHEST)
         z = np.empty(points.shape)
         z[:, self.order] = self.origins + self.units * x.T
         return z
@@ -149,7 +151,7 @@ class Triangular(Map, tag="triangular"):
             squares = ((basis.y[j] - centre(basis, scale)) / scale) ** 2
             root = np.sqrt(1 + 4 * self.tail * squares)
             total -= squares / (1 + root) + np.log(2 * root**2 / (1 + root)) / 2 + log_scale
-        return total
+        return np.where(np.abs(basis.y).max(axis=0) > _FARTHEST / 2, _FARTHEST, total)
 
     def describe(self) -> str:
         return "a triangular map"

@@ -112,9 +112,10 @@ class Measurement:
         replicates = self.replicates
         is_undefined = np.isnan(self.estimate)
         is_exact = (self.standard_error == 0) & bool(self.interpretation.slack)
-        if is_widened and self.evidence and self.interpretation.covers_rounding:
-            # The call has judged its equal replicates, and allowed for what they may have missed.
-            is_exact = self.standard_error == 0
+        if is_widened and self.evidence:
+            # Equal replicates have been judged, by the call or by an allowance for a jump.
+            is_judged = self.evidence.allowance.any(axis=0) | self.interpretation.covers_rounding
+            is_exact = is_exact | (self.standard_error == 0) & is_judged
         if np.any(is_undefined | is_exact):
             stand_ins = np.random.default_rng(0).random(replicates.shape)
             replicates = np.where(is_undefined | is_exact, stand_ins, replicates)

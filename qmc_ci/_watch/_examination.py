@@ -67,7 +67,8 @@ class Watch:
 def _has_no_bound(tail: Tail, values: Floats) -> bool:
     """Tell whether falling values still grow so fast that nothing can be said of the next."""
     if math.isnan(tail.shape):
-        return tail.effective_size < _LONE_POINTS and values[0] > values[1] > values[2]
+        is_a_count = values[0] in (1, values[1])  # Of the hits of an event, or of a discrete value.
+        return tail.effective_size < _LONE_POINTS and not is_a_count
     return tail.shape > _UNBOUNDED_SHAPE
 
 
@@ -114,8 +115,7 @@ class _Examination:
         is_large = np.ptp(watch.extremes[output, side, : self._depth]) > size
         if tail.is_unresolved and tail.is_heavy and is_large and watch.may_diverge(output, side):
             return True
-        is_doubtful = tail.is_handful or (tail.is_heavy and tail.shape > _DOUBTFUL_SHAPE)
-        return is_doubtful and share > _LARGE_SHARE
+        return (tail.is_unresolved or tail.shape > _DOUBTFUL_SHAPE) and share > _LARGE_SHARE
 
     def look_at_tail(self, output: int, side: int) -> None:
         watch = self._watch

@@ -13,7 +13,7 @@ from ._fitted import completed, fitted_terms
 from ._indices import SobolIndices
 from ._order import check_fit
 from ._scheme import Scheme
-from ._terms import MeasuredTerms
+from ._terms import TAMER, MeasuredTerms
 
 # Shares of a variance are skewed, and the coefficients of an expansion are rounded.
 _INTERPRETATION = Interpretation("guarded-t", limits=(0, 1), slack=1e-11)
@@ -35,7 +35,7 @@ def _doubts(values: Floats) -> tuple[str, ...]:
         early_sizes(0, 0),
         lambda place: "",
         subject="the squared deviations of `f`",
-        remedy="Analyze a tamer function of the output, such as its logarithm.",
+        remedy=TAMER,
         keeps_sign=True,
         notable=_NOTABLE_TAIL,
     )

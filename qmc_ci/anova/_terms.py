@@ -42,6 +42,7 @@ _MEAN = 0  # Its place among the terms.
 # alone must reach this many standard errors before there is a warning.
 _NOTABLE_FOR_PRODUCTS = 4
 MAX_D = 4096
+TAMER = "Analyze a tamer function of the output, such as its logarithm."
 
 
 def closed_terms(at_b: Floats, changes: Floats) -> Floats:
@@ -241,7 +242,7 @@ def measure_terms(
     terms = Model(_Terms(model, subsets, pilot.estimate, unit, run.done[0]["labels"]))
     notes = replicator.notes_for(n)
     job = Sums(replicator, terms, n_replicates, (0, n), min(rows, 1024))
-    watching = {"subject": "the squares and products of `f`", "by_output": False}
+    watching = {"subject": "the squares and products of `f`", "by_output": False, "remedy": TAMER}
     means, _ = DoublingRun(job, workers, progress, checkpoint, watching=watching).measure()
     with np.errstate(divide="ignore", invalid="ignore"):
         deviation = unit * np.sqrt(means.estimate[1] - means.estimate[0] ** 2)

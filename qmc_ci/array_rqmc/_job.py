@@ -191,6 +191,7 @@ class ChainReplicates(SavableJob):
             np.empty((len(state["heaps"]), 0, self.n_replicates)),
             point_of=lambda output, side: "",
             subject="the cost",
+            remedy="Use the 'tail-t' interval, which allows for a tail.",
             values_per_point=n_payments / max(n_watched, 1),
         )
         return examined(measured, watch)

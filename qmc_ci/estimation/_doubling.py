@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
+import numpy as np
+
 from .._base import Floats, PathLike
 from .._execution import Scheduler, State, Workers
 from .._results import Measurement, Result, report
@@ -16,6 +18,8 @@ from ._recheck import AtPoints
 from ._stopping import StoppingRule
 from ._tally import Tally, early_sizes
 from ._totals import means_and_deviation
+
+_EXTREME_POINTS = 16
 
 
 def _point_at(last: Sums, place: int) -> Floats:
@@ -87,13 +91,16 @@ class DoublingRun:
             edges=edges,
             **self.watching,
         )
-        measured = self._examined(
-            measured, watch, lambda *which: _point_at(last, tally.most_extreme(*which))
-        )
+
+        def extreme_points(output: int, side: int) -> Floats:
+            places = tally.extreme_places(output, side)[:_EXTREME_POINTS]
+            return np.array([_point_at(last, place) for place in places])
+
+        measured = self._examined(measured, watch, extreme_points)
         return measured.with_more_evaluations(edges.n_evaluations if edges else 0)
 
     def _examined(
-        self, measured: Measurement, watch: Watch, extreme_point: Callable[[int, int], Floats]
+        self, measured: Measurement, watch: Watch, extreme_points: Callable[[int, int], Floats]
     ) -> Measurement:
         """Add the evidence of the watch; a subclass may know more, as of an output's extremes."""
         return examined(measured, watch)

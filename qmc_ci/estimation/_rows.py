@@ -112,8 +112,11 @@ def points_for_a_check(d: int) -> Floats:
     return 0.5 + spans * np.random.default_rng(0).uniform(-0.5, 0.5, (_SAMPLE_POINTS, d))
 
 
-def check_function(function: Function, points: Floats, name: str) -> None:
+def check_function(function: Function, points: Floats, name: str, eps: float = EPS) -> None:
     """Do `check_rows` here and now, for a quick function such as a limit or a transform."""
     values = function(points.copy())
-    if values is not None:
-        check_rows(values, EPS, lambda rows: function(points[rows]), name=name)
+    if values is None:
+        return
+    values = values.copy()
+    for count in ROWS_CHECKED + 1, len(points):
+        check_rows(values[:count], eps, lambda rows: function(points[rows]), name=name)

@@ -207,10 +207,10 @@ class Tally:
             self.unwatched,
             sizes.astype(float),
             early,
-            lambda output, side: point_at(self.most_extreme(output, side)),
+            lambda output, side: point_at(self.extreme_places(output, side)[0]),
             **watching,
         )
 
-    def most_extreme(self, output: int, side: int) -> int:
-        """Return the place of that value."""
-        return int(ranked(self.heaps[output, side])[1][0])
+    def extreme_places(self, output: int, side: int) -> list[int]:
+        """Return those of the values in a heap, the most extreme first."""
+        return [int(place) for place in ranked(self.heaps[output, side])[1] if place >= 0]

@@ -47,7 +47,8 @@ def _sound_inverses(quantile: Function) -> tuple[Function, Function | None]:
     chances = np.array([0.3, 0.5, 0.7])
     from_below = _quietly(quantile, chances)
     from_above = _quietly(upper, 1 - chances)
-    if np.allclose(from_below, from_above, 1e-13, 1e-13 * np.abs(from_above).max()):
+    size = np.abs(from_above).max()
+    if size < np.inf and np.allclose(from_below, from_above, 0, 1e-13 * size):
         return quantile, upper
     errors = [np.abs(_quietly(law.cdf, x) - chances).max() for x in (from_below, from_above)]
     lower_error, upper_error = np.nan_to_num(errors, nan=1).clip(1e-13)

@@ -139,3 +139,48 @@ def test_an_approximation_of_one_input_or_of_a_path():
 def test_approximate_refuses_what_is_too_large(d, budget, message):
     with pytest.raises(ValueError, match=message):
         anova.approximate(np.sum, [UNIFORM] * d, budget=budget)
+
+
+@pytest.mark.parametrize("law", [stats.bernoulli(0.5), stats.randint(0, 3), stats.poisson(0.4)])
+def test_an_input_with_few_values_gets_a_fit(law):
+    def f(x):
+        return x[:, 0] * x[:, 1] + x[:, 0]
+
+    for seed in range(4):
+        fit = anova.approximate(f, [law, stats.norm()], budget=256, rng=seed)
+        assert_allclose(fit([[0, 1], [1, -2]]), [0, -1], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("f", "law"),
+    [
+        (lambda x: np.sin(2 * x[:, 0]) + x[:, 1], stats.norm()),
+        (lambda x: np.cos(x[:, 0]) + np.sqrt(x[:, 1]), stats.lognorm(0.7)),
+    ],
+)
+def test_a_fit_stays_sane_in_the_tails_and_knows_its_error(f, law):
+    x = law.rvs((10**5, 2), random_state=1)
+    for seed in range(4):
+        fit = anova.approximate(f, [law] * 2, budget=512, rng=seed)
+        error = np.sqrt(np.mean((fit(x) - f(x)) ** 2)) / f(x).std()
+        assert error < 0.2
+        assert_agrees(fit.error, error)
+        assert abs(fit([30, 1])) < 100
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda f, **o: anova.approximate(f, [UNIFORM] * 2, **o).error,
+        lambda f, **o: anova.sensitivity(f, [UNIFORM] * 2, **o).total,
+    ],
+)
+def test_a_larger_or_smaller_budget_keeps_the_values_of_a_checkpoint(call):
+    def f(x):
+        return np.abs(x[:, 0] - x[:, 1] / 2)
+
+    call(f, budget=256, rng=1, checkpoint="run")
+    for budget, most in (512, 300), (256, 40), (400, 40):
+        found = call(counted := Counted(f), budget=budget, rng=1, checkpoint="run")
+        assert_allclose(found.estimate, call(f, budget=budget, rng=1).estimate)
+        assert counted.count < most

@@ -13,7 +13,7 @@ from scipy import linalg, special, stats
 from benchmarks.problems.boxes import box, chain, even, mixed, two_factors, walk
 from qmc_ci import AccuracyWarning, Result, box_probability
 from qmc_ci._boxes._kernel import _fill_above
-from tests.support import assert_agrees, assert_rate, covers
+from tests.support import assert_agrees, assert_rate, covers, with_peak_bytes
 
 INF = np.inf
 EVEN = stats.multivariate_normal(cov=0.5 + 0.5 * np.eye(4))
@@ -262,3 +262,78 @@ def test_a_stack_too_large_to_hold_is_refused_with_its_size(monkeypatch):
     monkeypatch.setattr("qmc_ci._base._checks.MAX_STORED_VALUES", 159)
     with pytest.raises(ValueError, match=r"stack of boxes would hold 320 .*several calls"):
         box_probability(EVEN, upper=np.zeros((10, 4)))
+
+
+def equal(d, correlation):
+    return stats.multivariate_normal(cov=correlation + (1 - correlation) * np.eye(d))
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        (even(10, 0.9), -INF, 4),
+        (even(3, 0.99), -INF, 4),
+        (even(2), -INF, [300, INF], 2),
+        (even(30, 0.1), -6.8, 6.8),
+        (mixed(7), -40, 50, 5),
+        (even(5), -INF, 3),
+        (even(1), -INF, 12),
+    ],
+)
+def test_a_chance_near_1_keeps_the_digits_of_its_complement(arguments):
+    law, lower, upper, exact = box(*arguments)
+    result = box_probability(law, lower, upper, log=True, rng=1)
+    assert_agrees(result, exact)
+    assert result.estimate == pytest.approx(exact, rel=0.01, abs=0)
+    assert_agrees(box_probability(law, lower, upper, rng=1), np.exp(exact))
+
+
+def test_a_corner_that_no_point_reaches_is_allowed_for():
+    # The first variable keeps the chance away from 1, and the others cut off 1e-5 of it.
+    near_one = box(even(3, 0.99), upper=4)
+    law = stats.multivariate_normal(cov=linalg.block_diag(1, near_one.law.cov))
+    for seed in range(5):
+        result = box_probability(law, upper=[0, 4, 4, 4], rng=seed)
+        assert covers(result.confidence_interval(), np.exp(near_one.log_chance) / 2)
+
+
+@pytest.mark.parametrize("d", [2, 5])
+def test_variables_that_are_nearly_the_same(d):
+    result = box_probability(equal(d, 0.999999), upper=0, rng=1)
+    # Their maximum exceeds their common part by a thousandth of that of independent ones.
+    largest = {2: 1 / np.pi**0.5, 5: 1.162964}[d]
+    assert_agrees(result, 0.5 - 1e-3 * largest * stats.norm.pdf(0))
+    assert result.n_evaluations <= 2**14
+
+
+@pytest.mark.parametrize(("start", "width"), [(0, 1e-20), (0, 1e-13), (1, 2**-44), (-30, 2**-40)])
+@pytest.mark.parametrize("df", [INF, 3])
+def test_a_side_that_is_too_narrow_for_the_difference_of_two_tails(start, width, df):
+    law = stats.multivariate_t([0.3, 0], [[1, 0.5], [0.5, 1]], df)
+    # Given the first variable, the second is above its centre in half of the cases.
+    lower = [start, (start - 0.3) / 2]
+    result = box_probability(law, lower, [start + width, INF], log=True, rng=1)
+    assert_agrees(result, stats.t(df).logpdf(start - 0.3) + np.log(width / 2))
+    assert result.standard_error < 5e-4
+
+
+@pytest.mark.parametrize("limit", [1, 1e3, 1e200])
+def test_a_t_law_with_a_location_and_hardly_any_degrees_of_freedom(limit):
+    exact = mpmath.betainc(0.005, 0.5, 0, 0.01 / (0.01 + mpmath.mpf(limit + 2) ** 2), True) / 2
+    result = box_probability(stats.multivariate_t(-2, df=0.01), limit, budget=2**14, rng=1)
+    assert_agrees(result, float(exact))
+
+
+def test_a_t_law_has_its_location():
+    law = stats.multivariate_t([5, -7], [[1, 0.5], [0.5, 1]], 4)
+    assert_agrees(box_probability(law, [5, -7], rng=1), 1 / 3)
+
+
+def test_a_stack_is_prepared_a_few_boxes_at_a_time(monkeypatch):
+    monkeypatch.setattr("qmc_ci._boxes._chances._MOST_TOGETHER", 20 * 40**2)
+    law = equal(40, 0.5)
+    uppers = np.zeros((200, 40))
+    box_probability(law, upper=uppers[0], budget=128, rng=1)
+    result, peak = with_peak_bytes(lambda: box_probability(law, upper=uppers, budget=128, rng=1))
+    assert peak < 200 * 40**2 * 8 * 1.5
+    assert_allclose(result.replicates, result.replicates[:, :1].repeat(200, axis=1))

@@ -14,7 +14,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from qmc_ci import AccuracyWarning, Distribution, distribution, expect
-from tests.support import ALPHA, FIXTURES, Counted, assert_agrees, number_after
+from qmc_ci._distributions._law import Law
+from tests.support import (
+    ALPHA,
+    FIXTURES,
+    Counted,
+    assert_agrees,
+    covers,
+    number_after,
+    with_peak_bytes,
+)
 
 NORMAL = stats.norm()
 GAMMA = stats.gamma(3)
@@ -334,3 +343,102 @@ def test_rare_values_that_plain_points_miss_are_a_doubt_about_the_whole_law():
     with pytest.warns(AccuracyWarning, match="too rare for the points"):
         law = distribution(lambda x: 1 + 1e9 * x, stats.bernoulli(1e-9), budget=4096, adapt=False)
     assert "too rare" in law.notes[0]
+
+
+@pytest.mark.parametrize(("sign", "question"), [(1, "isf"), (-1, "ppf"), (1, "shortfall")])
+def test_failures_are_judged_against_the_question(sign, question):
+    tail = {"upper_tail" if sign > 0 else "lower_tail": 1e-8}
+    law = distribution(
+        lambda z: np.where(sign * z > 5, np.nan, z), NORMAL, budget=2**15, rng=1, **tail
+    )
+    assert_agrees(law.ppf(0.3), NORMAL.ppf(0.3))
+    with pytest.warns(AccuracyWarning, match="NaN or infinite") as caught:
+        result = getattr(law, question)(1e-7)
+    assert number_after("about", str(caught[0].message)) == pytest.approx(NORMAL.sf(5), 0.2)
+    assert covers(result.confidence_interval(), sign * NORMAL.isf(1e-7))
+    with pytest.warns(AccuracyWarning, match="NaN or infinite"):
+        assert_agrees((law.sf if sign > 0 else law.cdf)(sign * 4.9), NORMAL.sf(4.9))
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda z: np.round(100 + 15 * z, 2),
+        lambda z: np.round(100 + 15 * z),
+        lambda z: (1e6 + 15 * z).astype(np.float32) - np.float32(1e6 - 100),
+    ],
+)
+def test_rounded_values_have_a_density(f):
+    density = distribution(f, NORMAL, rng=1).pdf([100, 120.3])
+    check(density, stats.norm(100, 15).pdf([100, 120.3]), 0.01)
+    assert "rounded" in density.notes[0]
+
+
+def test_an_atom_among_rounded_values_is_still_left_out():
+    density = distribution(lambda z: np.round(np.maximum(z, -1), 3), NORMAL, rng=1).pdf(1)
+    check(density, NORMAL.pdf(1), 0.01)
+    assert number_after("leaves out", density.notes[0]) == pytest.approx(15.9, abs=0.1)
+
+
+def test_a_density_beside_a_gap_in_the_values():
+    law = distribution(lambda u: u + 3 * (u > 0.5), stats.uniform(), budget=2**14, rng=1)
+    check(law.pdf([0.45, 0.49, 3.52]), 1, 0.05)
+
+
+@pytest.mark.parametrize(("q", "exact"), [(0.05, 40), (0.01, 100), (0.5, 4)])
+def test_the_shortfall_splits_an_atom(q, exact):
+    law = distribution(lambda k: 100 * k, stats.bernoulli(0.02), budget=2**14, rng=1)
+    check(law.shortfall(q), exact, 0.01)
+
+
+def test_a_run_that_fails_in_one_output_is_left_out_of_all():
+    def f(z):
+        return {"a": np.where(z > 0, np.nan, z), "b": z}
+
+    law = distribution(f, NORMAL, nan_policy="omit", budget=2**14, rng=1)
+    check(law["b"].mean(), -((2 / np.pi) ** 0.5), 0.01)
+    assert law["b"].sample(100, rng=1).max() <= 0
+
+
+def test_a_rare_value_gets_its_points_although_plain_ones_saw_only_0():
+    check(distribution(None, stats.bernoulli(1e-6), budget=2**14, rng=1).sf(0.5), 1e-6, 0.01)
+
+
+def test_a_posterior_that_failed_bounds_none_of_its_answers():
+    def narrow(x):
+        return -1e4 * ((x - 1) ** 2).sum(axis=1)
+
+    with pytest.warns(AccuracyWarning, match="open on that side.*Raise `budget`"):
+        law = distribution(None, [NORMAL] * 9, log_likelihood=narrow, budget=256, rng=1)
+    assert law.log_evidence.confidence_interval().high == np.inf
+    assert law[0].ppf(0.5).confidence_interval() == (-np.inf, np.inf)
+    assert law[0].cdf(1).confidence_interval() == (0, 1)
+    assert "?" in repr(law)
+    law.save("law.npz")
+    assert repr(Distribution.load("law.npz")) == repr(law)
+
+
+@pytest.mark.parametrize(
+    ("outputs", "budget", "question"),
+    [
+        (100, 2**14, lambda law: law.mean()),
+        (1, 2**21, lambda law: (law.ppf([0.1, 0.9]), law.std(), law.shortfall(0.1))),
+    ],
+)
+def test_an_answer_takes_little_more_memory_than_the_kept_values(outputs, budget, question):
+    law = distribution(
+        lambda z: z[:, None] + np.arange(outputs), NORMAL, budget=budget, adapt=False, rng=1
+    )
+    assert with_peak_bytes(lambda: question(law))[1] < 1.2 * 8 * budget * (outputs + 1)
+
+
+@given(st.lists(st.integers(-9, 9), min_size=2, max_size=40), st.integers(-10, 10))
+def test_a_ranking_agrees_with_a_sort_across_its_blocks(listed, x):
+    values = np.tile(1.0 * np.array(listed), (3, 100))
+    weights = np.random.default_rng(len(listed)).random(values.shape)
+    law = Law(weights, values)
+    for side, is_below in (law, values <= x), (law.mirrored, -values <= x):
+        chance = weights[is_below].sum() / weights.sum()
+        assert side.below(x, or_at=True).estimate == pytest.approx(chance)
+        if chance:
+            assert side.at_chance(chance * (1 - 1e-9)) == (side._sign * values)[is_below].max()

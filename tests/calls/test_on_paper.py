@@ -165,3 +165,17 @@ def test_a_function_of_one_point_may_return_named_complex_values():
 
     result = integrate(f, 0, 1, vectorized=False, budget=512, adapt=False, rng=1)
     assert_allclose(result.estimate, [(cmath.exp(1j) - 1) / 1j, 0.5], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("limit", "exact"),
+    [
+        (lambda x: 1 - x.sum(axis=1), -special.gammaln(31)),
+        (lambda x: np.sqrt(1 - (x**2).sum(axis=1)), 15 * np.log(np.pi / 4) - special.gammaln(16)),
+    ],
+)
+def test_a_range_that_only_rounding_reverses_is_empty(limit, exact):
+    result = integrate(
+        lambda x: np.zeros(len(x)), [0] * 30, [1] + [limit] * 29, log=True, budget=2**15, rng=1
+    )
+    assert_agrees(result, exact)

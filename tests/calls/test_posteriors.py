@@ -153,9 +153,18 @@ def test_a_neck_that_the_map_does_not_reach_is_allowed_for():
 
 def test_a_likelihood_that_fails_far_down_a_neck_still_gets_a_triangular_map():
     priors, f, exact = posteriors.TUNED["schools-10"]()
-    # With this seed the pilot meets a spread that rounds to 0.
-    result = expect(f, priors, log=True, rng=107)
-    assert_agrees(result, exact)
+    n_failed = 0
+
+    def failing(x):
+        nonlocal n_failed
+        is_failed = x[:, 1] < 2e-4  # The spread; this much of the neck has 5e-5 of the mass.
+        n_failed += is_failed.sum()
+        return np.where(is_failed, -np.inf, f(x))
+
+    result = expect(failing, priors, log=True, rng=1)
+    assert n_failed
+    assert "chose a triangular map" in result.plan
+    assert_agrees(result, exact, 5e-5)
     assert result.standard_error < 2e-3
 
 

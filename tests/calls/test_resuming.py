@@ -1,5 +1,6 @@
 """A stopped or failed call goes on from its checkpoint, and loses no finished value."""
 
+import contextlib
 import hashlib
 import json
 import time
@@ -10,7 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from qmc_ci import AccuracyWarning, expect, probability
+from qmc_ci import AccuracyWarning, distribution, expect, probability
 from tests.support import Counted, assert_agrees
 
 pytestmark = pytest.mark.usefixtures("small_tasks")
@@ -205,3 +206,48 @@ def test_a_checkpoint_that_lacks_a_key_is_damaged(limit):
         except ValueError as error:
             # A field that has a default is not missed, but the run that follows is another.
             assert "damaged" in str(error) or (key == "rows" and "block_size" in str(error)), key
+
+
+def total(x):
+    return x.sum(axis=1)
+
+
+NORMAL = stats.norm()
+SAVED = {"budget": 2**14, "rng": 1, "checkpoint": "run"}
+#: Calls with a number that changes their function a little.
+CHANGING = {
+    "an event": lambda k: probability(lambda x: k * total(x), [NORMAL] * 4, above=8, **SAVED),
+    "a step": lambda k: expect(lambda x: x[:, 0] > k, [NORMAL] * 2, adapt=False, **SAVED),
+    "a step beside a likelihood": lambda k: distribution(
+        lambda x: x[:, 0] > k, [NORMAL] * 2, log_likelihood=lambda x: -(total(x) ** 2), **SAVED
+    ),
+}
+
+
+@pytest.mark.parametrize("call", CHANGING.values(), ids=CHANGING)
+def test_a_small_change_of_a_function_is_refused(call):
+    first = repr(call(1))
+    before = Path("run").read_bytes()
+    with pytest.raises(ValueError, match="another integrand"):
+        call(1.03)
+    assert Path("run").read_bytes() == before
+    assert repr(call(1)) == first
+
+
+@pytest.mark.parametrize("where", ["in the pilot", "in the replicates", "nowhere"])
+@pytest.mark.parametrize("call", [expect, distribution])
+def test_turning_on_omit_keeps_the_values(call, where):
+    edge = {"in the pilot": 0.9, "in the replicates": 0.9995, "nowhere": 1}[where]
+
+    def f(x):
+        return {"a": np.where(x[:, 0] > edge, np.nan, x[:, 0]), "b": x[:, 1] ** 2}
+
+    options = SAVED | {"adapt": where == "in the pilot"}
+    inputs = [stats.uniform()] * 2
+    before = Counted(f)
+    with contextlib.nullcontext() if edge == 1 else pytest.raises(ValueError, match="omit"):
+        call(before, inputs, **options)
+    after = Counted(f)
+    found = call(after, inputs, nan_policy="omit", **options)
+    assert_agrees(found if call is expect else found.mean(), [edge / 2, 1 / 3])
+    assert after.count < found.n_evaluations - before.count / 2

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from scipy import special, stats
 
 from benchmarks.problems.slow import EVENTS, MEANS, MISLEADING
-from qmc_ci import Result, expect, integrate, probability
+from qmc_ci import AccuracyWarning, Result, expect, integrate, probability
 from tests.support import Counted, assert_agrees, assert_rate, covers
 
 NORMAL = stats.norm()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import special
+from scipy import special, stats
 
 from qmc_ci import AccuracyWarning, Result, multilevel
 from tests.support import Z, assert_rate, covers, number_after
@@ -321,7 +321,7 @@ def test_the_limits_on_levels_dimensions_and_points(monkeypatch):
     monkeypatch.setattr("qmc_ci.multilevel._estimate._MAX_N", 64)
     with pytest.warns(AccuracyWarning, match="level 0 has reached the limit of 64 points"):
         assert run(lambda number, u: u[:, 0] ** 2 * (not number), 1e-9).levels[0]["n"] == 64
-    with pytest.warns(AccuracyWarning, match="At level 20,"):
+    with pytest.warns(AccuracyWarning, match="at level 20,"):
         multilevel.estimate(lambda number, u: 0.7**number + 0 * u[:, 0], lambda _: 1, atol=1e-6)
 
 
@@ -362,3 +362,24 @@ def test_only_the_doubts_of_a_level_that_matters_become_a_warning():
     assert (result.converged, result.notes) == (True, ())
     assert result.n_evaluations < 2**13
     assert run(both, 0.1).converged
+
+
+def nested(level, u):
+    """Return the antithetic correction for E max(E(Y + 3 Z given Y) - 1, 0)."""
+    z = special.ndtri(u)
+    inner = z[:, :1] + 3 * z[:, 1:]
+    halves = (np.maximum(each.mean(axis=1) - 1, 0) for each in np.hsplit(inner, 2))
+    return np.maximum(inner.mean(axis=1) - 1, 0) - (level > 0) * sum(halves) / 2
+
+
+@pytest.mark.parametrize("seed", [1, 10, 17])
+def test_corrections_that_are_mostly_0_get_the_points_to_show_their_bias(seed):
+    # With these seeds the first points of the last level hardly meet the kink.
+    result = multilevel.estimate(nested, lambda level: 1 + 4 * 2**level, atol=2e-3, rng=seed)
+
+    def mean(spread):
+        return spread * stats.norm.pdf(1 / spread) - stats.norm.sf(1 / spread)
+
+    bias = mean(np.sqrt(1 + 9 / 4 / 2 ** (len(result.levels) - 1))) - mean(1)
+    assert result.bias > bias / 2
+    assert covers(result.confidence_interval(), mean(1))

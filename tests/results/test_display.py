@@ -115,3 +115,7 @@ def test_a_plot_names_its_output_and_its_interval():
     )
     assert (ax.get_ylabel(), ax.patches[0].get_label()) == ("value", "75% chebyshev interval")
     assert_allclose(ax.patches[0].get_bbox().intervaly, [0, 4], atol=1e-12)
+
+
+def test_equal_replicates_print_with_the_note_of_their_interval():
+    assert "All replicates are equal" in repr(Result.from_replicates(np.zeros(8), n=128))
