@@ -136,10 +136,10 @@ RUNS = [
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("run", RUNS)
-def test_results_have_the_same_bits(run, tmp_path):
+def test_results_have_the_same_bits(run):
     def saved():
         run().save("saved")
-        return (tmp_path / "saved").read_text()
+        return Path("saved").read_text()
 
     compiled, interpreted = both_ways(saved)
     assert compiled == interpreted

@@ -166,9 +166,9 @@ def test_an_array_keeps_its_order_and_is_told_of_the_other():
         assert net(low)[1, 0] == 2**-6
 
 
-def test_npy_files_and_the_home_folder(monkeypatch, tmp_path):
+def test_npy_files_and_the_home_folder(monkeypatch):
     for variable in ("HOME", "USERPROFILE"):
-        monkeypatch.setenv(variable, str(tmp_path))
+        monkeypatch.setenv(variable, str(Path.cwd()))
     np.save("low.npy", np.array(mirrored(COLUMNS, 31), ">u4"))
     np.save("bits.npy", np.array(COLUMNS)[:, None] >> np.arange(30, -1, -1)[:, None] & 1)
     np.save("vector.npy", [1.0, 19.0, 27.0])
