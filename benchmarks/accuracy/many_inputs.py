@@ -6,7 +6,6 @@ It needs the `bench` extra. All get the same number of values.
 """
 
 import argparse
-import functools
 import warnings
 
 import numpy as np
@@ -15,17 +14,10 @@ from scipy import linalg, special
 
 from benchmarks.accuracy import openturns_peer
 from benchmarks.common import Runs, chosen, print_header, print_row, root_mean_square
-from benchmarks.problems.wide import EVENTS, FRESH, MEANS, OPTIONS, pca_steps
-from qmc_ci import ReplicatedEstimator, Sobol, expect, probability, transforms
+from benchmarks.problems.wide import EVENTS, FRESH, MEANS, OPTIONS, call_of, pca_steps
+from qmc_ci import ReplicatedEstimator, Sobol, transforms
 
 BLOCK = 4096
-
-
-def call_of(case, **options):
-    options = {"budget": case.budget} | options
-    if case.above is None:
-        return functools.partial(expect, case.f, case.inputs, **options)
-    return functools.partial(probability, case.f, case.inputs, above=case.above, **options)
 
 
 def to_steps(case):

@@ -11,9 +11,9 @@ import warnings
 import numpy as np
 
 from benchmarks.accuracy import openturns_peer
-from benchmarks.accuracy.many_inputs import call_of
 from benchmarks.common import Runs, chosen, print_header, print_row, root_mean_square
 from benchmarks.problems.slow import EVENTS, FRESH, INDICES, MEANS, MISLEADING
+from benchmarks.problems.wide import call_of
 from qmc_ci import anova
 
 BUDGET = 1024

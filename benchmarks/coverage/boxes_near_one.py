@@ -28,7 +28,7 @@ def box_with_outside(chance, df, d, correlation, is_two_sided):
         return box(even(d, correlation), -level if is_two_sided else -np.inf, level, df)
 
     marginal = stats.t(df) if df < np.inf else stats.norm()
-    ends = marginal.isf([chance, chance / 2 / d])
+    ends = marginal.isf([2 * chance, chance / 4 / d])
     return at(optimize.brentq(lambda x: np.log(-at(x).log_chance / chance), *ends, rtol=1e-2))
 
 

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import integrate, special, stats
 
+from qmc_ci import expect, probability
+
 NORMAL = stats.norm()
 RATE = 0.05
 
@@ -25,6 +27,13 @@ class Case:
     budget: int = 2**17
     #: How many Brownian paths the inputs are the steps of, one after the other.
     n_paths: int = 0
+
+
+def call_of(case, **options):
+    options = {"budget": case.budget} | options
+    if case.above is None:
+        return functools.partial(expect, case.f, case.inputs, **options)
+    return functools.partial(probability, case.f, case.inputs, above=case.above, **options)
 
 
 def prices(z, volatility):

@@ -100,8 +100,8 @@ def expect(
     Warns
     -----
     AccuracyWarning
-        If the weighted values have a heavy tail or a jump that the replicates miss, if a handful
-        of points carry the sum, or if the tolerance was not met.
+        If the default interval may miss, as when a handful of points carry the sum, or if the
+        tolerance was not met. A doubt that the interval allows for is only a note on the result.
 
     See Also
     --------

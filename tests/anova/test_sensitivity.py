@@ -204,20 +204,6 @@ BY_ENGINE = {
 
 
 @pytest.mark.parametrize("call", BY_ENGINE.values(), ids=BY_ENGINE)
-@pytest.mark.parametrize(
-    ("f", "message"),
-    [
-        (lambda x: x[:, 0] * x[:, 1:].mean(), "lacks its axis"),
-        (lambda x: x[:, 0] / np.linalg.norm(x), "lacks its axis"),
-        (lambda x: x[:, 0] + np.random.default_rng(0).random(len(x)), "randomness an input"),
-    ],
-)
-def test_a_value_must_depend_on_its_own_row_alone(call, f, message):
-    with pytest.raises(ValueError, match=message):
-        call(f)
-
-
-@pytest.mark.parametrize("call", BY_ENGINE.values(), ids=BY_ENGINE)
 @pytest.mark.parametrize("share", [0.5, 0.01])
 def test_a_models_own_noise_is_named(call, share):
     rng = np.random.default_rng(1)

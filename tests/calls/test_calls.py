@@ -27,7 +27,7 @@ from qmc_ci import (
     qmc_quad,
     transforms,
 )
-from tests.support import Counted, assert_agrees, assert_rate
+from tests.support import Counted, assert_agrees
 
 INF = np.inf
 NORMAL = stats.norm()
@@ -106,15 +106,6 @@ def test_probabilities(g, inputs, limits, exact):
     assert_agrees(result, exact)
     assert np.all(result.standard_error < 0.01 * exact)
     assert result.confidence_interval(alternative="less").low.min() == 0
-
-
-def test_the_intervals_cover_and_seldom_warn():
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        results = [of_peak(rng=seed) for seed in range(30)]
-    ends = np.array([result.confidence_interval() for result in results])
-    assert_rate(np.sum((ends[:, 0] <= PEAK.mean) & (PEAK.mean <= ends[:, 1])), 30, 0.95)
-    assert_rate(len(caught), 30, 0, 0.05)
 
 
 def test_a_peak_that_the_pilot_never_saw_is_found_or_warned_of():

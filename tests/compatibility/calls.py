@@ -90,7 +90,7 @@ RUNS = {
 IN_THE_PILOT = {"affine": 1000}
 
 
-def write_fixtures(folder, runs):
+def write_fixtures(folder, runs, in_the_pilot):
     warnings.simplefilter("ignore")
     expected = {}
     for name, (call, f, _, words) in runs.items():
@@ -99,8 +99,8 @@ def write_fixtures(folder, runs):
         assert words in " ".join((result.plan or "").split()), (name, result.plan)
         expected[name] = {"replicates": result.replicates.tolist(), "count": whole.count}
         stops = {name: 0.7 * whole.count}
-        if name in IN_THE_PILOT:
-            stops[f"{name}-pilot"] = IN_THE_PILOT[name]
+        if name in in_the_pilot:
+            stops[f"{name}-pilot"] = in_the_pilot[name]
             call(f, rng=1, checkpoint=folder / f"{name}-finished.checkpoint").save(
                 folder / "result.json"
             )
@@ -113,4 +113,4 @@ def write_fixtures(folder, runs):
 
 
 if __name__ == "__main__":
-    write_fixtures(Path(sys.argv[1]), RUNS)
+    write_fixtures(Path(sys.argv[1]), RUNS, IN_THE_PILOT)
