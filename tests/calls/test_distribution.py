@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
-from qmc_ci import AccuracyWarning, Distribution, distribution, expect
+from qmc_ci import AccuracyWarning, Distribution, Result, distribution, expect
 from qmc_ci._distributions._law import Law
 from tests.support import (
     ALPHA,
@@ -442,3 +442,13 @@ def test_a_ranking_agrees_with_a_sort_across_its_blocks(listed, x):
         assert side.below(x, or_at=True).estimate == pytest.approx(chance)
         if chance:
             assert side.at_chance(chance * (1 - 1e-9)) == (side._sign * values)[is_below].max()
+
+
+def test_the_error_of_a_weighted_chance_is_that_of_a_ratio_of_means():
+    rng = np.random.default_rng(1)
+    weights = rng.lognormal(size=(400, 50))
+    values = rng.random((400, 50))
+    sums = np.column_stack([(weights * (values <= 0.4)).sum(axis=1), weights.sum(axis=1)])
+    by_the_jackknife = Result.from_replicates(sums).apply(lambda m: m[0] / m[1])
+    found = Law(weights, values).below(0.4, or_at=True).replicates
+    assert_allclose(stats.sem(found), by_the_jackknife.standard_error, 0.01)
