@@ -89,10 +89,24 @@ def labels(budget):
     return expect(f, priors, log=True, budget=budget, rng=1)
 
 
+def pairs(budget):
+    """Return the chance of an event with 70 regions, none of which lies along an axis."""
+
+    def g(z):
+        return np.abs(z[:, ::2] + z[:, 1::2]).max(axis=1) / 2**0.5
+
+    return probability(g, [N] * 70, above=4, budget=budget, rng=1)
+
+
 def comb(high):
-    """Return the logarithm of the integral of narrow peaks at the whole numbers, up to a limit."""
+    """Return the logarithm of the integral of narrow peaks on a sheared grid, up to a limit."""
+
+    def f(x):
+        y = x + 0.37 * x[:, :1] * [0, 1, -1]
+        return stats.norm.logpdf(y - y.round(), 0, 1e-3).sum(axis=1)
+
     return integrate(
-        lambda x: stats.norm.logpdf(x - x.round(), 0, 1e-3).sum(axis=1),
+        f,
         [0.5] * 3,
         high,
         log=True,
@@ -143,8 +157,8 @@ def never():
 
 def resumed():
     with pytest.warns(UserWarning, match="call `refine` with a larger `budget`"):
-        result = expect(np.abs, N, rtol=1e-5, budget=512, rng=1)
-    return result.refine(rtol=1e-5, budget=2**22)
+        result = expect(np.abs, N, rtol=1e-3, budget=512, rng=1)
+    return result.refine(rtol=1e-3, budget=2**22)
 
 
 def posterior(budget):
@@ -159,7 +173,7 @@ CORRELATED = [[1, 0.5], [0.5, 1]]
 #: What the warning says and advises, its call, the call that follows the advice, and the answer.
 CASES = [
     (
-        "of the mass may lie where the map.*non-centred",
+        "as in the neck of a funnel.*non-centred",
         lambda: groups(True, 5, budget=2**13),
         lambda: groups(False, 5, budget=2**13),
         evidence_of_groups(5),
@@ -217,6 +231,12 @@ CASES = [
         lambda: expect(lambda x: x > 30, N, budget=2048, rng=1),
         lambda: probability(same, N, above=30, budget=2**14, rng=1),
         N.sf(30),
+    ),
+    (
+        "missed the mass that the first points saw.*Raise `budget`",
+        lambda: expect(lambda x: 50 * narrow(x), [N] * 9, log=True, budget=256, rng=1),
+        lambda: expect(lambda x: 50 * narrow(x), [N] * 9, log=True, rng=1),
+        None,
     ),
     (
         "is down to the rounding.*Subtract",
@@ -282,8 +302,14 @@ CASES = [
         lambda: probability(same, N, above=6, budget=2**14, rng=1),
         N.sf(6),
     ),
-    ("were met only once.*Raise `budget`", lambda: labels(2**13), lambda: labels(2**17), None),
-    ("and a map covers at most.*one of them", lambda: comb(7.5), lambda: comb(1.5), 0),
+    (
+        "could not afford to follow.*Raise `budget`",
+        lambda: pairs(2**12),
+        lambda: pairs(2**16),
+        1 - (1 - 2 * N.sf(4)) ** 35,
+    ),
+    ("and more may remain.*Raise `budget`", lambda: labels(2**13), lambda: labels(2**17), None),
+    ("and more may remain.*copies by a symmetry", lambda: comb(7.5), lambda: comb(1.5), 0),
     (
         "No point had any weight in a box.*check the signs",
         lambda: box(PLANE, [0, 0, -np.inf], [np.inf, np.inf, -1]),

@@ -84,10 +84,12 @@ def test_dataclasses_are_frozen_unless_filled_in():
     kinds = {
         member
         for folder in ("_maps", "_problems", "_learning", "_calls", "anova", "multilevel")
-        for found in pkgutil.iter_modules(importlib.import_module(f"qmc_ci.{folder}").__path__)
-        for member in vars(importlib.import_module(f"qmc_ci.{folder}.{found.name}")).values()
+        for found in pkgutil.walk_packages(
+            importlib.import_module(f"qmc_ci.{folder}").__path__, f"qmc_ci.{folder}."
+        )
+        for member in vars(importlib.import_module(found.name)).values()
         if hasattr(member, "__dataclass_params__") and f"qmc_ci.{folder}." in member.__module__
     }
     own = [kind for kind in kinds if "__dataclass_params__" in vars(kind)]
     changing = {kind.__name__ for kind in own if "__setattr__" not in vars(kind)}
-    assert changing == {"Findings", "Climb", "_Peak", "_Model"}
+    assert changing == {"Climb", "Peak"}

@@ -71,7 +71,7 @@ def score(seeds, full_name):
                 "wrong": not (low <= exact <= high or warned),
                 "warned": warned,
                 "seconds": time.process_time() - started,
-                "plan": " ".join(result.plan.split()),
+                "plan": f"{result.plan}\n{result.diagnose()}",
             }
         )
     return runs

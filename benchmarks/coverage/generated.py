@@ -1,6 +1,6 @@
 """The main measure: coverage, quiet misses and false alarms on random problems.
 
-    python -m benchmarks.coverage.generated FIRST LAST [--only POSE] [--workers 2] [--no-plain]
+    python -m benchmarks.coverage.generated FIRST LAST [--only POSE] [--workers 2] [--repeats 1]
     python -m benchmarks.coverage.generated --show SEED
 
 It scores the problems with the seeds from FIRST up to LAST, and prints the worst as programs to
@@ -62,7 +62,7 @@ class Score(NamedTuple):
     warning: str = ""
     #: Whether it says that the budget ended before the tolerance was met, which is no alarm.
     has_run_out: bool = False
-    over_plain: float = np.nan
+    over_plain: list[float] = []  # noqa: RUF012
     unused_budget: float = np.nan
     seconds: float = np.nan
 
@@ -91,25 +91,30 @@ def answers_to(problem, **changes):
     return result, answers
 
 
-def _sizes_of_errors(answers):
+def _mean_squares(problem, repeats, **changes):
     """Return for each output the true and the standard error together, which is steadier."""
-    return np.concatenate([np.hypot(each.errors, each.standard_errors) for each in answers])
+    runs = [answers_to(problem, rng=problem.seed + k, **changes)[1] for k in range(repeats)]
+    squares = [np.concatenate([a.errors**2 + a.standard_errors**2 for a in run]) for run in runs]
+    return np.mean(squares, axis=0)
 
 
 @np.errstate(all="ignore")
-def _over_plain(problem, answers):
-    if problem.pose == "box" or {"atol", "rtol"} & problem.options.keys():
-        return np.nan
+def _over_plain(problem, repeats):
+    """Return for each output its error over that of `adapt=False`."""
+    if not repeats or problem.pose == "box" or {"atol", "rtol"} & problem.options.keys():
+        return []
     try:
-        plain = answers_to(problem, adapt=False)[1]
+        plain = _mean_squares(problem, repeats, adapt=False)
     except ValueError:  # Plain points may give no point of a posterior any weight.
-        return np.nan
-    ratios = _sizes_of_errors(answers) / _sizes_of_errors(plain)
-    ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
-    return float(stats.gmean(ratios)) if len(ratios) else np.nan
+        return []
+    ours = _mean_squares(problem, repeats)
+    # Errors that are down to rounding are equal.
+    floor = np.concatenate([np.ravel(q.slack + 1e-14 * abs(q.exact)) for q in problem.questions])
+    ratios = np.sqrt((ours + floor**2) / (plain + floor**2))
+    return np.where(ours == plain, 1, ratios).clip(max=1e300).tolist()
 
 
-def score(seed, with_plain=True):
+def score(seed, repeats=1):
     problem = generate(seed)
     known = *problem[:3], problem.options.get("budget", np.inf) < _FEW_VALUES * problem.d
     started = time.process_time()
@@ -133,7 +138,7 @@ def score(seed, with_plain=True):
         warns=float(np.mean([bool(each.warnings) for each in answers])),
         warning=next((each.warnings[0] for each in answers if each.warnings), ""),
         has_run_out=getattr(result, "converged", None) is False,
-        over_plain=_over_plain(problem, answers) if with_plain else np.nan,
+        over_plain=_over_plain(problem, repeats),
         unused_budget=1 - result.n_evaluations / problem.options["budget"]
         if has_budget
         else np.nan,
@@ -162,7 +167,9 @@ def _known(scores, field):
 
 
 def _print_line(name, scores):
-    ratios = _known(scores, "over_plain")
+    compared = [np.array(each.over_plain) for each in scores if each.over_plain]
+    ratios = [stats.gmean(each.clip(1e-300)) for each in compared]
+    within = [np.mean([np.mean(each <= most) for each in compared] or np.nan) for most in (1.25, 2)]
     unused = _known(scores, "unused_budget")
     print_row(
         name,
@@ -174,7 +181,8 @@ def _print_line(name, scores):
         f"{_known(scores, 'warns').mean():.1%}",
         f"{sum(each.warns for each in false_alarms(scores)) / len(scores):.1%}",
         f"{np.mean([each.has_run_out for each in scores]):.1%}",
-        f"{np.median(ratios):.2g} ({ratios.max():.2g})" if len(ratios) else "",
+        f"{np.median(ratios):.2g} ({max(map(max, compared)):.2g})" if ratios else "",
+        f"{within[0]:.1%}; {within[1]:.1%}" if ratios else "",
         f"{np.median(unused):.1%} ({unused.max():.0%})" if len(unused) else "",
     )
 
@@ -207,6 +215,7 @@ def report(scores):
         "false alarms",
         "tolerance not met",
         "error over that of `adapt=False` (worst)",
+        "within 1.25 times that; within 2",
         "unused budget (worst)",
     )
     for pose in dict.fromkeys(each.pose for each in scores):
@@ -217,8 +226,9 @@ def report(scores):
     _print_worst("Quiet misses", missed, lambda s: f"off by {s.worst_miss:.2g} standard errors")
     alarms = [s for s in false_alarms(scores) if s.covers - s.open_sides == 1]
     _print_worst("False alarms", alarms, lambda s: s.warning)
-    behind = sorted((s for s in scores if s.over_plain > 2), key=lambda s: -s.over_plain)
-    _print_worst("Behind plain points", behind, lambda s: f"{s.over_plain:.2g} times their error")
+    behind = [s for s in scores if max(s.over_plain, default=0) > 2]
+    behind.sort(key=lambda s: -max(s.over_plain))
+    _print_worst("Behind plain points", behind, lambda s: f"{max(s.over_plain):.2g} times as much")
 
 
 if __name__ == "__main__":
@@ -227,7 +237,7 @@ if __name__ == "__main__":
     parser.add_argument("--show", type=int, metavar="SEED", help="print one problem")
     parser.add_argument("--only", nargs="+", choices=POSES, default=list(POSES))
     parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--no-plain", action="store_true", help="skip the runs with adapt=False")
+    parser.add_argument("--repeats", type=int, default=1, help="runs to compare with adapt=False")
     parser.add_argument("--save", type=Path, help="a file for each problem's score, as JSON lines")
     options = parser.parse_args()
     if options.show is not None:
@@ -236,7 +246,7 @@ if __name__ == "__main__":
     poses = list(POSES)
     seeds = [seed for seed in range(*options.seeds) if poses[seed % len(poses)] in options.only]
     with ProcessPoolExecutor(options.workers) as pool:
-        found = list(pool.map(functools.partial(score, with_plain=not options.no_plain), seeds))
+        found = list(pool.map(functools.partial(score, repeats=options.repeats), seeds))
     if options.save:
         options.save.write_text("".join(json.dumps(each._asdict()) + "\n" for each in found))
     report(found)

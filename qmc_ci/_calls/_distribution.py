@@ -20,7 +20,7 @@ from .._base import (
 )
 from .._distributions import Distribution, Kept
 from .._execution import Workers
-from .._learning import LEARNERS, for_a_distribution
+from .._learning import FOR_MEANS, for_a_distribution
 from .._problems import Inputs, LogLikelihood, Mean, Problem, is_omitting
 from .._results import report
 from ..estimation import Outputs, check_function, names_of, points_for_a_check
@@ -174,18 +174,18 @@ def distribution(
     own = Mean(_inputs_themselves if f is None else f, space, args, vectorized, omits=omits)
     problem: Problem = own
     quantity = None
-    learners = for_a_distribution(*tails)
+    strategy = for_a_distribution(*tails)
     call = f"distribution with the tails {tails}"
     if log_likelihood is not None:
         check_callable(log_likelihood, "log_likelihood")
         problem = LogLikelihood(log_likelihood, space, args, vectorized, omits=omits)
         quantity = own
-        learners = LEARNERS
+        strategy = FOR_MEANS
         call = "posterior"
         like = _sampled(quantity)
         _check_size(settings.request.budget, int(np.prod(like.values.shape[1:])))
     with settings.scheduler() as scheduler:
-        frozen = planned(problem, call, settings, scheduler, learners)
+        frozen = planned(problem, call, settings, scheduler, strategy)
         if quantity is None:
             like = frozen.plan.like
             _check_size(settings.request.budget, frozen.plan.log_unit.size)
@@ -204,7 +204,9 @@ def distribution(
         findings = measured.evidence.findings
         notes = tuple(findings[kind] for kind in _ABOUT_THE_LAW if kind in findings)
         warn_of(notes)
-        notes += run.notes + tuple(note for note in measured.evidence.notes if "gave NaN" in note)
+        notes += run.notes
+        if measured.interpretation.n_failed:  # The note on those is the last.
+            notes += measured.evidence.notes[-1:]
     else:
         log_evidence = report(measured, run.notes)
         notes = log_evidence.notes

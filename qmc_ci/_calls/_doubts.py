@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._base import EPS, Floats, Value
-from .._learning import Plan, Request
+from .._learning import Doubt, Plan, Request
 from .._problems import FailureRule, Loss, Problem
-from .._results import NOTABLE, OUT_OF_REACH, UNBOUNDED, Evidence, Measurement, for_outputs
+from .._results import CAUSES, NOTABLE, OUT_OF_REACH, UNBOUNDED, Evidence, Measurement, for_outputs
 from . import _advice
 
 _NOTABLE_RARE_VALUES = 2.5
@@ -20,8 +20,8 @@ _NEGLIGIBLE_SHARE = 0.001
 #: A function with no singularity has less than this share at the limit of the floats.
 _SHARE_IF_BOUNDED = 1e-9
 _BEYOND_THE_LIMIT = 4  # The mass that may lie beyond a limit, over that just before it.
-#: Up to this share, the interval allows for the mass where a map does not fit.
-_SMALL_NECK = 0.05
+#: Up to this share, the interval allows for the mass that a map may leave out.
+_SMALL_SHARE = 0.05
 #: A pilot's few points give only the rough size of what is missed, so an interval allows for more.
 _ROUGH_SIZE = 2
 #: Three at the boundary, where the weighted values are about twice their usual size.
@@ -41,23 +41,23 @@ def mean_size(measured: Measurement, problem: Problem, plan: Plan) -> Value:
     """Return the mean of the absolute value of f, which the estimate of a signed f is far below."""
     if problem.is_log or problem.is_indicator:
         return np.abs(measured.estimate)
-    by_the_pilot = np.exp(
-        (plan.log_sizes.reshape(plan.log_unit.shape) - plan.log_unit).clip(max=700)
-    )
-    return np.maximum(np.abs(measured.estimate), by_the_pilot)
+    return np.maximum(np.abs(measured.estimate), plan.masses)
 
 
 def with_doubt(
-    measured: Measurement, allowance: Value, findings: dict[str, str], may_diverge: Value = False
+    measured: Measurement,
+    cause: str,
+    allowance: Value,
+    finding: str = "",
+    may_diverge: Value = False,
 ) -> Measurement:
-    """Return the measurement with a wider interval, and with any warnings ahead of its others."""
-    evidence = _evidence(measured)
+    """Return the measurement with a wider interval, and with any warning ahead of its others."""
+    evidence = _evidence(measured).widened(cause, allowance)
     return measured.changed(
         evidence=replace(
             evidence,
-            allowance=evidence.allowance + allowance,
             unresolved=np.maximum(evidence.unresolved, OUT_OF_REACH * may_diverge),
-            findings=findings | evidence.findings,
+            findings=({cause: finding} if finding else {}) | evidence.findings,
         )
     )
 
@@ -74,15 +74,15 @@ def with_rounding(measured: Measurement, problem: Problem, plan: Plan) -> Measur
     relative = EPS * (32 + 2 * (abs(problem.space.log_volume) + abs(plan.log_unit)))
     # A control may leave far smaller values than those that were rounded.
     rounded = np.maximum(size, mean_size(measured, problem, plan))
-    allowance = (measured.eps <= EPS) * relative * rounded
-    if plan.map.is_defensive:
-        # The weights change within the last cells of a map, which all replicates may miss.
-        allowance = allowance + size / _n_values(measured)
+    measured = with_doubt(measured, "rounding", (measured.eps <= EPS) * relative * rounded)
+    # The weights change within the last cells of a map, which all replicates may miss. And no point
+    # at all falls in a region that should get three, in one run of twenty.
+    values = plan.map.is_defensive * size + 3 * plan.map.unseen_size
     if problem.is_indicator and plan.map.is_weighted:
         # They may also all miss the sliver between a flat boundary and the edge of a cell.
         usual_value = size * (size / np.where(measured.estimate > 0, measured.estimate, 1))
-        allowance = allowance + _VALUES_IN_A_SLIVER * usual_value / _n_values(measured)
-    return with_doubt(measured, allowance, {})
+        values = values + _VALUES_IN_A_SLIVER * usual_value
+    return with_doubt(measured, "cells", values / _n_values(measured))
 
 
 def with_the_limit_of_floats(
@@ -100,15 +100,15 @@ def with_the_limit_of_floats(
         (at_limit > before / 2)
         & (at_limit > NOTABLE * measured.standard_error + _SHARE_IF_BOUNDED * size)
     )
-    findings = {}
+    finding = ""
     if np.any(is_cut):
         share = np.max(is_cut * at_limit / np.maximum(size, at_limit).clip(1e-300))
-        findings["limit"] = (
+        finding = (
             f"About {_percent(share)} of the mass{for_outputs(is_cut, measured.names)} lies as far "
             "out, or as near to a limit, as floats can reach. What lies beyond is missing, and the "
             "integral may diverge. If it does not, move the singularity to 0."
         )
-    return with_doubt(measured, _BEYOND_THE_LIMIT * at_limit, findings, may_diverge)
+    return with_doubt(measured, "limit", _BEYOND_THE_LIMIT * at_limit, finding, may_diverge)
 
 
 def _percent(share: float) -> str:
@@ -118,7 +118,7 @@ def _percent(share: float) -> str:
 def with_shared_rounding(measured: Measurement) -> Measurement:
     """Allow in each part of a complex output for the rounding of both."""
     sizes = np.hypot(measured.estimate, measured.deviation)
-    return with_doubt(measured, EPS * sizes.sum(axis=-1, keepdims=True), {})
+    return with_doubt(measured, "rounding", EPS * sizes.sum(axis=-1, keepdims=True))
 
 
 def _unseen_chance(measured: Measurement, plan: Plan) -> float:
@@ -146,11 +146,11 @@ def with_unseen_event(measured: Measurement, plan: Plan, request: Request) -> Me
             f"which shows only that the opposite has a chance below about {bound:.1g}. To find "
             "that chance, exchange `above` and `below`."
         )
-    return with_doubt(measured, bound * np.array([is_always, is_never]), {"equal": finding})
+    return with_doubt(measured, "equal", bound * np.array([is_always, is_never]), finding)
 
 
 def with_constant_outputs(
-    measured: Measurement, problem: Problem, plan: Plan, is_zero: Value
+    measured: Measurement, problem: Problem, plan: Plan, request: Request, is_zero: Value
 ) -> Measurement:
     """Allow for a mean's values that never changed; `is_zero` tells where they were all 0.
 
@@ -161,14 +161,20 @@ def with_constant_outputs(
         is_zero = is_zero & ~plan.shortfall.terms.any(axis=0).reshape(np.shape(is_zero))
     sizes = is_constant * np.abs(measured.estimate)
     allowance = np.array([sizes, sizes + is_zero * plan.has_indicators])
-    measured = with_doubt(measured, allowance * _unseen_chance(measured, plan), {})
+    measured = with_doubt(measured, "equal", allowance * _unseen_chance(measured, plan))
     if np.any(is_zero) and not plan.has_indicators:
+        outputs = for_outputs(is_zero, measured.names)
         finding = (
-            f"All replicates are equal{for_outputs(is_zero, measured.names)}, as "
+            f"All replicates are equal{outputs}, as "
             f"{problem.subject} was 0 at every point. The answer may be 0, or may lie where no "
             f"point went. {_advice.for_a_function_that_is_zero(problem)}"
         )
-        return with_doubt(measured, UNBOUNDED * np.all(is_zero), {"equal": finding})
+        if np.any(np.ravel(is_zero) & (plan.log_sizes > -np.inf)):
+            finding = (
+                f"The run missed the mass that the first points saw{outputs}, so its estimate "
+                f"of 0 is wrong. {_advice.for_uneven_values(problem, request)}"
+            )
+        return with_doubt(measured, "equal", UNBOUNDED * np.all(is_zero), finding)
     if not np.any(allowance):
         return measured
     return _with_note(
@@ -191,36 +197,62 @@ def with_rare_values(measured: Measurement, plan: Plan, request: Request) -> Mea
     missed = plan.shortfall.missed(_n_values(measured)).reshape(plan.log_unit.shape)
     is_notable = _is_notable(measured, np.abs(missed), _NOTABLE_RARE_VALUES)
     is_notable &= np.abs(missed) > _NEGLIGIBLE_SHARE * np.abs(measured.estimate)
-    findings = {}
+    finding = ""
     if np.any(is_notable):
         shares = np.abs(missed) / np.maximum(np.abs([measured.estimate, missed]).max(0), 1e-300)
         share = float(np.max(shares * is_notable))
-        findings["rare"] = (
+        finding = (
             "The inputs have values that are too rare for the points of this run. They change the "
             f"answer{for_outputs(is_notable, measured.names)} by "
             f"about {100 * share:.3g}%{' or more' * (share == 1)}. "
             + _advice.for_rare_values(request)
         )
-    return with_doubt(measured, _ROUGH_SIZE * np.array([-missed, missed]).clip(0), findings)
+    return with_doubt(measured, "rare", _ROUGH_SIZE * _on_its_side(missed), finding)
 
 
-def with_those_of_the_pilot(measured: Measurement, problem: Problem, plan: Plan) -> Measurement:
-    """Add the pilot's warnings, and allow for the mass that it found its map to miss."""
-    findings = {f"pilot {k}" if k else "pilot": doubt for k, doubt in enumerate(plan.doubts)}
-    missed = plan.missed_share * mean_size(measured, problem, plan) * np.sign(measured.estimate)
-    seen = (
-        f"About {_percent(min(plan.missed_share, 1))} of the mass may lie where the map does not "
-        "fit, as in the neck of a funnel. The default interval allows for that. In a hierarchical "
-        "model, use the non-centred parameterization."
+def _on_its_side(missed: Floats) -> Floats:
+    return np.array([-missed, missed]).clip(0)
+
+
+def with_mass_left_out(measured: Measurement, plan: Plan) -> Measurement:
+    """Allow for the mass that the pilot found its map to miss, or could not rule out."""
+    shape = plan.log_unit.shape
+    n_values = _n_values(measured)
+    if plan.beyond is not None:
+        sides = _on_its_side(plan.beyond.missed(n_values))
+        if plan.shortfall is not None:  # The rare values of the inputs have their own allowance.
+            sides = (sides - _on_its_side(plan.shortfall.missed(n_values))).clip(0)
+        measured = with_doubt(measured, "beyond", sides.reshape(2, *shape))
+    size = np.maximum(np.abs(measured.estimate), plan.masses)
+    for doubt in plan.left_out or (Doubt.of_a_neck(plan.missed_share),):
+        shares = np.broadcast_to(doubt.missed(n_values * plan.map.plain_rate), size.size)
+        missed = np.copysign(shares.reshape(shape) * size, measured.estimate)
+        share = np.max(shares * np.ravel(_is_notable(measured, np.abs(missed), NOTABLE)))
+        text = (
+            f"{doubt.finding} About {_percent(share / (1 + share))} of the mass may be missing. "
+            + CAUSES[doubt.cause].advice
+        )
+        if _NEGLIGIBLE_SHARE < share <= _SMALL_SHARE:
+            measured = _with_note(measured, text)
+        finding = text if share > _SMALL_SHARE else ""
+        measured = with_doubt(measured, doubt.cause, _ROUGH_SIZE * _on_its_side(missed), finding)
+    for k, text in enumerate(plan.doubts):
+        measured = with_doubt(measured, f"pilot {k}" if k else "pilot", 0, text)
+    return measured
+
+
+def with_a_negative_chance(measured: Measurement, plan: Plan) -> Measurement:
+    """Allow for a guided estimate that its corrections have taken to 0 or below."""
+    is_clipped = (measured.estimate <= 0) & (measured.deviation > 0)
+    if not np.any(is_clipped):
+        return measured
+    bound = _unseen_chance(measured, plan)
+    finding = (
+        "The corrections to the fitted model of g outweigh the model itself, so the estimate was "
+        f"clipped to 0. The run shows only that the chance is below about {bound:.1g}. "
+        + CAUSES["clipped"].advice
     )
-    if plan.missed_share > _SMALL_NECK and not _evidence(measured).findings:
-        findings["neck"] = seen
-    elif np.any(_is_notable(measured, np.abs(missed), NOTABLE)):
-        measured = _with_note(measured, seen)
-    allowance = _ROUGH_SIZE * np.array([-missed, missed]).clip(0)
-    # No point at all falls in a region that should get three, in one run of twenty.
-    allowance = allowance + 3 * plan.map.unseen_size / _n_values(measured)
-    return with_doubt(measured, allowance, findings)
+    return with_doubt(measured, "clipped", is_clipped * (bound - measured.estimate), finding)
 
 
 def with_losses(
@@ -241,9 +273,9 @@ def with_losses(
         not rule.problem.is_indicator
     )
     is_notable = _is_notable(measured, size, NOTABLE) | may_diverge
-    findings = {}
+    finding = ""
     if np.any(is_notable):
         loss = losses[sizes[:, np.argmax(is_notable)].argmax()]
-        findings["failed"] = rule.describe(loss, log_answers, measured.eps)
+        finding = rule.describe(loss, log_answers, measured.eps)
     allowance = allowance.clip(max=1e300).reshape(2, *shape)
-    return with_doubt(measured, allowance, findings, may_diverge)
+    return with_doubt(measured, "failed", allowance, finding, may_diverge)

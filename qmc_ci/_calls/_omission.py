@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base import Value
 from .._maps import Draw, Map
-from .._results import HIGH, LOW, Measurement, for_outputs
+from .._results import Measurement, for_outputs
 from ..estimation import Outputs
 
 
@@ -40,11 +40,10 @@ def given_no_failure(own: Measurement, omitted: Value, used: Map, count: int) ->
     estimate = own.estimate / (1 - share)
     # To first order, each replicate of the ratio deviates by this much.
     deviations = (own.replicates - estimate * (1 - omitted)) / (1 - share)
-    allowance = own.evidence.allowance / (1 - share)
+    evidence = own.evidence.over(1 - share)
     if used.is_defensive:  # Few points go where plain ones do, and may all miss a failure.
         unseen = estimate * 3 / used.plain_rate / len(omitted) / (own.n or 1)
-        allowance[HIGH] += np.maximum(unseen, 0)
-        allowance[LOW] += np.maximum(-unseen, 0)
+        evidence = evidence.widened("omitted", np.array([-unseen, unseen]).clip(0))
     note = (
         f"{count:,} runs gave NaN and were left out. They stand for about {100 * share.max():.2g}% "
         "of the inputs' mass, and the answer is for the rest."
@@ -54,6 +53,6 @@ def given_no_failure(own: Measurement, omitted: Value, used: Map, count: int) ->
         replicates=estimate + deviations,
         centre=estimate,
         deviation=None if own.deviation is None else own.deviation / (1 - share),
-        evidence=replace(own.evidence, allowance=allowance, notes=(*own.evidence.notes, note)),
+        evidence=replace(evidence, notes=(*own.evidence.notes, note)),
         interpretation=replace(interpretation, is_weighted=True),
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base import EPS, Floats, Value, compiling_late
 from .._execution import Scheduler, State
-from .._learning import LEARNERS, Plan
+from .._learning import FOR_MEANS, Plan
 from .._problems import FailureRule, Failures, Loss, Problem, TurnedComplex
 from .._results import Interpretation, Measurement, Names, Result, as_complex, report
 from .._watch import Watch, examined
@@ -25,7 +25,7 @@ from ..estimation import (
 )
 from . import _advice, _chunks, _doubts
 from ._omission import given_no_failure
-from ._planned import DISCARDED, Planned, planned
+from ._planned import ABANDONED, DISCARDED, Planned, planned
 from ._settings import Settings
 from ._weighted import WeightedModel, WeightedSums, n_omitted, sums_at_limit
 
@@ -35,6 +35,10 @@ _NOISY = (
     "The function gives other values when it is called again at the same points. The interval "
     "allows for that, but to make the run repeatable use `expect` with `stochastic=True`."
 )
+
+
+class _PoorPlan(Exception):
+    """Ends a run to a tolerance that should go back to learning, with the points it has spent."""
 
 
 @compiling_late()
@@ -61,8 +65,15 @@ def _run(
     problem: Problem, call: str, settings: Settings, scheduler: Scheduler, discarded: int
 ) -> Result:
     problem = replace(problem, is_complex=bool(discarded))
-    frozen = planned(problem, call, settings, scheduler, LEARNERS, discarded)
-    return replicates_of(problem, frozen, settings).finish(scheduler)
+    abandoned = scheduler.saved_identity().get(ABANDONED, 0)
+    while True:
+        settings = replace(settings, request=replace(settings.request, abandoned=abandoned))
+        frozen = planned(problem, call, settings, scheduler, FOR_MEANS, discarded)
+        try:
+            return replicates_of(problem, frozen, settings).finish(scheduler)
+        except _PoorPlan as poor:
+            abandoned = poor.args[0] - discarded
+            scheduler.start_again({ABANDONED: abandoned})
 
 
 def replicates_of(problem: Problem, frozen: Planned, settings: Settings) -> "PlannedRun":
@@ -104,6 +115,8 @@ class PlannedRun(DoublingRun):
     identity: dict[str, Any]
     settings: Settings
     rule: FailureRule
+    #: Whether `refine` has taken it up, which keeps the plan and the replicates.
+    is_refined: bool = False
     _size_option: ClassVar[str] = "budget"
 
     @property
@@ -114,6 +127,7 @@ class PlannedRun(DoublingRun):
             is_weighted=self.plan.map.is_weighted,
             plan=self.plan.text,
             causes=self.plan.causes,
+            candidates=self.plan.candidates,
         )
         return self.problem.interpretation(shared, self.plan.log_unit)
 
@@ -151,7 +165,7 @@ class PlannedRun(DoublingRun):
         finding, biases = self.problem.control_bias(measured, self.plan.coefficients)
         if not finding:
             return own
-        return _doubts.with_doubt(own, biases.reshape(np.shape(own.estimate)), {"control": finding})
+        return _doubts.with_doubt(own, "control", biases.reshape(np.shape(own.estimate)), finding)
 
     def _mean_sizes(self, measured: Measurement, extremes: Floats) -> Floats:
         """Return those by which the watch judges a tail, for each output."""
@@ -213,12 +227,13 @@ class PlannedRun(DoublingRun):
         measured = _doubts.with_rounding(measured, self.problem, plan)
         if self.problem.is_indicator:
             measured = _doubts.with_unseen_event(measured, plan, request)
+            measured = _doubts.with_a_negative_chance(measured, plan)
         else:
             is_zero = (measured.estimate == 0) & (measured.deviation == 0)
             if self._complex_layout:  # One part may well be 0 throughout.
                 is_zero = is_zero.reshape(-1, 2).all(axis=1).repeat(2).reshape(is_zero.shape)
-            measured = _doubts.with_constant_outputs(measured, self.problem, plan, is_zero)
-        measured = _doubts.with_those_of_the_pilot(measured, self.problem, plan)
+            measured = _doubts.with_constant_outputs(measured, self.problem, plan, request, is_zero)
+        measured = _doubts.with_mass_left_out(measured, plan)
         measured = _doubts.with_the_limit_of_floats(measured, self.problem, plan, sums)
         measured = _doubts.with_rare_values(measured, plan, request)
         return _doubts.with_losses(measured, losses, self.rule, plan)
@@ -258,8 +273,16 @@ class PlannedRun(DoublingRun):
         measured, run, rule = self.spend(scheduler)
         return report(measured, self.notes, resume=functools.partial(run._refine, rule))
 
+    def _review(self, measured: Measurement, growth: float, scheduler: Scheduler) -> None:
+        n_points = (measured.n or 0) * self.plan.n_replicates
+        has_later_stages = len(scheduler.saved_identities()) > 1 + len(self.done)
+        is_kept = self.is_refined or has_later_stages
+        if not is_kept and self.settings.request.should_learn_again(n_points, growth):
+            raise _PoorPlan(measured.n_evaluations)
+
     def _refine(self, rule: StoppingRule, **changes: Any) -> Result:
         settings = self.settings.refined(**changes)
         failure_rule = replace(self.rule, most_searches=settings.request.most_searches)
         with settings.scheduler() as scheduler:
-            return replace(self, settings=settings, rule=failure_rule).finish(scheduler)
+            refined = replace(self, settings=settings, rule=failure_rule, is_refined=True)
+            return refined.finish(scheduler)

@@ -14,7 +14,7 @@ from .._base import MALFORMED, Floats, as_int, check_header, write_atomically
 from ._job import Part, Stage, State
 
 _FORMAT = "qmc_ci checkpoint"
-_VERSION = 3
+_VERSION = 4
 _MAX_HEADER_BYTES = 2**26
 _DIGEST_BYTES = 32
 #: In version 1 the state of each kind of run was a single array, which now has this name.

@@ -1,13 +1,19 @@
-"""The pilot: learners turn its points into candidate maps, and it tries them and picks one.
+"""The pilot: learners propose candidate maps, and one contest picks among them.
 
 The pilot only chooses. The answer comes from fresh replicates under the frozen `Plan`, so it is
 unbiased whatever the pilot believed.
 """
 
-from ._evaluator import Evaluator
-from ._learner import Learner
-from ._learners import LEARNERS, for_a_distribution
+from ._contest import (
+    DEFAULT_BUDGET,
+    Allowance,
+    Candidate,
+    Doubt,
+    Evaluator,
+    Learner,
+    Request,
+    is_unchanged,
+)
 from ._plan import Plan
 from ._planning import make_plan
-from ._request import DEFAULT_BUDGET, Request
-from ._witness import is_unchanged
+from ._strategies import FOR_MEANS, LEARNERS, Strategy, for_a_distribution

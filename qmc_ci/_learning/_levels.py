@@ -7,15 +7,17 @@ import numpy as np
 from scipy import special
 
 from .._base import Floats, Ints
-from .._maps import Affine, Map, Mixture, Plain, Rotated
-from ._affine_fit import fit_affine, one_step_out, with_tails
-from ._gradients import has_gradients, unit_gradients
-from ._learner import Learner
-from ._pilot import FEW_DIMENSIONS, Pilot
-from ._pool import Pool
-from ._principal import principal_directions, regression
-from ._subspace import Subspace
-from ._trial import Trial
+from .._maps import Affine, Map, Mixture, Rotated
+from ._contest import Allowance, Candidate, Learner, Pool, Survey
+from ._tools import (
+    Subspace,
+    fit_affine,
+    one_step_out,
+    principal_directions,
+    regression,
+    unit_gradients,
+    with_tails,
+)
 
 _MOST_OUTPUTS = 4
 _SHARE_FOR_GRADIENTS = 1 / 16
@@ -24,8 +26,10 @@ _MOST_GRADIENTS = 24
 _WIDTH_FOR_MANY = 4
 #: The points' worth that a level rests on.
 _SUPPORT = 40
-_MOST_LEVELS = 12
-_LEVELS_OF_THE_BODY = (0.1, 0.3, 0.5, 0.7, 0.9)
+_MOST_LEVELS = 8
+#: So many plain points go with each one in a tail, which keeps the body accurate.
+_DILUTION = 2
+_FIRST_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
@@ -55,64 +59,66 @@ class _Tail:
         return fit_affine(pool.z[rows], weights, Affine.ball(np.zeros(pool.z.shape[1]), 1))
 
 
+@dataclass(frozen=True)
 class Levels(Learner):
-    """Settles on a map for a distribution, as the error of a mean says little about that."""
+    """Proposes a rotation, and for any tails a mixture."""
 
-    def __init__(self, lower_tail: float | None, upper_tail: float | None) -> None:
-        pairs = (-1, lower_tail), (1, upper_tail)
-        self._sides = [(sign, least) for sign, least in pairs if least]
+    #: As for `LawLoss`.
+    tails: tuple[tuple[int, float], ...]
 
-    def suits(self, pilot: Pilot) -> bool:
-        return bool(self._sides) or len(pilot.trials) == 1
+    has_floor = False
+    searches = True
 
-    def propose(self, pilot: Pilot) -> Iterator[Map]:
-        rotation = _rotation(pilot)
-        if self._sides:
-            outputs = range(min(len(pilot.followed), _MOST_OUTPUTS))
-            tails = [_Tail(output, *side) for output in outputs for side in self._sides]
-            pilot.settle(_for_tails(pilot, rotation or Rotated.onto(np.eye(1, pilot.width)), tails))
-        elif rotation and pilot.width > 1:
-            yield rotation
-            pilot.settle(min(pilot.trials, key=_error_of_the_body).map)
-        else:
-            pilot.settle(Plain())
+    @property
+    def is_cautious(self) -> bool:  # type: ignore[override]
+        return bool(self.tails)
+
+    def suits(self, survey: Survey) -> bool:
+        return bool(self.tails) or survey.d > 1
+
+    def propose(self, allowance: Allowance) -> Iterator[Candidate]:
+        rotation = _rotation(allowance)
+        if self.tails:
+            outputs = range(min(allowance.survey.n_outputs, _MOST_OUTPUTS))
+            tails = [_Tail(output, *side) for output in outputs for side in self.tails]
+            rotation = rotation or Rotated.onto(np.eye(1, allowance.d))
+            yield from map(Candidate, _for_tails(allowance, rotation, tails))
+        elif rotation:
+            yield Candidate(rotation)
 
 
-def _rotation(pilot: Pilot) -> Rotated | None:
-    pool = pilot.pool
-    count = int(_SHARE_FOR_GRADIENTS * pilot.request.scale) // (pilot.width + 1)
-    z = pool.z[: min(count, _MOST_GRADIENTS) * has_gradients(pilot)]
-    gradients = unit_gradients(pilot, z).reshape(-1, pilot.width) if len(z) else z
+def _rotation(allowance: Allowance) -> Rotated | None:
+    pool = allowance.pool
+    survey = allowance.survey
+    count = int(_SHARE_FOR_GRADIENTS * survey.request.scale) // (survey.d + 1)
+    z = pool.z[: min(count, _MOST_GRADIENTS) * survey.has_gradients]
+    gradients = unit_gradients(allowance, z).reshape(-1, survey.d) if len(z) else z
     weights = special.softmax(pool.log_base)
     slopes = [regression(pool.z, column, weights) for column in pool.relative.T]
     directions, _ = principal_directions(gradients[gradients.any(axis=1)], slopes)
     return Rotated.onto(directions) if len(directions) else None
 
 
-def _error_of_the_body(trial: Trial) -> float:
-    """Return the variance of a replicate's distribution function, summed over some places."""
-    places = np.quantile(trial.values, _LEVELS_OF_THE_BODY, axis=(0, 1))
-    return float((trial.values <= places[:, None, None]).mean(axis=2).var(axis=1).sum())
-
-
-def _for_tails(pilot: Pilot, rotation: Rotated, tails: list[_Tail]) -> Map:
-    """Walk out along each tail, and return a mixture of the body and of each level on the way."""
-    width = pilot.width if pilot.width <= FEW_DIMENSIONS else _WIDTH_FOR_MANY
-    subspace = Subspace(pilot, rotation, width)
+def _for_tails(allowance: Allowance, rotation: Rotated, tails: list[_Tail]) -> Iterator[Map]:
+    """Walk out along each tail, and yield mixtures of plain points and of the levels on the way."""
+    width = allowance.d if allowance.survey.has_few_inputs else _WIDTH_FOR_MANY
+    subspace = Subspace(allowance, rotation, width)
     while True:
         reached = [tail.reached(subspace.pool) for tail in tails]
         pairs = list(zip(tails, reached, strict=True))
-        fits = [tail.component(subspace.pool, at) for tail, at in pairs if at > tail.least / 3]
-        if not fits or pilot.rounds_left < 1.2:
+        fits = [tail.component(subspace.pool, at) for tail, at in pairs if at > tail.least / 2]
+        if not fits or allowance.rounds_left < 2:
             break
         maps = (*map(with_tails, fits), *map(one_step_out, fits))
         subspace.sample(Mixture(maps, (4,) * len(maps), width))
     components = []
     for tail, at in pairs:
-        least = min(max(at, tail.least), 0.1)
-        count = min(int(np.ceil(-np.log10(least) - 1e-9)), max(_MOST_LEVELS // len(tails), 3))
-        chances = np.geomspace(least, 0.1, count)
+        least = min(max(at, tail.least), _FIRST_LEVEL)
+        count = min(round(-np.log10(least)) - 1, max(_MOST_LEVELS // len(tails), 2))
+        chances = np.geomspace(least, _FIRST_LEVEL, count)
         components += [with_tails(tail.component(subspace.pool, each)) for each in chances]
-    body = Affine(np.eye(width), *np.empty((3, 0)))
-    share = 2 if len(components) <= 8 else 1
-    return subspace.lifted(Mixture((body, *components), (4, *[share] * len(components)), width))
+    shares = (1,) * len(components)
+    lifted = tuple(map(subspace.lifted, components))
+    yield Mixture(lifted, shares, allowance.d).diluted(_DILUTION)
+    if allowance.d > 1:
+        yield subspace.lifted(Mixture(tuple(components), shares, width).diluted(_DILUTION))

@@ -10,8 +10,7 @@ from .._execution import State
 from .._maps import Map, untagged_map
 from .._problems import Loss, Seen
 from ..estimation import Labels, Outputs
-from ._rare import Shortfall
-from ._witness import Witness
+from ._contest import Doubt, Shortfall, Witness
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +45,7 @@ class Plan(Tagged, tag="plan"):
     doubts: tuple[str, ...] = ()
     #: The pilot's points with a value that was left out.
     n_omitted: int = 0
-    #: As in `Findings`.
+    #: Only in plans of release 0.3, for `Doubt.of_a_neck`.
     missed_share: float = 0
     #: For an event, as `Interpretation.causes`.
     causes: dict[str, Any] | None = None
@@ -57,10 +56,20 @@ class Plan(Tagged, tag="plan"):
     #: Advice, if something other than the budget kept the pilot from an event.
     obstacle: str = ""
     witness: Witness | None = None
+    #: The mass that the map may leave out: by its learner's account, and by the pilot's points.
+    left_out: tuple[Doubt, ...] = ()
+    beyond: Shortfall | None = None
+    #: As `Interpretation.candidates`.
+    candidates: list[dict[str, Any]] | None = None
 
     @property
     def seen(self) -> Seen:
         return Seen(self.log_sizes, self.centre, self.log_unit.shape, self.labels)
+
+    @property
+    def masses(self) -> Floats:
+        """The pilot's integral of each output's absolute value, in its unit."""
+        return np.exp((self.log_sizes.reshape(self.log_unit.shape) - self.log_unit).clip(max=700))
 
     @property
     def like(self) -> Outputs:

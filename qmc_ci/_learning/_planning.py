@@ -9,19 +9,20 @@ from .._base import Floats, Value
 from .._maps import Map, Plain
 from .._results import short_point
 from ..transforms import LAST_SCORE
-from ._causes import causes_of
-from ._choice import choose
-from ._evaluator import Evaluator
-from ._learner import Learner
-from ._pilot import Pilot
+from ._contest import Evaluator, Pilot, RareRound, RareValues, Request
+from ._events import causes_of
 from ._plan import Plan
-from ._rare import RareRound, RareValues
-from ._request import Request
+from ._strategies import Strategy
 
 _LEAST_BUDGET_FOR_CONTROLS = 2**11
 _POINTS_OF_A_CHECK = 16
 #: A block of the run has at most so many values, which bounds the memory for many outputs.
 _MOST_IN_A_BLOCK = 2**21
+_NOTHING_SEEN = (
+    "The function had one value at all the pilot's points, so there was nothing to learn from. If "
+    "it differs somewhere, the run may miss that too: narrow the range, or raise `budget`. "
+    "If it underflows to 0, return its logarithm and pass `log=True`."
+)
 _FLAT = (
     "Let `g` return the quantity itself, not whether it passed the limit: its values show the way."
 )
@@ -35,7 +36,7 @@ _LOST_DIGITS = (
 )
 
 
-def make_plan(evaluate: Evaluator, request: Request, size: int, learners: list[Learner]) -> Plan:
+def make_plan(evaluate: Evaluator, request: Request, size: int, strategy: Strategy) -> Plan:
     """Run the pilot, if there is to be one, in rounds of `size` points."""
     space = evaluate.problem.space
     has_controls = evaluate.problem.control_means.size > 0
@@ -43,10 +44,11 @@ def make_plan(evaluate: Evaluator, request: Request, size: int, learners: list[L
         raise ValueError(
             f"To fit `controls` takes a `budget` of at least {_LEAST_BUDGET_FOR_CONTROLS:,}."
         )
-    rare = RareValues.of(space, request.fewest_points)
-    if request.adapt or has_controls:
-        return _after_a_pilot(Pilot(evaluate, request, size, rare), learners)
-    return _after_a_check(evaluate, request, rare)
+    if not (request.adapt or has_controls):
+        return _after_a_check(evaluate, request, RareValues.of(space, request.fewest_points))
+    pilot = Pilot(evaluate, request, size, strategy.loss)
+    pilot.run(strategy.learners if request.adapt else [])
+    return _after_a_pilot(pilot)
 
 
 def _after_a_check(evaluate: Evaluator, request: Request, rare: RareValues | None) -> Plan:
@@ -64,60 +66,70 @@ def _after_a_check(evaluate: Evaluator, request: Request, rare: RareValues | Non
     return _plan(evaluate, request, Plain(), lines, evaluate.seen().log_sizes, rare_round)
 
 
-def _predicted_errors(pilot: Pilot) -> str:
-    """Return a sentence with the least predicted error of each kind of map that was tried."""
-    least: dict[str, float] = {}
-    for trial in pilot.trials:
-        kind = trial.map.describe()
-        least[kind] = min(least.get(kind, np.inf), pilot.error(trial))
-    errors = [
-        f"{error:.1g} for {kind}" if error < np.inf else f"unknown for {kind}"
-        for kind, error in least.items()
-    ]
-    return f"Predicted error, over the mean size of the values: {', '.join(errors)}."
-
-
-def _after_a_pilot(pilot: Pilot, learners: list[Learner]) -> Plan:
-    best = choose(pilot, learners) if pilot.request.adapt else pilot.trials[0]
-    causes = causes_of(pilot) if pilot.problem.is_indicator else None
-    opening = f"A pilot of {pilot.evaluate.spent:,} points chose {best.map.describe()}."
-    if best.map.period > 1:
-        opening += f" One point in {best.map.period} ignores the map, in case that misses a region."
-    reasons = (
-        list(pilot.findings.remarks) if pilot.request.adapt else ["It only fitted the controls."]
-    )
-    is_unseen = pilot.problem.is_indicator and (pilot.pool.log_masses == -np.inf).any()
-    if is_unseen and best.map.has_quick_ratio:
-        reasons.insert(0, "The error cannot be predicted, as the pilot saw no point in the event.")
-    elif len(pilot.trials) > 1:
-        reasons.insert(0, _predicted_errors(pilot))
-    if best.coefficients.any():
-        reasons.append(
-            f"The controls get the coefficients {short_point(best.coefficients.ravel())}."
-        )
-    elif best.coefficients.size:
+def _text(pilot: Pilot, winner: int) -> list[str]:
+    """Return the lines of `Result.plan`."""
+    chosen = pilot.candidates[winner].map
+    opening = f"A pilot of {pilot.evaluate.spent:,} points chose {chosen.describe()}."
+    if chosen.is_defensive and chosen.period > 1:
+        opening += f" {chosen.plain_rate:.0%} of the points are plain, in case it misses a region."
+    reasons = [pilot.candidates[winner].remark]
+    if not pilot.request.adapt:
+        reasons = ["It only fitted the controls."]
+    elif not pilot.pool.shows_the_way and len(pilot.candidates) == 1:
+        reasons = [_NOTHING_SEEN]
+    coefficients = pilot.trials[winner].coefficients
+    if coefficients.any():
+        reasons.append(f"The controls get the coefficients {short_point(coefficients.ravel())}.")
+    elif coefficients.size:
         reasons.append("The controls did not help.")
-    lines = [opening, " ".join(reasons)]
-    plan = _plan(
-        pilot.evaluate, pilot.request, best.map, lines, pilot.log_masses(), pilot.rare_round
-    )
-    is_at_limit, is_before_limit = pilot.problem.space.limit_zones(pilot.pool.z)
+    return [opening, " ".join(reasons).strip()]
+
+
+def _after_a_pilot(pilot: Pilot) -> Plan:
+    winner = pilot.winner
+    chosen = pilot.candidates[winner]
+    is_seen = pilot.pool.log_masses.max() > -np.inf
+    candidates = [
+        {
+            "name": each.map.describe(),
+            "error": standing.error if is_seen else None,
+            "is_chosen": each is chosen,
+        }
+        for each, standing in zip(pilot.candidates, pilot.standings, strict=True)
+    ]
+    causes = causes_of(pilot) if pilot.survey.is_event else None
+    pool = pilot.pool
+    log_sizes = pilot.evaluate.seen().log_sizes
+    log_sizes[pilot.sampler.followed] = pool.log_masses
+    lines = _text(pilot, winner)
+    plan = _plan(pilot.evaluate, pilot.request, chosen.map, lines, log_sizes, pilot.rare_round)
+    masses = plan.masses.ravel()[pilot.sampler.followed]
+
+    def for_all_outputs(values: Value) -> Floats:
+        array = np.zeros((*np.shape(values)[:-1], len(log_sizes)))
+        array[..., pilot.sampler.followed] = values
+        return array
+
+    def mass_in(rows: Value) -> Floats:
+        shares = np.exp(pool.log_relative[rows] + pool.log_base[rows, None]).sum(axis=0)
+        return for_all_outputs(shares * masses).reshape(plan.log_unit.shape)
+
+    is_at_limit, is_before_limit = pilot.survey.problem.space.limit_zones(pool.z)
+    beyond = pilot.forecast(winner).shortfall()
     return replace(
         plan,
-        coefficients=best.coefficients,
-        mass_at_limit=_mass_in(pilot, is_at_limit, plan.log_unit),
-        mass_before_limit=_mass_in(pilot, is_before_limit, plan.log_unit),
+        coefficients=pilot.trials[winner].coefficients,
+        mass_at_limit=mass_in(is_at_limit),
+        mass_before_limit=mass_in(is_before_limit),
         obstacle=_obstacle(pilot, is_at_limit),
-        doubts=(*plan.doubts, *pilot.findings.doubts),
-        missed_share=pilot.findings.missed_share,
         causes=causes,
+        left_out=tuple(
+            replace(each, share=for_all_outputs(each.share), chance=for_all_outputs(each.chance))
+            for each in chosen.doubts
+        ),
+        beyond=replace(beyond, terms=for_all_outputs(beyond.terms[:, : len(masses)] * masses)),
+        candidates=candidates,
     )
-
-
-def _mass_in(pilot: Pilot, rows: Value, log_unit: Floats) -> Floats:
-    logs = np.full(log_unit.size, -np.inf)
-    logs[pilot.followed] = pilot.pool.log_mass_in(rows)
-    return np.exp(np.minimum(logs - log_unit.ravel(), 700)).reshape(log_unit.shape)
 
 
 def _obstacle(pilot: Pilot, is_at_limit: Value) -> str:
@@ -130,7 +142,7 @@ def _obstacle(pilot: Pilot, is_at_limit: Value) -> str:
     nearest = np.flatnonzero(is_at_limit & (margins == margins.max()))
     if not len(nearest):
         return ""
-    space = pilot.problem.space
+    space = pilot.survey.problem.space
     is_cut_short = space.is_normal_like & (space.highest <= LAST_SCORE)
     cut = np.flatnonzero(is_cut_short & (pilot.pool.z[nearest[0]] > LAST_SCORE - 1))
     return _LOST_DIGITS.format(number=cut[0]) if len(cut) else _OUT_OF_RANGE
@@ -146,7 +158,7 @@ def _plan(
 ) -> Plan:
     log_unit = evaluate.problem.log_unit(log_sizes)
     most_rows = max(_MOST_IN_A_BLOCK >> (log_unit.size - 1).bit_length(), 16)
-    n_replicates, n = request.sizes(evaluate.spent, chosen.period)
+    n_replicates, n = request.sizes(evaluate.spent, chosen)
     return Plan(
         map=chosen,
         n_replicates=n_replicates,

@@ -87,7 +87,10 @@ class Affine(Map, tag="affine"):
         changed = x[:, : len(self.centre)]
         changed *= self.scales * np.sqrt(1 + self.tails * changed**2)
         changed += self.centre
-        return x @ self.axes
+        if len(self.axes) == x.shape[1]:
+            return x @ self.axes
+        x[:, : len(self.axes)] = x[:, : len(self.axes)] @ self.axes
+        return x
 
     def log_ratio(self, z: Floats) -> Floats:
         along = self.axes[: len(self.centre)] @ z.T

@@ -6,6 +6,7 @@ Compare Dubourg, Sudret and Deheeger, "Metamodel-based importance sampling for s
 reliability analysis".
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,8 @@ from ._map import Draw, Map
 
 #: This share of the picks ignores the fit, in case it is wrong where it seems sure.
 _BLIND_SHARE = 0.4
+#: The cheap points reach as far as their weights are so many times the usual.
+_COVERED = 100
 #: The cheap points of a block, which bounds its memory.
 _MOST_CHEAP_POINTS = 2**13
 
@@ -89,6 +92,24 @@ class Guided(Map, tag="guided"):
 
     def log_ratio(self, z: Floats) -> Floats:
         raise NotImplementedError("The chance of a pick depends on the rest of its group.")
+
+    def log_mean_weight(self, z: Floats) -> Floats:
+        log_weights = self.inner.log_mean_weight(z)
+        doubts = self.doubts(self.guide.in_errors(z), np.exp(log_weights.clip(max=0)))
+        favour = np.exp(np.minimum(doubts - self._log_mean_doubt, np.log(self.size)))
+        return log_weights - np.log(_BLIND_SHARE + (1 - _BLIND_SHARE) * favour)
+
+    @functools.cached_property
+    def _log_mean_doubt(self) -> float:
+        n = self.inner.period * 64
+        cheap = self.inner.sample(self.guide.d, 0, n)
+        weights = np.exp(cheap.log_weights + np.zeros(n))
+        return special.logsumexp(self.doubts(self.guide.in_errors(cheap.scores), weights), b=1 / n)
+
+    def explained(self, z: Floats) -> Floats:
+        # Where the inner map does not go, the fit's count is no help.
+        is_covered = self.inner.log_mean_weight(z) < np.log(_COVERED * self.usual_weight)
+        return 1.0 * (is_covered & (self.guide(z) > 0))[:, None]
 
     def describe(self) -> str:
         return f"a fitted model of g as a guide, with {self.inner.describe()}"

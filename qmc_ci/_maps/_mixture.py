@@ -4,7 +4,8 @@ See Owen and Zhou, "Safe and effective importance sampling".
 """
 
 import functools
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,9 +14,6 @@ from .._replication import Interleaved, Replicator
 from ..transforms import normal_scores
 from ._map import Draw, Map, sobol
 from ._plain import Plain
-
-#: Plain points take over where the learned density is below this multiple of theirs.
-_CROSSOVER = 1 / 64
 
 
 def log_sum(terms: list[Value]) -> Floats:
@@ -44,15 +42,35 @@ class Mixture(Map, tag="mixture"):
     #: The number of leading scores.
     width: int
     plain_share: int = 1
+    #: Plain points take over where the learned density is below this multiple of theirs.
+    crossover: float = 1 / 64
 
     @classmethod
     def of(cls, only: Map, width: int) -> "Mixture":
         """Return one map with its defence."""
         return cls((only,), (16,), width)
 
+    def with_period(self, longest: int) -> "Mixture":
+        """Return the mixture with its shares halved until a period is short enough, or cannot."""
+        if self.period <= longest or max(self.shares) == 1:
+            return self
+        shares = tuple(max(share // 2, 1) for share in self.shares)
+        halved = replace(self, shares=shares, plain_share=max(self.plain_share // 2, 1))
+        return halved.with_period(longest)
+
+    def diluted(self, factor: int) -> "Mixture":
+        """Return the mixture with about `factor` plain points (a power of 2) for each other."""
+        shares = tuple(share // min(self.shares) for share in self.shares)
+        plain_share = factor << round(math.log2(sum(shares)))
+        return Mixture(self.maps, shares, self.width, plain_share, plain_share / sum(shares))
+
     @property
     def period(self) -> int:
         return sum(self.shares) + self.plain_share
+
+    @property
+    def plain_rate(self) -> float:
+        return self.plain_share / self.period
 
     @property
     def is_defensive(self) -> bool:
@@ -61,7 +79,7 @@ class Mixture(Map, tag="mixture"):
     @functools.cached_property
     def _parts(self) -> Floats:
         """The factor of each density in the division, the plain one last."""
-        return np.append(np.divide(self.shares, sum(self.shares)), _CROSSOVER)
+        return np.append(np.divide(self.shares, sum(self.shares)), self.crossover)
 
     @functools.cached_property
     def _rates(self) -> Floats:

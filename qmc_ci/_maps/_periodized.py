@@ -44,6 +44,10 @@ class Periodized(Map, tag="periodized"):
     def log_ratio(self, z: Floats) -> Floats:
         return -_log_slopes(special.betaincinv(4, 4, special.ndtr(-np.abs(z))))
 
+    def log_mean_weight(self, z: Floats) -> Floats:
+        # The first term of the inverse is quick, and right at the edges, where the weights vanish.
+        return _log_slopes((special.ndtr(-np.abs(z)).clip(1e-300) / 35) ** (1 / 4))
+
     def draw(self, points: Floats) -> Draw:
         return Draw(self.scores(points), True, _log_slopes(np.minimum(points, 1 - points)))
 

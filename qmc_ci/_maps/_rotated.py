@@ -63,6 +63,10 @@ class Rotated(Map, tag="rotated"):
     def is_defensive(self) -> bool:
         return self.inner.is_defensive
 
+    @property
+    def plain_rate(self) -> float:
+        return self.inner.plain_rate
+
     def replicator(self, d: int, seed: int, scramble: str = "lms") -> Replicator:
         return self.inner.replicator(d, seed, scramble)
 

@@ -158,6 +158,8 @@ class Separable(Map, tag="separable"):
     knots: Floats
     logs: Floats
 
+    n_knots = len(_GRID)
+
     @classmethod
     def plain(cls, d: int) -> "Separable":
         """Return the map that changes next to nothing."""

@@ -31,16 +31,20 @@ class Event(Problem):
         return values
 
     def margins(self, values: Floats) -> Floats:
-        """Return how far the values are inside the event; positive where it occurs.
+        """Return how far the values are beyond each finite limit, side by side in the last axis.
 
         A failed value that is not omitted is inside, so that a map measures the chance of those.
         """
         values = values.clip(-_LARGEST, _LARGEST)
-        margins = np.maximum(values - self.above, self.below - values)
+        sides = [values - self.above] if self.above < np.inf else []
+        if self.below > -np.inf or not sides:
+            sides.append(self.below - values)
+        margins = np.concatenate(sides, axis=-1).clip(-2 * _LARGEST, 2 * _LARGEST)
         return np.nan_to_num(margins, nan=-_LARGEST if self.omits else _LARGEST)
 
     def log_sizes(self, values: Floats) -> Floats:
-        return np.where(self.margins(values) > 0, 0, -np.inf)
+        is_inside = (values < self.below) | (values > self.above)
+        return np.where(is_inside | self.counts_as_failed(values), 0, -np.inf)
 
     def terms(self, values: Floats, log_weights: Value) -> Floats:
         return times_exp((values < self.below) | (values > self.above), log_weights)

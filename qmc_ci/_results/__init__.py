@@ -1,6 +1,7 @@
 """What a run hands back: the estimate, its notes and diagnosis, its tables, and the saved file."""
 
 from ._accuracy import accuracy_problems, rounding_dominates, unseen_error
+from ._allowances import CAUSES
 from ._complex import as_complex, level_of_a_part
 from ._diagnosis import Diagnosis
 from ._display import Summary, aligned, rounded, short_point

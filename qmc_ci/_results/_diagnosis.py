@@ -9,7 +9,8 @@ import numpy as np
 
 from .._base import Floats, Value, skewness_and_kurtosis, standardize
 from ._accuracy import accuracy_problems, rounding_dominates, unseen_error
-from ._evidence import HIGH, LOW
+from ._allowances import CAUSES
+from ._evidence import HIGH, LOW, UNBOUNDED
 from ._measurement import Measurement
 from ._names import for_outputs
 
@@ -19,6 +20,7 @@ _LARGEST_NULL = 100
 _NULL_SAMPLES = 40_000
 _FALSE_ALARMS = 0.01  # For each of skewness, kurtosis and a spike, over all outputs.
 _LEAST_SPIKE = 5
+_ROUNDING = 1e-9
 
 _FEW = "Fewer than 5 replicates show nothing of their shape. Use 16 or more."
 _ADVICE = {
@@ -128,6 +130,48 @@ def _is_plain(measured: Measurement) -> Value:
     ) <= 100 * unseen_error(measured)
 
 
+def _most_in_doubt(measured: Measurement, allowance: Floats) -> tuple[int, str]:
+    """Return the flat position of that output, and words for it if there are several."""
+    with np.errstate(all="ignore"):
+        ratios = allowance.sum(axis=0) / np.ravel(measured.standard_error)
+    output = int(np.argmax(np.nan_to_num(ratios)))
+    return output, f" for output {measured.label(output)}" if np.ndim(measured.estimate) else ""
+
+
+def _allowances(measured: Measurement) -> str:
+    """List what the default interval of a call adds to t, the largest first."""
+    evidence = measured.evidence
+    if not (evidence and evidence.parts):
+        return ""
+    allowance = evidence.allowance.reshape(2, -1)
+    output, title = _most_in_doubt(measured, allowance)
+    parts = {cause: sizes.reshape(2, -1)[:, output] for cause, sizes in evidence.parts.items()}
+    rest = allowance[:, output] - sum(parts.values())
+    parts["values"] = np.where(rest > _ROUNDING * allowance[:, output], rest, 0)
+    unit = 1
+    if measured.interpretation.log_unit is not None:
+        unit = np.ravel(measured.estimate)[output] or 1
+        title += ", as shares of the answer"
+    lines = [f"Allowances in the default interval{title}, below and above:"]
+    for cause in sorted(parts, key=lambda each: -parts[each].sum()):
+        low, high = np.where(parts[cause] < UNBOUNDED / 2, parts[cause] / unit, np.inf)
+        if low or high:
+            lines.append(f"{low:7.2g} {high:7.2g}  {CAUSES[cause].name}. {CAUSES[cause].advice}")
+    return "\n  ".join(lines)
+
+
+def _candidates(measured: Measurement) -> str:
+    """List the maps that the pilot tried."""
+    rows = measured.interpretation.candidates
+    if not rows:
+        return ""
+    lines = ["Candidates of the pilot, with their predicted relative errors:"]
+    for row in rows:
+        error = "unknown" if row["error"] is None else f"{row['error']:.2g}"
+        lines.append(f"{error:>7}  {row['name']}" + " (chosen)" * row["is_chosen"])
+    return "\n  ".join(lines)
+
+
 def _summary(measured: Measurement) -> str:
     """Write the figures behind the findings, for the output that is most in doubt."""
     evidence = measured.evidence
@@ -135,9 +179,7 @@ def _summary(measured: Measurement) -> str:
         return ""
     allowance = evidence.allowance.reshape(2, -1)
     errors = np.ravel(measured.standard_error)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        output = int(np.argmax(np.nan_to_num(allowance.sum(axis=0) / errors)))
-    title = f" for output {measured.label(output)}" if np.ndim(measured.estimate) else ""
+    output, title = _most_in_doubt(measured, allowance)
     lines = [f"Evidence{title}, whose standard error is {errors[output]:.2g}:"]
     for side, name in (LOW, "low"), (HIGH, "high"):
         line = f"{name} side: 'tail-t' reaches {allowance[side, output]:.2g} further than t"
@@ -171,10 +213,11 @@ def diagnose(measured: Measurement) -> Diagnosis:
                 findings[kind] = _ADVICE[kind].format(
                     where=for_outputs(found & judged, measured.names)
                 )
+    tables = _summary(measured), _allowances(measured), _candidates(measured)
     return Diagnosis(
         np.where(varies, shape.skewness, np.nan)[()],
         np.where(varies, shape.kurtosis, np.nan)[()],
         findings,
         _tail_shapes(measured),
-        _summary(measured),
+        "\n".join(filter(None, tables)),
     )

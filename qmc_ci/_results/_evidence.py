@@ -42,17 +42,31 @@ class Evidence:
     #: Numbers of points, and the standard errors (size, output) that the run had at each.
     sizes: Floats = field(default_factory=_nothing)
     errors: Floats = field(default_factory=_nothing)
+    #: What each of the `CAUSES` adds to the allowance. The rest is for tails and jumps.
+    parts: dict[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "allowance", np.minimum(self.allowance, UNBOUNDED))
+
+    def widened(self, cause: str, sizes: Value) -> "Evidence":
+        """Return the evidence with a further allowance, for both sides or for each."""
+        if not np.any(sizes):
+            return self
+        part = np.minimum(self.parts.get(cause, 0 * self.allowance) + sizes, UNBOUNDED)
+        return replace(self, allowance=self.allowance + sizes, parts=self.parts | {cause: part})
+
+    def over(self, divisor: Value) -> "Evidence":
+        """Return the evidence for the outputs divided by positive numbers."""
+        parts = {cause: sizes / divisor for cause, sizes in self.parts.items()}
+        return replace(self, allowance=self.allowance / divisor, parts=parts)
 
     def subset(self, flat: Ints) -> "Evidence":
         """Return the evidence for the outputs at these flat positions."""
         allowance = self.allowance.reshape(2, -1)[:, flat]
         unresolved = np.broadcast_to(self.unresolved, self.allowance.shape[1:]).ravel()[flat]
-        doubts = Evidence(
-            allowance, unresolved, self.findings if allowance.any() else {}, self.notes
-        )
+        findings = self.findings if allowance.any() else {}
+        parts = {cause: sizes.reshape(2, -1)[:, flat] for cause, sizes in self.parts.items()}
+        doubts = Evidence(allowance, unresolved, findings, self.notes, parts=parts)
         watched = flat.ravel()
         if watched.max() >= len(self.extremes):
             return doubts

@@ -14,11 +14,11 @@ from ._interpretation import Interpretation
 from ._measurement import Measurement
 
 _FORMAT = "qmc_ci result"
-_VERSION = 3
+_VERSION = 4
 _ARRAYS = ("estimate", "replicates", "deviation")
 _OTHERS = ("n", "converged", "notes", "jackknifed")
 _SINCE_VERSION_2 = ("eps", "names", "n_evaluations", "frame", "evidence")
-_PLAIN_EVIDENCE = ("findings", "notes", "n_values")
+_PLAIN_EVIDENCE = ("findings", "notes", "n_values", "parts")
 
 
 class Saved(NamedTuple):
@@ -67,6 +67,7 @@ def _checksum(content: dict[str, Any]) -> int:
 def _evidence_as_json(evidence: Evidence) -> dict[str, Any]:
     fields = {field.name: getattr(evidence, field.name) for field in dataclasses.fields(evidence)}
     fields["reach"] = fields.pop("allowance")
+    fields["parts"] = {cause: _listed(sizes) for cause, sizes in evidence.parts.items()}
     return {k: v if k in _PLAIN_EVIDENCE else _listed(v) for k, v in fields.items()}
 
 
@@ -74,6 +75,7 @@ def _evidence_from_json(content: dict[str, Any]) -> Evidence:
     fields = {k: v if k in _PLAIN_EVIDENCE else _array(v) for k, v in content.items()}
     fields["notes"] = tuple(fields["notes"])
     fields["allowance"] = fields.pop("reach")
+    fields["parts"] = {cause: _array(sizes) for cause, sizes in fields.get("parts", {}).items()}
     return Evidence(**fields)
 
 

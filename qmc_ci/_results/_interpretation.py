@@ -38,6 +38,8 @@ class Interpretation:
     #: For an event: the inputs' ``names``, and for each output, flat, its ``design_point`` and its
     #: ``importance`` as lists or None.
     causes: dict[str, Any] | None = None
+    #: For each map that a pilot tried: its ``name``, its predicted ``error``, and ``is_chosen``.
+    candidates: list[dict[str, Any]] | None = None
 
     def cause(self, key: str, shape: tuple[int, ...]) -> Any:
         """Return one of the `causes` for outputs of a shape: an array, a dict by name, or None."""

@@ -421,7 +421,8 @@ class Result(Estimates, Portable):
         Returns
         -------
         Diagnosis
-            It prints what was found and what to do next.
+            It prints what was found and what to do next. For the calls that choose their method,
+            it also lists the allowances in the interval, and the candidates that the pilot tried.
 
         Examples
         --------

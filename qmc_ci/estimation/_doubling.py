@@ -149,9 +149,12 @@ class DoublingRun:
         looks = max(max_n // self.first_stage.n, 1).bit_length()
         verdict = None
         for measured, run in self.stages(scheduler):
-            verdict = rule.judge(measured, looks, verdict)
+            before = verdict
+            verdict = rule.judge(measured, looks, before)
             if len(run.done) >= len(self.done) and (verdict.is_final or len(run.done) >= looks):
                 break
+            if before:
+                run._review(measured, verdict.growth_needed(before), scheduler)
         scheduler.finish()
         assert verdict is not None
         converged = verdict.is_met
@@ -162,6 +165,9 @@ class DoublingRun:
         )
         resume = functools.partial(run._refine, rule)
         return report(measured, self.notes, problems, converged=converged, resume=resume)
+
+    def _review(self, measured: Measurement, growth: float, scheduler: Scheduler) -> None:
+        """Let a subclass give up a run whose points must still grow by some factor."""
 
     def _refine(self, rule: StoppingRule, **changes: Any) -> Result:
         how = {key: changes.pop(key) for key in changes.keys() & {"progress", "checkpoint"}}

@@ -27,6 +27,7 @@ DEFAULT_MAX_N = 2**22
 _CREDIBLE_GAIN = math.sqrt(2)
 # After so many values, a run stops looking for a change in an output that has shown none.
 PATIENCE = 2**18
+_GROWTH_IF_UNKNOWN = 8
 _NEAR_ZERO = 5  # Errors; an estimate of 0 is seldom further off.
 _LEAST_VALUES = 1024  # Among fewer, replicates may be equal by luck.
 
@@ -53,6 +54,13 @@ class Verdict:
     def is_final(self) -> bool:
         """Whether there is no reason to go on."""
         return bool(np.all(self.met | self.hopeless))
+
+    def growth_needed(self, before: "Verdict") -> float:
+        """Return the factor by which the points must still grow, if the errors fall quickly."""
+        now, earlier = (np.max(np.where(self.met, 0, each.excess)) for each in (self, before))
+        if not 0 < now < np.inf:
+            return _GROWTH_IF_UNKNOWN
+        return float(now ** (1 / math.log2(np.clip(earlier / now, 2, 1e100))))
 
     def explanation(self, measured: Measurement, option: str, is_engine_spent: bool) -> str:
         """Say why a run has not converged; `option` is the one that bounds its points."""

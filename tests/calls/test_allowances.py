@@ -10,7 +10,7 @@ from scipy import stats
 from qmc_ci._calls import _doubts
 from qmc_ci._calls._omission import given_no_failure
 from qmc_ci._learning import Plan, Request
-from qmc_ci._learning._rare import Shortfall
+from qmc_ci._learning._contest import Shortfall
 from qmc_ci._maps import Guided, Mixture, Plain, Shift
 from qmc_ci._problems import (
     ControlledMean,
@@ -136,23 +136,22 @@ def test_rare_values_widen_the_interval_on_their_side(missed, error, allowance, 
 
 
 @pytest.mark.parametrize(
-    ("share", "error", "n_notes", "n_warnings"), [(0.04, 1, 0, 0), (0.04, 0, 1, 0), (0.06, 1, 0, 1)]
+    ("share", "error", "n_notes", "n_warnings"),
+    [(0.04, 1, 0, 0), (0.04, 0, 1, 0), (0.06, 1, 0, 0), (0.06, 0, 0, 1)],
 )
 def test_mass_that_the_map_misses_widens_the_interval_away_from_0(
     share, error, n_notes, n_warnings
 ):
     run = measured(error=error, notes=("Earlier.",))
-    found = _doubts.with_those_of_the_pilot(run, MEAN, plan(missed_share=share)).evidence
+    found = _doubts.with_mass_left_out(run, plan(missed_share=share)).evidence
     assert_allclose(found.allowance, 4 * share * np.array([[0, 1], [1, 0]]))
     assert (len(found.notes) - 1, len(found.findings)) == (n_notes, n_warnings)
     for text in *found.notes[1:], *found.findings.values():
-        assert text.startswith(f"About {100 * share:g}% of the mass")
+        assert f"About {100 * share:g}% of the mass" in text
 
 
 def test_each_of_the_pilots_doubts_is_a_finding():
-    found = _doubts.with_those_of_the_pilot(
-        measured(), MEAN, plan(doubts=("One.", "Two."))
-    ).evidence
+    found = _doubts.with_mass_left_out(measured(), plan(doubts=("One.", "Two."))).evidence
     assert found.findings == {"pilot": "One.", "pilot 1": "Two."}
 
 
@@ -262,13 +261,11 @@ def test_a_known_mean_is_wrong_beyond_its_error_and_three_values(
 @pytest.mark.parametrize(("error", "n_notes"), [(0.01, 1), (1, 0)])
 def test_a_negative_estimate_gets_the_note_on_missed_mass_too(error, n_notes):
     run = measured((-2, -2), error)
-    assert (
-        len(_doubts.with_those_of_the_pilot(run, MEAN, plan(missed_share=0.04)).evidence.notes)
-        == n_notes
-    )
+    assert len(_doubts.with_mass_left_out(run, plan(missed_share=0.04)).evidence.notes) == n_notes
 
 
 def test_a_guide_allows_for_three_values_where_it_is_sure_and_wrong():
     guided = Guided(PLAIN, 1, None, 0.2)
-    found = _doubts.with_those_of_the_pilot(measured(), MEAN, plan(guided)).evidence
-    assert_allclose(found.allowance, 3 * guided.unseen_size / N)
+    found = _doubts.with_rounding(measured(), MEAN, plan(guided)).evidence
+    of_any_learned_map = 2
+    assert_allclose(found.allowance, (of_any_learned_map + 3 * guided.unseen_size) / N)

@@ -45,14 +45,12 @@ def test_without_a_pilot_only_a_few_points_check_the_function():
         assert result.n_evaluations - result.n * result.n_replicates == checked + 7
 
 
-def test_a_plan_gives_the_pilots_cost_its_choice_and_its_predictions_in_that_order():
+def test_a_plan_gives_the_pilots_cost_its_choice_and_its_defence():
     result = probability(lambda z: z[:, 0], [NORMAL] * 2, above=3, rtol=0.1, rng=1)
     spent = result.n_evaluations - result.n * result.n_replicates
-    first, second, third, fourth = words(result).split(". ")
+    first, second = words(result).split(". ")
     assert first == f"A pilot of {spent:,} points chose a shift to the design point"
-    assert second.startswith("One point in 17 ignores the map")
-    assert third.startswith("Predicted error, over the mean size of the values: 0.")
-    assert (third.count(", "), fourth[:23]) == (2, "The pilot stopped early")
+    assert second.startswith("6% of the points are plain")
     assert max(map(len, result.plan.splitlines())) <= 88
 
 

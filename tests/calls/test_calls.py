@@ -55,8 +55,7 @@ def of_peak(f=PEAK, **options):
         (lambda x: NORMAL.pdf(x - 100), -INF, INF, 1, 1e-4, "map"),
         (lambda u: np.exp(u.sum(axis=1)), [0] * 3, 1, np.expm1(1) ** 3, 1e-10, "polynomial"),
         (lambda u: (1 + u.sum(axis=1)) ** -4, [0] * 3, 1, 1 / 24, 1e-7, "lattice"),
-        # The first trial of the lattice is too short to resolve this one.
-        (lambda x: (1 + x**2).prod(1) ** -1, [-2] * 3, 3, (0.75 * np.pi) ** 3, 1e-5, "lattice"),
+        (lambda x: (1 + x**2).prod(1) ** -1, [-2] * 3, 3, (0.75 * np.pi) ** 3, 1e-5, "separable"),
         (BELL.pdf, [-INF] * 3, INF, 1, 1e-3, "of the inputs"),
         (two_peaks, [0] * 4, [1] * 4, 1, 1e-3, "mixture"),
         (
@@ -457,7 +456,6 @@ def test_every_option_reaches_the_run(call, capsys):
     for tolerance in {"atol": 0.05}, {"rtol": 0.1}:
         result = call(f, args=(2,), rng=1, **tolerance)
         assert (result.converged, result.n_replicates) == (True, 16)
-        assert "more than the tolerance needs" in " ".join(result.plan.split())
         assert result.n_evaluations < 2**14
         assert result.confidence_interval() == result.confidence_interval(0.95)
     assert 0.9 * 2**17 < call(f, args=2, rng=1).n_evaluations <= 2**17

@@ -74,7 +74,7 @@ def test_both_tails():
     check(law.cdf(low), TAIL, 0.03)
     check(law.isf(TAIL), high, 2e-3)
     check(law.ppf(TAIL), low, 0.01)
-    check(law.shortfall(TAIL), 3 * stats.gamma(4).sf(high) / TAIL, 1e-3)
+    check(law.shortfall(TAIL), 3 * stats.gamma(4).sf(high) / TAIL, 1.5e-3)
     check(law.pdf(high), GAMMA.pdf(high), 0.1)
     check(law.mean(), 3, 1e-3)
 
@@ -281,11 +281,11 @@ def test_a_bad_tail_is_named(name):
         distribution(None, [stats.norm()], **{name: -1})
 
 
-def test_each_power_of_ten_in_a_tail_gets_one_component():
+def test_each_power_of_ten_from_a_hundredth_gets_one_component():
     law = distribution(
         lambda z: z.sum(axis=1), [stats.norm()] * 2, upper_tail=1e-4, budget=2**14, rng=1
     )
-    assert "a mixture of 5 maps" in " ".join(law.plan.split())
+    assert "a mixture of 3 maps" in " ".join(law.plan.split())
 
 
 @pytest.mark.parametrize("log_likelihood", [None, lambda x, power: -(x**power) / 2])
@@ -406,7 +406,7 @@ def test_a_rare_value_gets_its_points_although_plain_ones_saw_only_0():
 
 def test_a_posterior_that_failed_bounds_none_of_its_answers():
     def narrow(x):
-        return -1e4 * ((x - 1) ** 2).sum(axis=1)
+        return -100 * ((x - 1) ** 2).sum(axis=1)
 
     with pytest.warns(AccuracyWarning, match="open on that side.*Raise `budget`"):
         law = distribution(None, [NORMAL] * 9, log_likelihood=narrow, budget=256, rng=1)

@@ -117,12 +117,14 @@ def test_a_divergent_integral_warns_and_never_converges(call):
 def test_the_chance_of_a_failed_event_is_given(g, law, limits, found, failed):
     with pytest.warns(AccuracyWarning, match="`g` returned nan at x = ") as caught:
         result = probability(counted := Counted(g), law, **limits, **SMALL)
-    assert number_after("a chance of about", str(caught[0].message)) == pytest.approx(failed, 0.05)
+    # Without a hit the run is plain, and the chance rests on some dozens of the pilot's points.
+    chance = number_after("a chance of about", str(caught[0].message))
+    assert chance == pytest.approx(failed, 0.05 if found else 0.3)
     assert result.estimate == pytest.approx(found, rel=1e-2)
     assert result.n_evaluations == counted.count
     if found:
         low, high = result.confidence_interval()
-        assert 0.98 * found < low
+        assert found - 5 * result.standard_error < low
         assert found + failed < high < found + 1.1 * failed
 
 
@@ -203,7 +205,7 @@ def test_the_users_own_wish_to_raise_on_overflow_is_kept():
 
 
 def test_a_divergent_integral_warns_where_its_overflow_is_out_of_reach():
-    with pytest.warns(AccuracyWarning, match="not converged.*may diverge"):
+    with pytest.warns(AccuracyWarning, match="not converged.*diverge"):
         expect(lambda z: -np.cosh(0.7 * z**2), NORMAL, rtol=0.5, budget=2**17, rng=1)
 
 

@@ -267,8 +267,8 @@ def test_no_two_rounds_of_a_pilot_share_a_point():
         return np.exp(z.sum(axis=1))
 
     result = small(f, [stats.norm()] * 4, budget=2**15)
-    # Seven points are evaluated twice on purpose.
-    assert len(np.unique(np.vstack(points), axis=0)) == result.n_evaluations - 7
+    # Seven points are evaluated twice on purpose, and the four slices cross at a known one.
+    assert len(np.unique(np.vstack(points), axis=0)) == result.n_evaluations - 7 - 4
 
 
 def first_input(x):

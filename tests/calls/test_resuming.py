@@ -161,7 +161,8 @@ def test_blocks_that_finish_beside_one_that_fails_are_kept(fatal, fails_by):
 
     options = {"budget": 512, "vectorized": False}
     expected = run(smooth, checkpoint=None, **options)
-    point = order[fatal]
+    # A failure far out would be let pass.
+    point = next(each for each in order[fatal:] if np.abs(np.frombuffer(each)).max() < 2)
 
     def broken(z):
         if z.tobytes() != point:

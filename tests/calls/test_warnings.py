@@ -35,11 +35,11 @@ def test_an_event_with_few_weighted_hits_still_warns():
 
 
 def test_a_large_tail_of_a_mean_still_warns():
-    def funnel(z):  # No map follows it at this budget.
-        return stats.norm.logpdf(10 * z[:, 1:], 0, np.exp(1.5 * z[:, :1])).sum(axis=1)
+    def cone(z):  # No map follows it at this budget.
+        return -40 * np.abs(z - 0.5).max(axis=1)
 
     with pytest.warns(AccuracyWarning, match=r"`exp\(f\)` \(as weighted\).*Raise `budget`"):
-        expect(funnel, [NORMAL] * 10, log=True, budget=2**12, rng=1)
+        expect(cone, [NORMAL] * 10, log=True, budget=2**10, rng=1)
     with pytest.warns(AccuracyWarning, match="`f`.* have a heavy upper tail"):
         expect(np.exp, stats.norm(0, 3.5), adapt=False, rng=1)
 

@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qmc_ci import Result
-from tests.compatibility import calls, learned
+from tests.compatibility import calls, contested, learned
 from tests.compatibility.released import public_names
 from tests.support import FIXTURES, Counted, assert_agrees
 
-RELEASES = {"46be56a": calls, "5b19b2b": learned}
+RELEASES = {"46be56a": calls, "5b19b2b": learned, "0.4.1": contested}
 FROZEN = [(release, name) for release, module in RELEASES.items() for name in module.RUNS]
 STOPPED = [(release, name) for release, module in RELEASES.items() for name in module.IN_THE_PILOT]
 

@@ -5,9 +5,8 @@ from scipy import stats
 
 from qmc_ci._execution import Scheduler
 from qmc_ci._learning import Evaluator, Request
-from qmc_ci._learning._pilot import Pilot
-from qmc_ci._learning._pool import Pool, Round
-from qmc_ci._learning._rare import RareValues
+from qmc_ci._learning._contest import Pilot, Pool
+from qmc_ci._learning._contest._pool import Round
 from qmc_ci._maps import Plain
 from qmc_ci._problems import Event, Inputs, LogMean, Mean
 
@@ -32,23 +31,46 @@ def pool_of(f, d, maps=(PLAIN,), n=1024, *, is_event=False):
     return pool
 
 
-def pilot_of(f, inputs, *, above=None, log=False, budget=2**14, atol=0, rtol=0, **options):
+def pilot_of(
+    f, inputs, *, above=None, log=False, budget=2**14, atol=0, rtol=0, loss=None, **options
+):
     """Return a pilot after its plain points. A number stands for so many normal inputs."""
     space = Inputs([NORMAL] * inputs if isinstance(inputs, int) else inputs)
     if above is None:
         problem = (LogMean if log else Mean)(f, space, **options)
     else:
-        problem = Event(f, space, below=-np.inf, above=above, **options)
+        problem = Event(f, space, **{"below": -np.inf, "above": above} | options)
     request = Request(budget, True, atol, rtol)
     evaluate = Evaluator(problem, Scheduler(1, False, None), 1, request, 512)
-    rare = RareValues.of(space, request.fewest_points)
-    return Pilot(evaluate, request, request.round_size, rare)
+    return Pilot(evaluate, request, request.round_size, loss)
 
 
-def tried(learner, pilot):
-    """Give a learner its turn, and return the trials of its maps."""
-    assert learner.suits(pilot)
-    return [pilot.try_out(each) for each in learner.propose(pilot)]
+def allowance_of(*problem, **options):
+    """Return all that a learner gets of such a pilot."""
+    return pilot_of(*problem, **options).allowance("test", is_cautious=True)
+
+
+def proposed(learner, pilot):
+    """Enter all that a learner proposes in the contest, and return those candidates."""
+    assert learner.suits(pilot.survey)
+    known = len(pilot.candidates)
+    allowance = pilot.allowance("test", is_cautious=True)
+    for candidate in learner.propose(allowance):
+        pilot.enter(candidate, allowance)
+    pilot.pool = pilot.pool.joined(allowance.pool)
+    return pilot.candidates[known:]
+
+
+def maps_of(learner, pilot):
+    return [each.map for each in proposed(learner, pilot)]
+
+
+def best_map(pilot):
+    return pilot.candidates[pilot.winner].map
+
+
+def best_error(pilot):
+    return pilot.standings[pilot.winner].error
 
 
 def law_of(affine):

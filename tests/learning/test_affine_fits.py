@@ -5,11 +5,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
-from qmc_ci._learning._affine_fit import fit_affine, halves, one_step_out, with_tails
-from qmc_ci._learning._candidates import along_a_ridge, candidates, mixture_of, refitted, thinned
-from qmc_ci._learning._components import advanced, first_components
-from qmc_ci._maps import Affine, AffineInInputs, Mixture, Separable, Shift
-from tests.learning.pilots import bump, law_of, normal_points, pool_of
+from qmc_ci._learning._tools import adapted_maps, mixture_of, refitted, thinned
+from qmc_ci._learning._tools._affine_fit import fit_affine, halves, one_step_out, with_tails
+from qmc_ci._learning._tools._mixtures import fit_in_inputs, grown
+from qmc_ci._maps import Affine, Mixture, Plain, Separable
+from tests.learning.pilots import allowance_of, bump, law_of, normal_points, pool_of
 
 N = 4096
 Z = normal_points(N, 4)
@@ -128,99 +128,64 @@ def test_a_refit_moves_each_map_to_its_peak_and_drops_one_without_mass():
     assert_allclose([each.deviations for each in mixture.maps], [[0.21] * 2, [0.315] * 2], 0.1)
 
 
-def candidates_for(f, components=None, is_line=False):
+def grown_for(f):
     pool = pool_of(f, 2, n=N)
-    components = components or first_components(pool)[:1]
-    return candidates(pool, pool.log_weights, components, Separable.plain(2), is_line)
+    return grown(pool, pool.log_weights, [Affine.ball(np.zeros(2), 1)])
 
 
-def test_one_peak_gets_one_map_and_the_best_candidate_comes_first():
-    found, is_ridge = candidates_for(bump([1, 0], 0.3), is_line=np.array([True, False]))
-    kinds = [type(each.maps[0]) for each in found]
-    assert (set(kinds[:2]), kinds[2], is_ridge) == ({Affine, AffineInInputs}, Separable, False)
-    for each in found[:2]:
-        z = each.maps[0].sample(2, 1, N).scores
-        assert each.shares == (16,)
-        assert_allclose(np.median(z, axis=0), [1, 0], atol=0.12)
-        assert_allclose(stats.iqr(z, axis=0, scale="normal"), 0.3, 0.25)
+def test_one_peak_keeps_one_component():
+    (component,) = grown_for(bump([1, 0], 0.3)).maps
+    assert_allclose(component.mean, [1, 0], atol=0.02)
+    assert_allclose(component.deviations, 0.3 * 1.1**0.5, 0.05)
 
 
-@pytest.mark.parametrize("known", [[], [[1, 0], [-1, 0.5]]])
-def test_two_peaks_get_two_maps_whether_they_were_known_or_not(known):
-    found, is_ridge = candidates_for(two_bumps, [Affine.ball(np.array(m), 0.3) for m in known])
-    assert (len(found), len(found[0].maps), is_ridge) == (2, 2, False)
-    assert_allclose(sorted(each.mean[0] for each in found[0].maps), [-1, 1], atol=0.05)
+def test_a_component_splits_between_two_peaks():
+    mixture = grown_for(two_bumps)
+    assert_allclose(sorted(each.mean[0] for each in mixture.maps), [-1, 1], atol=0.05)
 
 
-def ring(z, width=0.05):
-    return np.exp(-(((np.linalg.norm(z, axis=1) - 1.5) / width) ** 2))
+def test_a_thin_ring_gets_a_chain_of_at_most_16_components():
+    pool = pool_of(lambda z: np.exp(-(((np.linalg.norm(z, axis=1) - 1.5) / 0.02) ** 2)), 2, n=4 * N)
+    starts = [Affine.ball(mean, 0.5) for mean in 1.5 * np.vstack([np.eye(2), -np.eye(2)])]
+    chain = grown(pool, pool.log_weights, starts)
+    assert 4 < len(chain.maps) <= 16
+    assert pool.spread(chain) < pool.spread(Plain()) / 4
 
 
-def around_a_ring(count):
-    angles = 2 * np.pi * np.arange(count) / count
-    return [Affine.ball(1.5 * np.array([np.cos(a), np.sin(a)]), 0.5) for a in angles]
-
-
-@pytest.mark.parametrize(("width", "expected"), [(0.005, True), (0.15, False)])
-def test_a_ring_counts_as_a_ridge_if_eight_maps_leave_it_uneven(width, expected):
-    pool = pool_of(lambda z: ring(z, width), 2, n=4 * N)
-    (chain, _), is_ridge = candidates(
-        pool, pool.log_weights, around_a_ring(8), Separable.plain(2), False
-    )
-    assert is_ridge == expected
-    assert len(chain.maps) <= 8
-
-
-def test_the_chain_along_a_ring_grows_and_improves():
-    pool = pool_of(ring, 2, n=N)
-    chain = Mixture(tuple(around_a_ring(4)), (4,) * 4, 2)
-    longer = along_a_ridge(pool, pool.log_weights, list(chain.maps))
-    assert len(longer.maps) == len(chain.maps) + 4
-    weights = special.softmax(pool.log_weights)
-    assert weights @ (longer.log_ratio(pool.z) - chain.log_ratio(pool.z)) > 0
-    for _ in range(3):
-        longer = along_a_ridge(pool, pool.log_weights, list(longer.maps))
-    assert len(longer.maps) == 16
-
-
-def test_each_lesser_peak_among_plain_points_gets_a_component():
-    whole, lesser = first_components(pool_of(two_bumps, 2))
-    assert_allclose(law_of(whole).cov, np.eye(2))
-    assert_allclose(lesser.mean, [-1, 0.5], atol=0.2)
-    assert 0.05 < lesser.deviations[0] < 0.2
-    assert len(first_components(pool_of(lambda z: 2 + np.cos(6 * z).prod(axis=1), 2))) == 5
-    assert len(first_components(pool_of(lambda z: two_bumps(z[:, :2]), 11))) == 1
-
-
-def test_the_peak_of_a_second_failure_region_is_its_likeliest_point():
-    pool = pool_of(lambda z: np.maximum(z[:, 0], -z[:, 0] - 0.2) - 9, 2, is_event=True)
-    _, lesser = first_components(pool)
-    assert_allclose(lesser.mean, [-2.2, 0], atol=0.4)
-
-
-def test_components_split_between_lumps_and_merge_on_one():
-    pool = pool_of(two_bumps, 2, n=N)
-    split = advanced(pool, first_components(pool)[:1], 50)
-    assert_allclose(sorted(each.mean[0] for each in split), [-1, 1], atol=0.3)  # A deviation.
+def test_a_fit_in_the_inputs_has_the_centre_and_the_width_of_the_peak():
     pool = pool_of(bump([1, 0], 0.3), 2, n=N)
-    starts = [Affine.ball(np.array([0.9, side]), 1) for side in (-0.1, 0.1)]
-    (merged,) = advanced(pool, [Affine.ball(np.array([40.0, 0]), 0.1), *starts], 50)
-    assert_allclose(merged.mean, [1, 0], atol=0.05)
+    fitted = fit_in_inputs(*thinned(pool, pool.log_weights), np.array([True, False]))
+    z = fitted.sample(2, 1, N).scores
+    assert_allclose(np.median(z, axis=0), [1, 0], atol=0.12)
+    assert_allclose(stats.iqr(z, axis=0, scale="normal"), 0.3, 0.25)
 
 
-def test_a_narrow_component_within_a_wide_one_is_kept_and_none_is_lost_to_zeros():
-    pool = pool_of(lambda z: 1 + bump(0, 0.1)(z), 2, [Shift(np.zeros(2))], N)
-    starts = [Affine.ball(np.zeros(2), deviation) for deviation in (1, 0.1)]
-    assert len(advanced(pool, starts, 20)) == 2
-    assert advanced(pool_of(lambda z: 0 * z[:, 0], 2), starts, 20) == starts
+def test_weights_alone_lead_to_a_far_peak_and_then_stop():
+    allowance = allowance_of(bump([2.5, -1, 0], 0.15), 3, budget=2**15)
+    found = {type(each.maps[0]): each for each in adapted_maps(allowance)}
+    assert_allclose(found[Affine].maps[0].mean, [2.5, -1, 0], atol=0.02)
+    assert max(map(allowance.pool.spread, (found[Affine], found[Separable]))) < 0.6
+    assert allowance.rounds_left > 5
 
 
-def test_no_more_than_eight_components_are_made():
-    def comb(z):
-        return np.exp(40 * np.cos(4 * np.pi * z[:, 0]) + z[:, 0] ** 2 / 2) * (abs(z[:, 0]) < 2.2)
+def test_weights_alone_lead_to_both_sides_of_a_far_event():
+    allowance = allowance_of(lambda z: abs(z[:, 0]), 2, above=6, budget=2**15)
+    best = adapted_maps(allowance)[0]
+    assert np.exp(allowance.pool.log_masses) == pytest.approx(2 * stats.norm.sf(6), 0.06)
+    assert allowance.pool.spread(best) < 2
 
-    pool = pool_of(comb, 1, n=N)
-    starts = [Affine.ball(np.array([place]), 0.2) for place in np.arange(-1.75, 2, 1)]
-    for _ in range(3):
-        starts = advanced(pool, starts, 20)
-        assert 4 < len(starts) <= 8
+
+def test_the_points_spread_out_while_the_function_shows_nothing():
+    allowance = allowance_of(lambda z: 1.0 * (z[:, 0] > 30), 4)
+    assert not adapted_maps(allowance)
+    deviations = [part.std() for part in np.split(allowance.pool.z, 5)]
+    expected = np.sqrt(1.12) * np.array([1.5, 2, 2.5, 3])
+    assert_allclose(deviations, [1, *expected], 0.03)
+
+
+def test_a_separable_map_changes_only_the_inputs_that_matter():
+    allowance = allowance_of(lambda z: bump(0.5, 0.8)(z[:, :2]), 41, budget=2**16)
+    (mixture,) = adapted_maps(allowance, is_separable=True)
+    z = mixture.maps[0].sample(41, 1, 1024).scores
+    assert_allclose(z.mean(axis=0)[:4], [0.5, 0.5, 0, 0], atol=0.1)
+    assert_allclose(z.std(axis=0)[:4], [0.8, 0.8, 1, 1], atol=0.1)

@@ -2,16 +2,25 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import fft, integrate, stats
 
 from qmc_ci._fits import fit_single_index
-from qmc_ci._learning._control import FittedControl, controls_along
-from qmc_ci._learning._directions import Directions
-from qmc_ci._learning._gradients import unit_gradients
-from qmc_ci._learning._principal import Slope, principal_directions, regression
+from qmc_ci._learning import Candidate
+from qmc_ci._learning._means import Directions, FittedControl
+from qmc_ci._learning._means._control import controls_along
+from qmc_ci._learning._means._directions import _gradients
+from qmc_ci._learning._tools import principal_directions, regression, unit_gradients
+from qmc_ci._learning._tools._principal import Slope
 from qmc_ci._maps import Rotated
-from tests.learning.pilots import normal_points, pilot_of, tried
+from tests.learning.pilots import (
+    allowance_of,
+    best_error,
+    best_map,
+    maps_of,
+    normal_points,
+    pilot_of,
+)
 
 D = 60
 TURN = stats.ortho_group.rvs(D, random_state=1)
@@ -22,7 +31,7 @@ def test_gradients_have_unit_length_or_are_0_where_f_is_flat_or_0():
     def f(z):
         return np.column_stack([1e-200 * np.exp(z @ [3, 4]), z[:, 0] ** 0, z[:, 0].clip(0)])
 
-    found = unit_gradients(pilot_of(f, 2), np.array([[1.0, 0], [-1, 0]]))
+    found = unit_gradients(allowance_of(f, 2), np.array([[1.0, 0], [-1, 0]]))
     assert_allclose(found, [[[0.6, 0.8], [0, 0], [1, 0]], [[0.6, 0.8], [0, 0], [0, 0]]], 1e-6)
 
 
@@ -64,15 +73,14 @@ def test_a_regression_adds_to_the_gradients_only_what_stands_out(beyond, share):
 
 
 @pytest.mark.parametrize(("rank", "count"), [(1, 4), (5, 8), (40, 19)])
-def test_gradients_are_doubled_while_they_differ_up_to_a_share_of_the_budget(rank, count):
-    pilot = pilot_of(lambda z: 99 + np.sin(z @ TURN[:rank].T).sum(axis=1), D)
-    next(Directions().propose(pilot))
-    assert len(pilot.findings.gradients) == count
+def test_gradients_are_doubled_while_they_differ_up_to_a_limit(rank, count):
+    allowance = allowance_of(lambda z: 99 + np.sin(z @ TURN[:rank].T).sum(axis=1), D)
+    assert len(_gradients(allowance, 19)) == count
 
 
 def descriptions(f, d=D, **options):
     pilot = pilot_of(f, d, **options)
-    return pilot, [trial.map.describe() for trial in tried(Directions(), pilot)]
+    return pilot, [each.describe() for each in maps_of(Directions(), pilot)]
 
 
 def test_a_shift_goes_to_the_centre_of_the_mass_along_the_directions_that_hold_it():
@@ -81,7 +89,7 @@ def test_a_shift_goes_to_the_centre_of_the_mass_along_the_directions_that_hold_i
         "Sobol' points turned onto the directions that matter",
         "a shift along one direction",
     ]
-    shift = pilot.trials[2].map
+    shift = pilot.candidates[2].map
     assert_allclose(shift.inner.mean @ shift.axes, 0.5 * TURN[0], 0.15, 1e-3)
 
 
@@ -89,15 +97,14 @@ def test_a_far_mass_is_approached_along_the_gradients():
     pilot, tries = descriptions(lambda z: 5 * z @ TURN[0], log=True, budget=2**15)
     assert all(each.endswith("along one direction") for each in tries)
     assert pilot.pool.log_masses == pytest.approx(12.5, abs=0.03)
-    assert pilot.best.spread(pilot.pool) < 0.2
+    assert pilot.pool.spread(best_map(pilot)) < 0.2
 
 
 @pytest.mark.parametrize(
-    ("d", "options", "expected"),
-    [(10, {}, True), (9, {}, False), (D, {"budget": 2048}, True), (D, {"budget": 128}, False)],
+    ("d", "slope", "expected"), [(10, 0.1, True), (9, 0.1, False), (40, 5, False), (41, 5, True)]
 )
-def test_directions_need_ten_inputs_and_some_rounds(d, options, expected):
-    assert Directions().suits(pilot_of(lambda z: np.exp(z.mean(axis=1)), d, **options)) == expected
+def test_directions_need_ten_inputs_and_more_than_forty_for_a_far_mass(d, slope, expected):
+    assert Directions().suits(pilot_of(lambda z: slope * z[:, 0], d, log=True).survey) == expected
 
 
 def call(z):
@@ -144,39 +151,42 @@ def test_a_single_index_follows_a_kink_and_has_the_mean_of_its_values(unit):
 )
 def test_a_control_is_proposed_if_it_explains_nearly_all(f, kinds):
     pilot = pilot_of(f, D)
-    found = list(controls_along(pilot, Rotated.onto(np.eye(24, D))))
+    allowance = pilot.allowance("test")
+    found = list(controls_along(allowance, Rotated.onto(np.eye(24, D))))
     assert [each.describe() for each in found] == [f"a fitted {k} directions" for k in kinds]
-    for trial in map(pilot.try_out, found):
-        assert pilot.best is trial
-        assert trial.spread(pilot.pool) < 0.01
+    for each in found:
+        pilot.enter(Candidate(each), allowance)
+        assert best_map(pilot) is each
 
 
-@pytest.mark.parametrize(("budget", "n_trials"), [(2**13, 1), (1024, 0)])
-def test_a_polynomial_of_few_inputs_gets_a_trial_only_where_the_budget_allows(budget, n_trials):
-    pilot = pilot_of(lambda u: np.exp(u.sum(axis=1)), [stats.uniform()] * 4, budget=budget)
-    assert len(tried(FittedControl(), pilot)) == n_trials
-    assert len(pilot.pool.z) - n_trials * pilot.size == min(1024, int(0.4 * budget) // 128 * 128)
-    assert pilot.error(pilot.best) < pilot.error(pilot.trials[0]) / 10
+def test_a_smooth_function_of_few_inputs_gets_a_polynomial_from_1024_points():
+    pilot = pilot_of(lambda u: np.exp(u.sum(axis=1)), [stats.uniform()] * 4, budget=2**13)
+    assert len(maps_of(FittedControl(), pilot)) == 1
+    assert len(pilot.pool.z) == 1024 + 128
+    assert best_error(pilot) < pilot.standings[0].error / 10
 
 
 def test_a_rough_function_gets_no_polynomial_and_costs_no_points():
     pilot = pilot_of(lambda u: 2 + np.sin(99 * u.sum(axis=1)), [stats.uniform()] * 4)
-    assert not tried(FittedControl(), pilot)
-    assert_array_equal([len(pilot.pool.z), len(pilot.trials)], [pilot.size, 1])
+    spent = pilot.evaluate.spent
+    assert not maps_of(FittedControl(), pilot)
+    assert pilot.evaluate.spent == spent
 
 
 def test_gradients_come_in_batches_and_none_is_taken_across_an_edge(monkeypatch):
-    monkeypatch.setattr("qmc_ci._learning._gradients._MOST_COORDINATES", 8)
-    pilot = pilot_of(lambda z: np.exp((z**2).sum(axis=1) / 9) * (z[:, 0] < 5), 2)
-    before = pilot.evaluate.spent
-    found = unit_gradients(pilot, np.array([[3.0, 4], [-4, 3], [4.9999, 1], [0, -2]]))[:, 0]
+    monkeypatch.setattr("qmc_ci._learning._tools._gradients._MOST_COORDINATES", 8)
+    allowance = allowance_of(lambda z: np.exp((z**2).sum(axis=1) / 9) * (z[:, 0] < 5), 2)
+    before = allowance.spent
+    found = unit_gradients(allowance, np.array([[3.0, 4], [-4, 3], [4.9999, 1], [0, -2]]))[:, 0]
     assert_allclose(found, [[0.6, 0.8], [-0.8, 0.6], [0, 0], [0, -1]], atol=1e-3)
-    assert pilot.evaluate.spent - before == 12
+    assert allowance.spent - before == 12
 
 
 def test_single_precision_gets_a_longer_step():
-    pilot = pilot_of(lambda z: np.float32(1000 + z @ [3, 4]), 2)
-    assert_allclose(unit_gradients(pilot, normal_points(16, 2))[:, 0] - [0.6, 0.8], 0, atol=4e-3)
+    allowance = allowance_of(lambda z: np.float32(1000 + z @ [3, 4]), 2)
+    assert_allclose(
+        unit_gradients(allowance, normal_points(16, 2))[:, 0] - [0.6, 0.8], 0, atol=4e-3
+    )
 
 
 @pytest.mark.parametrize("is_stochastic", [False, True])
@@ -188,16 +198,10 @@ def test_the_way_to_a_far_mass_keeps_to_the_share_for_gradients(is_stochastic):
         budget=2**15,
         is_stochastic=is_stochastic,
     )
-    tried(Directions(), pilot)
+    maps_of(Directions(), pilot)
     assert pilot.evaluate.spent - len(pilot.pool.z) <= 2**15 / 14 * (not is_stochastic) + 30
-    assert abs(pilot.best.map.axes[0, 3]) > 0.99
-    assert pilot.best.spread(pilot.pool) < 2
-
-
-def test_with_few_inputs_a_rotation_that_does_not_help_ends_the_turn():
-    _, tries = descriptions(lambda z: (1 + (z > 0)).prod(axis=1) * np.exp(z[:, 0] / 99), 12)
-    assert len(tries) == 1
-    assert descriptions(lambda z: 5 * z[:, 0], 12, log=True)[1] == []
+    assert abs(best_map(pilot).axes[0, 3]) > 0.99
+    assert pilot.pool.spread(best_map(pilot)) < 2
 
 
 @pytest.mark.parametrize(
@@ -206,17 +210,10 @@ def test_with_few_inputs_a_rotation_that_does_not_help_ends_the_turn():
         (lambda z: np.column_stack([call(z), 1e200 * call(z)]), {}),
         (call, {"log": True}),
         (call, {"above": 0.5}),
-        (lambda z: z[:, 0] ** 0, {}),
         (lambda z: 1.0 * (z[:, 0] > 2), {}),
     ],
 )
-def test_a_control_is_for_a_plain_mean_of_usual_size_that_is_resolved_but_not_exact(f, options):
-    assert FittedControl().suits(pilot_of(call, 40))
-    assert not FittedControl().suits(pilot_of(call, 41))
-    assert not FittedControl().suits(pilot_of(f, 12, **options))
-
-
-@pytest.mark.parametrize(("f", "expected"), [(np.sin, True), (lambda u: np.sin(99 * u), False)])
-def test_a_loose_tolerance_gets_a_polynomial_only_for_a_smooth_function(f, expected):
-    pilot = pilot_of(lambda u: 2 + f(u.sum(axis=1)), [stats.uniform()] * 2, rtol=0.01, budget=2**17)
-    assert FittedControl().suits(pilot) == expected
+def test_a_control_is_for_a_plain_mean_of_usual_size_that_is_resolved(f, options):
+    assert FittedControl().suits(pilot_of(call, 40).survey)
+    assert not FittedControl().suits(pilot_of(call, 41).survey)
+    assert not FittedControl().suits(pilot_of(f, 12, **options).survey)

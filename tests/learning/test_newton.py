@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from qmc_ci._learning._newton import Climb, points_of_a_step, take_a_step
+from qmc_ci._learning._peaks._newton import Climb, points_of_a_step, take_a_step
 from tests.support import Counted
 
 EPS = np.finfo(float).eps
@@ -14,7 +14,7 @@ PEAK = stats.multivariate_normal([0.5, -1, 0.2], COV)
 
 
 def climbed(height, start, steps, eps=EPS):
-    climb = Climb.starting(np.array(start, float))
+    climb = Climb.starting(np.array(start, float), np.eye(len(start)))
     for _ in range(steps):
         take_a_step([climb], height, eps)
     return climb
@@ -76,7 +76,7 @@ def test_climbs_in_one_batch_do_not_disturb_each_other():
     def height(z):
         return np.where(z[:, 0] < -5, -np.inf, np.cos(z[:, 0]))
 
-    climbs = [Climb.starting(np.array([start])) for start in (-5, 0.3, 6)]
+    climbs = [Climb.starting(np.array([start]), np.eye(1)) for start in (-5, 0.3, 6)]
     for _ in range(2):
         take_a_step(climbs, height, EPS)
     assert_allclose([each.z[0] for each in climbs], [-5, 0, 2 * np.pi], atol=1e-3)
@@ -94,7 +94,7 @@ def test_a_climb_down_a_funnel_ends_and_remembers_where_the_mass_was():
     def height(z):
         return -(z[:, 0] ** 2) / 50 - z[:, 0] / 2 - z[:, 1] ** 2 * np.exp(-4 * z[:, 0]) / 2
 
-    climb = Climb.starting(np.zeros(2))
+    climb = Climb.starting(np.zeros(2), np.eye(2))
     log_masses = []
     while not climb.is_over:
         take_a_step([climb], height, EPS)

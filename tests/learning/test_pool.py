@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
-from qmc_ci._learning._pool import Pool, Round, effective_size, finite, tempered
+from qmc_ci._learning._contest._pool import Pool, Round, effective_size, finite, tempered
 from qmc_ci._maps import Plain, Shift
 from tests.learning.pilots import normal_points, pool_of
 
@@ -33,9 +33,17 @@ def test_the_masses_and_the_means_of_signed_outputs():
     assert_allclose(pool.relative[:, 0], -np.exp(pool.z[:, 0] - 0.5), 0.01)
     assert_allclose(np.exp(pool.log_strength), np.linalg.norm(pool.relative, axis=1))
     assert_allclose(pool.log_weights, pool.log_base + pool.log_strength)
-    beyond_1 = np.exp(pool.log_mass_in(pool.z[:, 0] > 1))
-    assert_allclose(beyond_1, [np.exp(0.5) / 2, 5 * stats.norm.pdf(1), 0], 0.01)
-    assert_array_equal(pool.log_mass_in(np.zeros(len(pool.z), bool)), [-np.inf] * 3)
+
+
+def test_joined_pools_count_their_common_round_once():
+    whole = pool_of(np.exp, 1, SHIFTS, 64)
+    plain, right, left = (
+        Round(*(a[k : k + 64] for a in whole.points[:3]), None) for k in (0, 64, 128)
+    )
+    first = Pool(plain, SHIFTS[0])
+    joined = Pool(right, SHIFTS[1], first).joined(Pool(left, SHIFTS[2], first))
+    assert_allclose(joined.log_base, whole.log_base)
+    assert len(joined.joined(first).z) == 3 * 64
 
 
 def test_a_projection_keeps_the_values_and_leaves_the_pool_alone():

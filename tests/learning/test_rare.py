@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from qmc_ci import transforms
-from qmc_ci._learning._rare import RareValues, Shortfall
-from qmc_ci._learning._rare_values import VisitRareValues
+from qmc_ci._learning._contest import RareValues, Shortfall
+from qmc_ci._learning._means import VisitRareValues
 from qmc_ci._maps import Plain
 from qmc_ci._problems import Inputs
-from tests.learning.pilots import NORMAL, pilot_of, tried
+from tests.learning.pilots import NORMAL, best_error, maps_of, pilot_of
 
 COIN = stats.bernoulli
 
@@ -83,16 +83,16 @@ def test_a_round_measures_what_a_rare_value_adds(effect, matters):
     shortfall = pilot.rare_round.shortfall(Plain(), np.log(2))
     assert shortfall.missed(1000) == pytest.approx(effect * 1e-6 / 2, 0.02)
     assert shortfall.chances[abs(shortfall.terms).argmax()] == pytest.approx(1e-6, 0.3)
-    assert VisitRareValues().suits(pilot) == (not pilot.is_resolved) == matters
+    assert VisitRareValues().suits(pilot.survey) == (not pilot.survey.is_resolved) == matters
 
 
 def test_a_rare_value_gets_points_by_its_mass_and_some_in_any_case():
     inputs = [COIN(1e-6), COIN(1e-7)]
     pilot = pilot_of(lambda x: 1 + 3e6 * x[:, 0], inputs)
-    (trial,) = tried(VisitRareValues(), pilot)
-    x = Inputs(inputs).from_scores(trial.map.maps[0].sample(2, 1, 4096).scores)
+    (mixture,) = maps_of(VisitRareValues(), pilot)
+    x = Inputs(inputs).from_scores(mixture.maps[0].sample(2, 1, 4096).scores)
     assert_allclose(x.mean(axis=0), np.array([0.75, 0]) * 31 / 32 + 1 / 128, 0.05)
-    assert pilot.error(trial) < 0.01 < 0.75 < pilot.error(pilot.trials[0])
+    assert best_error(pilot) < 0.01 < 0.7 < pilot.standings[0].error
 
 
 def test_rare_values_at_both_ends_move_just_inside_the_nearest_common_one():
@@ -107,7 +107,7 @@ def test_rare_values_at_both_ends_move_just_inside_the_nearest_common_one():
 
 def test_each_output_has_its_shortfall_and_a_map_that_goes_there_has_none():
     pilot = pilot_of(lambda x: 1 + np.outer(x[:, 0], [1e6, 0, -3e6]), [COIN(1e-6)])
-    (trial,) = tried(VisitRareValues(), pilot)
+    (mixture,) = maps_of(VisitRareValues(), pilot)
     assert_allclose(pilot.rare_round.shortfall(Plain(), 0).missed(1000), [1, 0, -3], 0.01)
-    assert_allclose(pilot.rare_round.shortfall(trial.map, 0).missed(1000), 0, atol=1e-9)
+    assert_allclose(pilot.rare_round.shortfall(mixture, 0).missed(1000), 0, atol=1e-9)
     assert pilot.rare_round.rare.spread.period == 16

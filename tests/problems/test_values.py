@@ -41,7 +41,9 @@ def test_omitting_concerns_nan_alone(omits):
 
 @pytest.mark.parametrize(("below", "above"), [(-INF, 1), (-1, INF), (-1, 1)])
 def test_the_margins_of_an_event_are_finite_and_so_are_their_differences(below, above):
-    margins = Event(abs, SPACE, below=below, above=above).margins(VALUES)
+    margins = Event(abs, SPACE, below=below, above=above).margins(VALUES[:, None])
+    assert margins.shape[1] == np.isfinite([below, above]).sum()
+    margins = margins.max(axis=1)
     assert np.isfinite(margins[:, None] - margins).all()
     assert_array_equal(margins > 0, (below > VALUES) | (above < VALUES) | np.isnan(VALUES))
     assert margins[3] == -1

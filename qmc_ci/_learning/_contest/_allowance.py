@@ -1,0 +1,71 @@
+"""All that a learner can do: read the survey, and spend some values."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._base import Floats
+from ..._maps import Map
+from ._pool import Pool, Round
+from ._survey import Survey
+from ._trial import N_REPLICATES, Sampler, Trial, replicate_length
+
+
+class Allowance:
+    """The values of one learner, in rounds of `size` points, until the pilot has spent `limit`."""
+
+    def __init__(
+        self, survey: Survey, sampler: Sampler, name: str, size: int, limit: Callable[[], float]
+    ) -> None:
+        self.survey = survey
+        self.size = size
+        self.d = survey.d
+        self.is_line = np.broadcast_to(survey.problem.space.is_line, self.d)
+        #: The points of the survey, and those of this learner whose density is known.
+        self.pool = survey.pool
+        self._sampler = sampler
+        self._limit = limit
+        self._seeds = (sampler.evaluate.seed_for(name, k) for k in itertools.count())
+
+    @property
+    def spent(self) -> int:
+        """The points of the whole pilot so far."""
+        return self._sampler.evaluate.spent
+
+    @property
+    def n_failed(self) -> int:
+        """The values that were not finite so far. A learner gets 0 in their place."""
+        return self._sampler.evaluate.n_failed
+
+    @property
+    def points_left(self) -> int:
+        return int(self._limit()) - self.spent
+
+    @property
+    def rounds_left(self) -> float:
+        return self.points_left / self.size
+
+    def rng(self) -> np.random.Generator:
+        """Return new random numbers, which depend on the seed and on this learner alone."""
+        return np.random.default_rng(next(self._seeds))
+
+    def values_at(self, z: Floats) -> Round:
+        """Evaluate the function at any scores. They do not join the pool."""
+        return self._sampler.at(z)
+
+    def sample(self, proposal: Map, size: int = 0) -> None:
+        """Add so many points of a map to the pool; by default, a round."""
+        draw = proposal.sample(self.d, next(self._seeds), size or self.size, 1, "nus")
+        added = self._sampler.round_of(draw, self._sampler.evaluate(draw))
+        self.pool = Pool(added, proposal, self.pool)
+
+    def try_out(self, candidate: Map) -> Trial | None:
+        """Return the trial of a map, whose points join the pool; None if that costs too much."""
+        n = replicate_length(candidate, self.size / 2)
+        if N_REPLICATES * n > self.points_left:
+            return None
+        trial, added = self._sampler.trial(candidate, next(self._seeds), n)
+        if candidate.has_quick_ratio:
+            self.pool = Pool(added, candidate, self.pool)
+        return trial

@@ -1,0 +1,3 @@
+"""The learner for narrow integrands, such as likelihoods."""
+
+from ._peaks import Peaks
