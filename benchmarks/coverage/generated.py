@@ -91,7 +91,7 @@ def answers_to(problem, **changes):
     return result, answers
 
 
-def _mean_squares(problem, repeats, **changes):
+def mean_squares(problem, repeats, **changes):
     """Return for each output the true and the standard error together, which is steadier."""
     runs = [answers_to(problem, rng=problem.seed + k, **changes)[1] for k in range(repeats)]
     squares = [np.concatenate([a.errors**2 + a.standard_errors**2 for a in run]) for run in runs]
@@ -104,10 +104,10 @@ def _over_plain(problem, repeats):
     if not repeats or problem.pose == "box" or {"atol", "rtol"} & problem.options.keys():
         return []
     try:
-        plain = _mean_squares(problem, repeats, adapt=False)
+        plain = mean_squares(problem, repeats, adapt=False)
     except ValueError:  # Plain points may give no point of a posterior any weight.
         return []
-    ours = _mean_squares(problem, repeats)
+    ours = mean_squares(problem, repeats)
     # Errors that are down to rounding are equal.
     floor = np.concatenate([np.ravel(q.slack + 1e-14 * abs(q.exact)) for q in problem.questions])
     ratios = np.sqrt((ours + floor**2) / (plain + floor**2))

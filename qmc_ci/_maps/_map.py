@@ -51,6 +51,10 @@ class Map(Tagged, ABC):
     def log_ratio(self, z: Floats) -> Floats:
         """Return the logarithm of the density of those scores over the standard normal one."""
 
+    def diluted(self, factor: int) -> "Map":
+        """Return it with about `factor` plain points for each other, if it has plain points."""
+        return self
+
     @abstractmethod
     def describe(self) -> str:
         """Name the map for `Result.plan`."""

@@ -59,7 +59,6 @@ class Mixture(Map, tag="mixture"):
         return halved.with_period(longest)
 
     def diluted(self, factor: int) -> "Mixture":
-        """Return the mixture with about `factor` plain points (a power of 2) for each other."""
         shares = tuple(share // min(self.shares) for share in self.shares)
         plain_share = factor << round(math.log2(sum(shares)))
         return Mixture(self.maps, shares, self.width, plain_share, plain_share / sum(shares))

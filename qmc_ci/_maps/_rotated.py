@@ -86,6 +86,9 @@ class Rotated(Map, tag="rotated"):
     def explained(self, z: Floats) -> Value:
         return self.inner.explained(z @ self.axes.T)
 
+    def diluted(self, factor: int) -> "Rotated":
+        return replace(self, inner=self.inner.diluted(factor))
+
     def describe(self) -> str:
         if not self.width:
             return "Sobol' points turned onto the directions that matter"

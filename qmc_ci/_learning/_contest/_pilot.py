@@ -220,10 +220,9 @@ class Pilot:
         field = self.standings
         best = min(range(len(field)), key=lambda k: field[k].loss)
         leader = self.candidates[best]
-        if not field[best].is_fair and isinstance(leader.map, Mixture):
-            self.enter(
-                leader._replace(map=leader.map.diluted(_DILUTION)), self.allowance("diluted")
-            )
+        diluted = leader.map.diluted(_DILUTION)
+        if not field[best].is_fair and diluted.plain_rate > leader.map.plain_rate:
+            self.enter(leader._replace(map=diluted), self.allowance("diluted"))
 
     def _race(self) -> None:
         """Double the less certain trial of the winner and its rival, while that should pay."""

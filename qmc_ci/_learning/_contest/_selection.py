@@ -49,9 +49,7 @@ def _is_fair(
     candidate: Candidate, own: Floats, uncertainties: Floats, plain: tuple[Floats, Floats]
 ) -> bool:
     """Tell whether no column's error is clearly above that of plain points."""
-    # The worst of many columns looks worse than it is.
-    slack = math.log(max(len(own), 1)) ** 0.5 * _CLEARLY
-    most = np.maximum(plain[0] * np.exp(slack * np.hypot(uncertainties, plain[1])), EXACT)
+    most = np.maximum(plain[0] * np.exp(_CLEARLY * np.hypot(uncertainties, plain[1])), EXACT)
     return is_mostly_plain(candidate.map) or bool(np.all(own <= most))
 
 
