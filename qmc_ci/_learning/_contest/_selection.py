@@ -94,9 +94,9 @@ def selected(field: list[Standing]) -> int:
     fair = [each for each in field if each.is_fair]
     leader = min(fair, key=lambda each: each.loss)
     unbeaten = [each for each in fair if np.divide(*_gap(each, leader)) <= _CLEARLY]
-    # A run that would miss most of the mass has no simplicity worth keeping.
-    useful = [each for each in unbeaten if each.error < 1 / 2]
-    return field.index(min(useful, key=lambda each: (each.complexity, each.loss), default=leader))
+    # Simplicity is not worth a tenth of the mass, as when plain points would see nothing at all.
+    close = [each for each in unbeaten if each.error < leader.error + 1 / 10]
+    return field.index(min(close, key=lambda each: (each.complexity, each.loss)))
 
 
 def rival(field: list[Standing]) -> tuple[int, float]:
