@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from benchmarks.problems.generated import generate
+from benchmarks.problems.generated.program import IMPORTS
 from benchmarks.problems.posteriors import boxed, permuted
 from qmc_ci import (
     DigitalNet,
@@ -96,6 +98,13 @@ def pairs(budget):
         return np.abs(z[:, ::2] + z[:, 1::2]).max(axis=1) / 2**0.5
 
     return probability(g, [N] * 70, above=4, budget=budget, rng=1)
+
+
+def two_modes(budget):
+    """Return a generated posterior with 28 parameters, whose search for modes is costly."""
+    namespace = {}
+    exec(IMPORTS + "\n".join(generate(201052).setup), namespace)
+    return expect(namespace["loglik"], namespace["inputs"], log=True, budget=budget, rng=201052)
 
 
 def comb(high):
@@ -307,6 +316,12 @@ CASES = [
         lambda: pairs(2**12),
         lambda: pairs(2**16),
         1 - (1 - 2 * N.sf(4)) ** 35,
+    ),
+    (
+        "of the mass where its map sends almost no points.*Raise `budget`",
+        lambda: two_modes(2**15),
+        lambda: two_modes(2**17),
+        -2943.2770409020513,
     ),
     ("and more may remain.*Raise `budget`", lambda: labels(2**13), lambda: labels(2**17), None),
     ("and more may remain.*copies by a symmetry", lambda: comb(7.5), lambda: comb(1.5), 0),

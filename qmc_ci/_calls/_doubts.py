@@ -22,6 +22,8 @@ _SHARE_IF_BOUNDED = 1e-9
 _BEYOND_THE_LIMIT = 4  # The mass that may lie beyond a limit, over that just before it.
 #: Up to this share, the interval allows for the mass that a map may leave out.
 _SMALL_SHARE = 0.05
+#: The pilot's points contradict a run if they show so many of its errors that it missed.
+_FAR_BEYOND = 10
 #: A pilot's few points give only the rough size of what is missed, so an interval allows for more.
 _ROUGH_SIZE = 2
 #: Three at the boundary, where the weighted values are about twice their usual size.
@@ -218,12 +220,20 @@ def with_mass_left_out(measured: Measurement, plan: Plan) -> Measurement:
     """Allow for the mass that the pilot found its map to miss, or could not rule out."""
     shape = plan.log_unit.shape
     n_values = _n_values(measured)
+    size = np.maximum(np.abs(measured.estimate), plan.masses)
     if plan.beyond is not None:
         sides = _on_its_side(plan.beyond.missed(n_values))
         if plan.shortfall is not None:  # The rare values of the inputs have their own allowance.
             sides = (sides - _on_its_side(plan.shortfall.missed(n_values))).clip(0)
-        measured = with_doubt(measured, "beyond", sides.reshape(2, *shape))
-    size = np.maximum(np.abs(measured.estimate), plan.masses)
+        missed = sides.sum(axis=0).reshape(shape)
+        share = np.max(missed / size.clip(1e-300) * _is_notable(measured, missed, _FAR_BEYOND))
+        text = (
+            f"The pilot saw about {_percent(min(share, 1))} of the mass where its map sends almost "
+            f"no points. {CAUSES['beyond'].advice}"
+        )
+        # A warning of the run's own values says the same, with better advice.
+        finding = text if share > _SMALL_SHARE and not _evidence(measured).findings else ""
+        measured = with_doubt(measured, "beyond", sides.reshape(2, *shape), finding)
     for doubt in plan.left_out or (Doubt.of_a_neck(plan.missed_share),):
         shares = np.broadcast_to(doubt.missed(n_values * plan.map.plain_rate), size.size)
         missed = np.copysign(shares.reshape(shape) * size, measured.estimate)

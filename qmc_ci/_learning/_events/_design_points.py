@@ -19,7 +19,7 @@ from ._tilting import tilted
 
 #: Plain points see a nearer region often enough.
 _LEAST_DISTANCE = 1
-#: A shift to a plane leaves a relative variance below this or its distance. No other map beats it.
+#: A shift to a plane leaves a smaller relative variance, which no other map beats.
 _GOOD_SPREAD = 5
 #: A narrower component would leave large weights where the boundary curves.
 _LEAST_SCALE = 0.55
@@ -55,8 +55,7 @@ def _maps(allowance: Allowance, shifts: HalfSpaces | None) -> Iterator[Map]:
             allowance.sample(Mixture((shifts,), (15,), d), allowance.size // 2)
         mixture = Mixture.of(_refitted(allowance.pool, shifts), d)
         yield mixture
-        good = max(_GOOD_SPREAD, shifts.centres.min()) * len(allowance.pool.log_masses)
-        if allowance.pool.spread(mixture) < good:
+        if allowance.pool.spread(mixture) < _GOOD_SPREAD * len(allowance.pool.log_masses):
             return
     yield from tilted(allowance.pool)
     if allowance.survey.has_few_inputs or not shifts:

@@ -28,7 +28,8 @@ _PLAIN_SHARE = 0.02
 
 
 def _count(survey: Survey) -> int:
-    share = _SHARE * (1 if survey.is_resolved else 4)
+    # The slices see one peak, so they must leave the search for others most of the budget.
+    share = _SHARE * (1 if survey.is_resolved or survey.is_narrow else 4)
     return min(int(share * survey.request.scale / survey.d), Separable.n_knots)
 
 
