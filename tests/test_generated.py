@@ -13,7 +13,7 @@ DRAWS = 20_000
 
 
 def test_the_calls_cover_or_warn_on_generated_problems(capsys):
-    seeds = [seed for seed in range(10_000, 10_200) if generate(seed).d <= 12][:36]
+    seeds = [seed for seed in range(10_000, 10_200) if generate(seed).d <= 12][:60]
     scores = [score(seed, repeats=int(seed == seeds[0])) for seed in seeds]
     assert [each.exception for each in scores if each.exception] == []
     assert_rate(round(sum(each.covers for each in scores)), len(scores), 0.94)
