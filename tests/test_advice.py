@@ -45,6 +45,10 @@ def total(x):
     return x.sum(axis=1)
 
 
+def largest(x):
+    return x.max(axis=1)
+
+
 def estimator(d=1, **options):
     return ReplicatedEstimator(Sobol(d, rng=1, **options))
 
@@ -318,6 +322,12 @@ CASES = [
         1 - (1 - 2 * N.sf(4)) ** 35,
     ),
     (
+        "passes one of the two limits at the median inputs.*a call of its own",
+        lambda: probability(largest, [N] * 50, above=5, below=0.8, budget=2**15, rng=1),
+        lambda: probability(largest, [N] * 50, above=5, budget=2**15, rng=1),
+        1 - N.cdf(5) ** 50,
+    ),
+    (
         "of the mass where its map sends almost no points.*Raise `budget`",
         lambda: two_modes(2**15),
         lambda: two_modes(2**17),
@@ -556,8 +566,9 @@ CASES = [
         None,
     ),
 ]
-#: These are about a file or the machine, and the tests of those follow their advice.
+#: These need a file, the machine or a planted fault, and are tested beside those.
 ELSEWHERE = {
+    "so the estimate was clipped",
     "do not show their bit order",
     "could not be updated",
     "uses one thread in spite of",

@@ -1,5 +1,7 @@
 """A slice of the generated problems, and the generator's own answers against plain simulation."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -13,7 +15,8 @@ DRAWS = 20_000
 
 
 def test_the_calls_cover_or_warn_on_generated_problems(capsys):
-    seeds = [seed for seed in range(10_000, 10_200) if generate(seed).d <= 12][:60]
+    small = (seed for seed in itertools.count(10_000) if generate(seed).d <= 12)
+    seeds = list(itertools.islice(small, 60))
     scores = [score(seed, repeats=int(seed == seeds[0])) for seed in seeds]
     assert [each.exception for each in scores if each.exception] == []
     assert_rate(round(sum(each.covers for each in scores)), len(scores), 0.94)

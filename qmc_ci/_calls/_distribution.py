@@ -25,6 +25,7 @@ from .._problems import Inputs, LogLikelihood, Mean, Problem, is_omitting
 from .._results import report
 from ..estimation import Outputs, check_function, names_of, points_for_a_check
 from ._keeping import KeepingSums, kept_rows
+from ._omission import note_on
 from ._planned import planned
 from ._run import replicates_of
 from ._settings import Settings
@@ -205,8 +206,8 @@ def distribution(
         notes = tuple(findings[kind] for kind in _ABOUT_THE_LAW if kind in findings)
         warn_of(notes)
         notes += run.notes
-        if measured.interpretation.n_failed:  # The note on those is the last.
-            notes += measured.evidence.notes[-1:]
+        if measured.interpretation.n_failed:
+            notes += (note_on(run.omitted(finished), measured.interpretation.n_failed),)
     else:
         log_evidence = report(measured, run.notes)
         notes = log_evidence.notes

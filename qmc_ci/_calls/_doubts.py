@@ -209,34 +209,43 @@ def with_rare_values(measured: Measurement, plan: Plan, request: Request) -> Mea
             f"about {100 * share:.3g}%{' or more' * (share == 1)}. "
             + _advice.for_rare_values(request)
         )
-    return with_doubt(measured, "rare", _ROUGH_SIZE * _on_its_side(missed), finding)
+    return with_doubt(measured, "rare", _ROUGH_SIZE * on_its_side(missed), finding)
 
 
-def _on_its_side(missed: Floats) -> Floats:
+def on_its_side(missed: Floats) -> Floats:
+    """Return an allowance (side, ...) that reaches towards some signed mass."""
     return np.array([-missed, missed]).clip(0)
 
 
-def with_mass_left_out(measured: Measurement, plan: Plan) -> Measurement:
-    """Allow for the mass that the pilot found its map to miss, or could not rule out."""
-    shape = plan.log_unit.shape
+def with_mass_beyond_the_map(measured: Measurement, plan: Plan) -> Measurement:
+    """Allow for the mass that the pilot's points showed where the map sends almost none."""
+    if plan.beyond is None:
+        return measured
     n_values = _n_values(measured)
+    sides = on_its_side(plan.beyond.missed(n_values))
+    if plan.shortfall is not None:  # The rare values of the inputs have their own allowance.
+        sides = (sides - on_its_side(plan.shortfall.missed(n_values))).clip(0)
+    sides = sides.reshape(2, *plan.log_unit.shape)
+    missed = sides.sum(axis=0)
     size = np.maximum(np.abs(measured.estimate), plan.masses)
-    if plan.beyond is not None:
-        sides = _on_its_side(plan.beyond.missed(n_values))
-        if plan.shortfall is not None:  # The rare values of the inputs have their own allowance.
-            sides = (sides - _on_its_side(plan.shortfall.missed(n_values))).clip(0)
-        missed = sides.sum(axis=0).reshape(shape)
-        share = np.max(missed / size.clip(1e-300) * _is_notable(measured, missed, _FAR_BEYOND))
-        text = (
+    share = np.max(missed / size.clip(1e-300) * _is_notable(measured, missed, _FAR_BEYOND))
+    finding = ""
+    # A warning of the run's own values says the same, with better advice.
+    if share > _SMALL_SHARE and not _evidence(measured).findings:
+        finding = (
             f"The pilot saw about {_percent(min(share, 1))} of the mass where its map sends almost "
             f"no points. {CAUSES['beyond'].advice}"
         )
-        # A warning of the run's own values says the same, with better advice.
-        finding = text if share > _SMALL_SHARE and not _evidence(measured).findings else ""
-        measured = with_doubt(measured, "beyond", sides.reshape(2, *shape), finding)
+    return with_doubt(measured, "beyond", sides, finding)
+
+
+def with_mass_left_out(measured: Measurement, plan: Plan) -> Measurement:
+    """Allow for the mass that the learner of the map could not rule out."""
+    n_plain = _n_values(measured) * plan.map.plain_rate
+    size = np.maximum(np.abs(measured.estimate), plan.masses)
     for doubt in plan.left_out or (Doubt.of_a_neck(plan.missed_share),):
-        shares = np.broadcast_to(doubt.missed(n_values * plan.map.plain_rate), size.size)
-        missed = np.copysign(shares.reshape(shape) * size, measured.estimate)
+        shares = np.broadcast_to(doubt.missed(n_plain), size.size)
+        missed = np.copysign(shares.reshape(plan.log_unit.shape) * size, measured.estimate)
         share = np.max(shares * np.ravel(_is_notable(measured, np.abs(missed), NOTABLE)))
         text = (
             f"{doubt.finding} About {_percent(share / (1 + share))} of the mass may be missing. "
@@ -245,7 +254,12 @@ def with_mass_left_out(measured: Measurement, plan: Plan) -> Measurement:
         if _NEGLIGIBLE_SHARE < share <= _SMALL_SHARE:
             measured = _with_note(measured, text)
         finding = text if share > _SMALL_SHARE else ""
-        measured = with_doubt(measured, doubt.cause, _ROUGH_SIZE * _on_its_side(missed), finding)
+        measured = with_doubt(measured, doubt.cause, _ROUGH_SIZE * on_its_side(missed), finding)
+    return measured
+
+
+def with_first_warnings(measured: Measurement, plan: Plan) -> Measurement:
+    """Add the warnings that the pilot's first values gave."""
     for k, text in enumerate(plan.doubts):
         measured = with_doubt(measured, f"pilot {k}" if k else "pilot", 0, text)
     return measured

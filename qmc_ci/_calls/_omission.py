@@ -12,6 +12,7 @@ from .._base import Value
 from .._maps import Draw, Map
 from .._results import Measurement, for_outputs
 from ..estimation import Outputs
+from ._doubts import on_its_side
 
 
 def with_omitted_weights(terms: Outputs, is_omitted: Value, draw: Draw) -> Outputs:
@@ -19,6 +20,15 @@ def with_omitted_weights(terms: Outputs, is_omitted: Value, draw: Draw) -> Outpu
     n = len(terms.values)
     weights = np.exp(np.reshape(draw.log_weights, (-1, 1))) * is_omitted.reshape(n, -1)
     return Outputs(np.hstack([terms.values.reshape(n, -1), weights]), terms.eps)
+
+
+def note_on(omitted: Value, count: int) -> str:
+    """Say how many values were left out, given each replicate's share of the mass there."""
+    return (
+        f"{count:,} runs gave NaN and were left out. They stand for about "
+        f"{100 * omitted.mean(axis=0).max():.2g}% of the inputs' mass, and the answer is for the "
+        "rest."
+    )
 
 
 def given_no_failure(own: Measurement, omitted: Value, used: Map, count: int) -> Measurement:
@@ -43,16 +53,12 @@ def given_no_failure(own: Measurement, omitted: Value, used: Map, count: int) ->
     evidence = own.evidence.over(1 - share)
     if used.is_defensive:  # Few points go where plain ones do, and may all miss a failure.
         unseen = estimate * 3 / used.plain_rate / len(omitted) / (own.n or 1)
-        evidence = evidence.widened("omitted", np.array([-unseen, unseen]).clip(0))
-    note = (
-        f"{count:,} runs gave NaN and were left out. They stand for about {100 * share.max():.2g}% "
-        "of the inputs' mass, and the answer is for the rest."
-    )
+        evidence = evidence.widened("omitted", on_its_side(unseen))
     return replace(
         own,
         replicates=estimate + deviations,
         centre=estimate,
         deviation=None if own.deviation is None else own.deviation / (1 - share),
-        evidence=replace(evidence, notes=(*own.evidence.notes, note)),
+        evidence=replace(evidence, notes=(*own.evidence.notes, note_on(omitted, count))),
         interpretation=replace(interpretation, is_weighted=True),
     )

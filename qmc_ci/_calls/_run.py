@@ -210,7 +210,7 @@ class PlannedRun(DoublingRun):
             measured = measured.changed(interpretation=interpretation)
             if self.problem.omits:
                 count = self.plan.n_omitted + n_omitted(*run.done)
-                measured = given_no_failure(measured, self._omitted(run), self.plan.map, count)
+                measured = given_no_failure(measured, self.omitted(run), self.plan.map, count)
             if self._complex_layout:
                 measured = _doubts.with_shared_rounding(as_complex(measured, *self._complex_layout))
             further = self.plan.spent + self.rule.n_evaluations(failures)
@@ -233,12 +233,14 @@ class PlannedRun(DoublingRun):
             if self._complex_layout:  # One part may well be 0 throughout.
                 is_zero = is_zero.reshape(-1, 2).all(axis=1).repeat(2).reshape(is_zero.shape)
             measured = _doubts.with_constant_outputs(measured, self.problem, plan, request, is_zero)
+        measured = _doubts.with_mass_beyond_the_map(measured, plan)
         measured = _doubts.with_mass_left_out(measured, plan)
+        measured = _doubts.with_first_warnings(measured, plan)
         measured = _doubts.with_the_limit_of_floats(measured, self.problem, plan, sums)
         measured = _doubts.with_rare_values(measured, plan, request)
         return _doubts.with_losses(measured, losses, self.rule, plan)
 
-    def _omitted(self, run: DoublingRun) -> Floats:
+    def omitted(self, run: DoublingRun) -> Floats:
         """Return each replicate's share of the mass where an output was left out."""
         tally = functools.reduce(Tally.then, map(self.first_stage.tally, run.done))
         return means_and_deviation(tally.totals)[0][:, -self.plan.log_unit.size :]

@@ -157,8 +157,10 @@ class Law:
         evidence = examined(Measurement(means, size // self.count, deviation), watch).evidence
         assert evidence is not None
         # A point at the end of a cell of the map or of a net may be missed by all the replicates,
-        # and several if the function jumps there.
-        unseen = max(_POINTS_AT_A_JUMP * deviation / size - self._by_t(means), deviation / size)
+        # and several if the function jumps there. A gap with a point of each beyond it is a jump.
+        gaps = -np.diff(watch.extremes[0, :, self.count - 1 : watch.n_values // 2])
+        jump = gaps.max(initial=deviation)
+        unseen = max(_POINTS_AT_A_JUMP * jump / size - self._by_t(means), deviation / size)
         low, high = evidence.allowance + unseen
         findings = tuple(evidence.findings.values())
         return Answer(estimate + means - means.mean(), low, high, findings=findings)

@@ -55,6 +55,10 @@ class Map(Tagged, ABC):
         """Return it with about `factor` plain points for each other, if it has plain points."""
         return self
 
+    def with_period(self, longest: int) -> "Map":
+        """Return it with a period that is no longer, or as short as it can be."""
+        return self
+
     @abstractmethod
     def describe(self) -> str:
         """Name the map for `Result.plan`."""

@@ -51,7 +51,6 @@ class Mixture(Map, tag="mixture"):
         return cls((only,), (16,), width)
 
     def with_period(self, longest: int) -> "Mixture":
-        """Return the mixture with its shares halved until a period is short enough, or cannot."""
         if self.period <= longest or max(self.shares) == 1:
             return self
         shares = tuple(max(share // 2, 1) for share in self.shares)

@@ -153,10 +153,11 @@ class FailureRule:
 
         near = 0.0
         length = 1.0
-        is_ever_zero = False
+        last_zero = 0.0
         for _ in range(_SEARCH_STEPS):
             logs = along(near + length * _STEP)[0][:, is_failed]
-            is_ever_zero |= bool((logs == -np.inf).all(axis=1).any())
+            is_zero = (logs == -np.inf).all(axis=1)
+            last_zero = (near + length * _STEP[is_zero]).max(initial=last_zero)
             has_size = ~np.isnan(logs).any(axis=1) & (logs > -np.inf).any(axis=1)
             near += length * _STEP[has_size].max(initial=0)
             length *= _STEP[0]
@@ -165,8 +166,12 @@ class FailureRule:
             rise = np.nan_to_num(logs[0] - logs[-1], posinf=0) / (1 - _LOOK_BACK[-1])
             extrapolated = logs[0] + rise.clip(0) * min((1 - near) / max(near, length), 1)
         log_size = np.fmax(np.fmax.reduce(logs), extrapolated)
-        if not near:  # Over an infinite range f must vanish somewhere; elsewhere it is unknown.
-            log_size[:] = -np.inf if is_ever_zero and self.problem.space.is_unbounded else np.nan
+        # Over an infinite range f must vanish somewhere. An underflow that hides any mass is soon
+        # followed by the overflow of another factor, so a long stretch of zeros hides none.
+        if self.problem.space.is_unbounded and last_zero > near + _STEP[0] * bool(near):
+            log_size[:] = -np.inf
+        elif not near:
+            log_size[:] = np.nan
         signed = np.ones(values.shape) if self.problem.is_log else self.problem.space.sign * values
         return _Guess(log_size, np.array([(signed < 0).any(axis=0), (signed > 0).any(axis=0)]))
 

@@ -21,6 +21,7 @@ CAUSES = {
     "beyond": Cause("mass that the pilot saw and the run may miss", _MORE),
     "clipped": Cause("an estimate outside the range of a chance", _MORE),
     "regions": Cause("regions of the event that were not found", _SEARCH),
+    "limits": Cause("a limit that no point passed", "Give each limit a call of its own."),
     "peaks": Cause("peaks that were not found", _SEARCH),
     "symmetry": Cause(
         "more peaks than a map can hold",

@@ -452,3 +452,14 @@ def test_the_error_of_a_weighted_chance_is_that_of_a_ratio_of_means():
     by_the_jackknife = Result.from_replicates(sums).apply(lambda m: m[0] / m[1])
     found = Law(weights, values).below(0.4, or_at=True).replicates
     assert_allclose(stats.sem(found), by_the_jackknife.standard_error, 0.01)
+
+
+def test_the_mean_allows_for_a_jump_that_all_the_replicates_count_alike():
+    chance = 1.96 / 2048  # Most runs have two points beyond the jump in each replicate.
+    laws = (
+        distribution(
+            lambda u: u + 700 * (u > 1 - chance), stats.uniform(), budget=2**15, adapt=False, rng=k
+        )
+        for k in range(8)
+    )
+    assert all(covers(law.mean().confidence_interval(), 0.5 + 700 * chance) for law in laws)

@@ -241,3 +241,12 @@ def test_what_may_lie_where_f_fails_does_not_depend_on_its_unit():
         return number_after("on the way there, about", str(error.value))
 
     assert share(1e-3) == share(1.0) == share(1e3)
+
+
+def test_a_failure_far_beyond_the_end_of_the_integrand_is_let_pass():
+    def f(x):
+        return NORMAL.pdf(x) * (x > -1.1) * np.exp(-x / 10)
+
+    result = integrate(f, -INF, INF, budget=2**16, rng=1)
+    assert_agrees(result, np.exp(0.005) * NORMAL.sf(-1))
+    assert result.standard_error < 1e-3

@@ -31,6 +31,12 @@ def test_two_thresholds_are_two_events():
     assert_right(result, 2 * N.sf(4), 0.02 * N.sf(4))
 
 
+@pytest.mark.filterwarnings("ignore:.*heavy upper tail")
+def test_a_limit_that_all_the_inputs_must_pass_together_is_not_left_out():
+    result = probability(largest, [N] * 9, above=5.5, below=-1, budget=2**15, rng=1)
+    assert covers(result.confidence_interval(), 9 * N.sf(5.5) + N.cdf(-1) ** 9)
+
+
 def test_a_hundred_regions():
     result = probability(largest, [N] * 100, above=4, budget=8192, rng=3)
     assert_right(result, 1 - N.cdf(4) ** 100, 1e-4)
@@ -174,3 +180,17 @@ def test_a_run_that_learns_again_resumes_from_any_point(share):
     assert_array_equal(resumed.replicates, whole.replicates)
     assert resumed.n_evaluations == whole.n_evaluations
     assert rest.count < (1.15 - share) * whole.n_evaluations
+
+
+def test_a_chance_that_is_clipped_to_zero_has_no_tight_interval(monkeypatch):
+    call = _run.WeightedModel.__call__
+
+    def overcorrected(model, points):
+        terms = call(model, points)
+        return terms._replace(values=terms.values - 2 * N.sf(3))
+
+    monkeypatch.setattr(_run.WeightedModel, "__call__", overcorrected)
+    with pytest.warns(AccuracyWarning, match="so the estimate was clipped.*Raise `budget`"):
+        result = probability(lambda z: z.sum(axis=1) / 2, [N] * 4, above=3, budget=512, rng=1)
+    assert result.estimate == 0
+    assert covers(result.confidence_interval(), N.sf(3))

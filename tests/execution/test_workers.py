@@ -93,8 +93,15 @@ def on_one_worker(run):
 
 
 @pytest.mark.parametrize("run", RUNS)
-def test_the_same_bits_on_any_workers(run, workers):
-    assert_array_equal(RUNS[run](workers), on_one_worker(run))
+def test_the_same_bits_on_threads_and_processes(run, processes):
+    assert_array_equal(RUNS[run](2), on_one_worker(run))
+    assert_array_equal(RUNS[run](processes), on_one_worker(run))
+
+
+@pytest.mark.parametrize("run", ["estimate", "tolerance"])
+def test_the_same_bits_on_dask(run, dask):
+    """The other kinds of job reach Dask as they reach a process pool."""
+    assert_array_equal(RUNS[run](dask), on_one_worker(run))
 
 
 def test_the_users_exception_comes_through_with_its_traceback(workers):

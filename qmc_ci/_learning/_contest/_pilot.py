@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._maps import Mixture, Plain
+from ..._maps import Plain
 from ..._results import for_each_output
 from ...estimation import names_of
 from ._allowance import Allowance
@@ -180,9 +180,9 @@ class Pilot:
 
     def enter(self, candidate: Candidate, allowance: Allowance) -> None:
         """Give a candidate its trial, if the allowance pays for that."""
-        if isinstance(candidate.map, Mixture):  # A small budget cannot pay for long periods.
-            longest = max(min(self._size, allowance.points_left) // N_REPLICATES, _SHORT_PERIOD)
-            candidate = candidate._replace(map=candidate.map.with_period(longest))
+        # A small budget cannot pay for long periods.
+        longest = max(min(self._size, allowance.points_left) // N_REPLICATES, _SHORT_PERIOD)
+        candidate = candidate._replace(map=candidate.map.with_period(longest))
         trial = allowance.try_out(candidate.map)
         self.pool = self.pool.joined(allowance.pool)
         if trial:

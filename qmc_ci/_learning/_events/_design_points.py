@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..._maps import HalfSpaces, Map, Mixture
-from .._contest import Allowance, Candidate, Learner, Pool, Survey, effective_size
+from .._contest import Allowance, Candidate, Doubt, Learner, Pool, Survey, effective_size
 from .._tools import adapted_maps
 from ._boundary import Boundary
 from ._search import Search
@@ -44,8 +44,19 @@ class DesignPoints(Learner):
         hits = search.run()
         boundary = search.boundary
         for each in _maps(allowance, _shifts(boundary)):
-            log_chances = allowance.pool.log_masses
-            yield Candidate(each, hits.doubts(each, log_chances), regions=boundary.regions())
+            doubts = hits.doubts(each, allowance.pool.log_masses)
+            doubts += _unreached_limits(allowance.pool, boundary)
+            yield Candidate(each, doubts, regions=boundary.regions())
+
+
+def _unreached_limits(pool: Pool, boundary: Boundary) -> tuple[Doubt, ...]:
+    """Doubt an output that is beyond one of two limits at the origin, and at no point drawn."""
+    is_unreached = (boundary.sides < 0) & (pool.points.surface.max(axis=0) <= 0)
+    shares = 1.0 * is_unreached.reshape(-1, len(pool.log_masses)).any(axis=0)
+    if len(boundary.sides) == len(shares) or not shares.any():
+        return ()
+    finding = "`g` passes one of the two limits at the median inputs, but at no point of the pilot."
+    return (Doubt("limits", finding, shares, holds_for_earlier_maps=True),)
 
 
 def _maps(allowance: Allowance, shifts: HalfSpaces | None) -> Iterator[Map]:

@@ -9,7 +9,7 @@ failure events via scaled-sigma sampling for high-dimensional variation space".
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from ..._base import Floats, Value
 from ..._maps import Map
@@ -71,7 +71,7 @@ class Search:
         for state in np.argsort(heights.max(axis=0) > 0, kind="stable")[:_MOST_IN_VAIN]:
             is_needed = boundary.nearest[state] == np.inf and np.ptp(heights[:, state]) > 0
             if is_needed and boundary.points_left > 2 * (self._allowance.d + size):
-                self._start_from(plain.z[heights[:, state].argmax()], state, is_hit=False)
+                self._follow_the_slope(plain.z, heights[:, state], state)
         blind_distance: float = _USUAL_DISTANCE
         while True:
             is_known = np.isfinite(boundary.nearest)
@@ -98,6 +98,13 @@ class Search:
     def _is_over(self) -> bool:
         is_spent = self._starts_left <= 0 or not self.boundary.affords_a_gradient
         return is_spent or self._in_vain >= _MOST_IN_VAIN
+
+    def _follow_the_slope(self, z: Floats, heights: Floats, state: int) -> None:
+        """Start from the highest plain point. If all inputs must move together, use their trend."""
+        highest = z[heights.argmax()]
+        if not self._start_from(highest, state, is_hit=False):
+            ranks = stats.rankdata(heights)
+            self._head_for(unit((ranks - ranks.mean()) @ z), highest, state)
 
     def _outside_the_regions(self, deviation: float, size: int) -> Floats:
         """Return broad points, moved out of the known regions so that those hide no other."""

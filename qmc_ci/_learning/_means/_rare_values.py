@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from .._contest import Allowance, Candidate, Doubt, Learner, Survey
 
-_UNSEARCHED = "The pilot could only afford to look for the event at rare values of the inputs."
+_UNSEARCHED = "The pilot could not afford to follow the event beyond the rare values of the inputs."
 
 
 class VisitRareValues(Learner):
