@@ -90,6 +90,14 @@ def ratios(seed, names):
     return found
 
 
+def _ratios_if_answered(seed, names):
+    try:
+        return ratios(seed, names)
+    except ValueError as error:
+        print(f"Seed {seed} is refused: {str(error)[:60]}")
+        return {}
+
+
 def _is_taken(problem):
     has_tolerance = {"atol", "rtol"} & problem.options.keys()
     return problem.pose != "box" and problem.d <= 64 and not has_tolerance
@@ -103,7 +111,7 @@ if __name__ == "__main__":
     options = parser.parse_args()
     seeds = [seed for seed in range(*options.seeds) if _is_taken(generate(seed))]
     with ProcessPoolExecutor(options.workers) as pool:
-        rows = list(pool.map(functools.partial(ratios, names=options.only), seeds))
+        rows = list(pool.map(functools.partial(_ratios_if_answered, names=options.only), seeds))
     print_header(
         "without", f"problems changed, of {len(seeds)}", "error", "the largest", "the least"
     )

@@ -223,10 +223,14 @@ class FailureRule:
                 self._guesses[key] = self._search(seen.centre, point, is_failed[row], evaluate)
             log_sizes[row] = np.where(is_failed[row], self._guesses[key].log_size, np.nan)
             has_sign |= self._guesses[key].has_sign & is_failed[row]
-        # The points beyond the searches are taken to be like the worst of those.
-        log_sizes[self.most_searches :] = np.fmax.reduce(log_sizes)
-        # Where nothing is known, f may be as large as it is on average.
+        # The points beyond the searches are taken to be like the worst of those, and an output
+        # that did not fail in any of them like the worst that did.
         usual = np.where(seen.log_sizes > -np.inf, seen.log_sizes, 0)
+        worst = np.fmax.reduce(log_sizes)
+        log_sizes[self.most_searches :] = np.where(
+            np.isnan(worst), usual + np.fmax.reduce(worst - usual), worst
+        )
+        # Where nothing is known, f may be as large as it is on average.
         is_unknown = np.isnan(log_sizes) & is_failed
         has_sign |= is_unknown.any(axis=0) | ~has_sign.any(axis=0)
         return np.where(np.isnan(log_sizes), usual, log_sizes), has_sign

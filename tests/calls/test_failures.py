@@ -250,3 +250,14 @@ def test_a_failure_far_beyond_the_end_of_the_integrand_is_let_pass():
     result = integrate(f, -INF, INF, budget=2**16, rng=1)
     assert_agrees(result, np.exp(0.005) * NORMAL.sf(-1))
     assert result.standard_error < 1e-3
+
+
+def test_outputs_that_fail_one_after_the_other_far_out_are_let_pass():
+    rates = np.geomspace(1e-3, 0.3, 12)
+
+    def f(x):
+        return np.exp(-x.sum(axis=1, keepdims=True)) * np.exp(x[:, :1] * rates)
+
+    for seed in range(4):
+        result = integrate(f, [0] * 2, INF, budget=2048, rng=seed)
+        assert_agrees(result, 1 / (1 - rates))
