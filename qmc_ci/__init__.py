@@ -26,7 +26,7 @@ from .estimation import ReplicatedEstimator, Result, sliding_window
 from .intervals import ConfidenceInterval, confidence_interval, split_budget
 from .qmc import qmc_quad
 
-__version__ = "0.4.1"
+__version__ = "0.5.0"
 
 __all__ = [
     "AccuracyWarning",

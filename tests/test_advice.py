@@ -554,6 +554,18 @@ CASES = [
         None,
     ),
     (
+        "is shared by all the runs.*`size=n`",
+        lambda: expect(lambda rng, n: rng.poisson(rng.gamma(3), n), budget=2**13, rng=1),
+        lambda: expect(lambda rng, n: rng.poisson(rng.gamma(3, size=n)), budget=2**13, rng=1),
+        3,
+    ),
+    (
+        "gives other values for the same draws.*`random_state=rng`",
+        lambda: expect(lambda rng, n: rng.random(n) + N.rvs(n), budget=2**13, rng=1),
+        lambda: expect(lambda rng, n: rng.random(n) + N.rvs(n, rng), budget=2**13, rng=1),
+        0.5,
+    ),
+    (
         "was equal to an upper limit",
         lambda: qmc_quad(lambda x: x[0], [1], [1]),
         lambda: qmc_quad(lambda x: x[0], [0], [1]),

@@ -122,6 +122,11 @@ RESULTS = {
         3 + (2 / np.pi) ** 0.5,
         100,
     ),
+    "a program": (
+        lambda s: expect(lambda rng, n: wave(rng.normal(size=(n, 12))), rng=s, **PLAIN),
+        WAVE,
+        100,
+    ),
     "probability": (lambda s: probability(score, WIDE, above=1, rng=s, **PLAIN), N.sf(1), 100),
     "a box": (lambda s: box_probability(*WALK[:3], log=True, budget=512, rng=s), WALK[3], 150),
     "a box near 1": (

@@ -158,3 +158,9 @@ def test_conditioning():
 
 def test_bermudan_put():
     assert run("bermudan_put")["result"].estimate == pytest.approx(4.478, abs=0.01)
+
+
+def test_simpy_clinic():
+    found = run("simpy_clinic")
+    plain = [found["clinic"](rng) for rng in np.random.default_rng(1).spawn(500)]
+    assert stats.ttest_1samp(plain, found["result"].estimate).pvalue > 1e-4

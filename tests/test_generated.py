@@ -17,7 +17,7 @@ DRAWS = 20_000
 def test_the_calls_cover_or_warn_on_generated_problems(capsys):
     small = (seed for seed in itertools.count(10_000) if generate(seed).d <= 12)
     seeds = list(itertools.islice(small, 60))
-    scores = [score(seed, repeats=int(seed == seeds[0])) for seed in seeds]
+    scores = [score(seed, int(seed == seeds[0]), as_program=seed % 5 == 0) for seed in seeds]
     assert [each.exception for each in scores if each.exception] == []
     assert_rate(round(sum(each.covers for each in scores)), len(scores), 0.94)
     assert_rate(round(sum(each.quiet_misses for each in scores)), len(scores), 0, 0.005)

@@ -1,6 +1,7 @@
 """The main measure: coverage, quiet misses and false alarms on random problems.
 
     python -m benchmarks.coverage.generated FIRST LAST [--only POSE] [--workers 2] [--repeats 1]
+    python -m benchmarks.coverage.generated FIRST LAST --programs
     python -m benchmarks.coverage.generated --show SEED
 
 It scores the problems with the seeds from FIRST up to LAST, and prints the worst as programs to
@@ -114,8 +115,8 @@ def _over_plain(problem, repeats):
     return np.where(ours == plain, 1, ratios).clip(max=1e300).tolist()
 
 
-def score(seed, repeats=1):
-    problem = generate(seed)
+def score(seed, repeats=1, as_program=False):
+    problem = generate(seed).as_program() if as_program else generate(seed)
     known = *problem[:3], problem.options.get("budget", np.inf) < _FEW_VALUES * problem.d
     started = time.process_time()
     try:
@@ -238,6 +239,7 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=POSES, default=list(POSES))
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--repeats", type=int, default=1, help="runs to compare with adapt=False")
+    parser.add_argument("--programs", action="store_true", help="draw the inputs with `rvs`")
     parser.add_argument("--save", type=Path, help="a file for each problem's score, as JSON lines")
     options = parser.parse_args()
     if options.show is not None:
@@ -246,7 +248,8 @@ if __name__ == "__main__":
     poses = list(POSES)
     seeds = [seed for seed in range(*options.seeds) if poses[seed % len(poses)] in options.only]
     with ProcessPoolExecutor(options.workers) as pool:
-        found = list(pool.map(functools.partial(score, repeats=options.repeats), seeds))
+        scoring = functools.partial(score, repeats=options.repeats, as_program=options.programs)
+        found = list(pool.map(scoring, seeds))
     if options.save:
         options.save.write_text("".join(json.dumps(each._asdict()) + "\n" for each in found))
     report(found)

@@ -12,6 +12,7 @@ import numpy as np
 from .._base import (
     PathLike,
     Seed,
+    as_flag,
     as_probability,
     check_callable,
     compiling_late,
@@ -21,7 +22,7 @@ from .._base import (
 from .._distributions import Distribution, Kept
 from .._execution import Workers
 from .._learning import FOR_MEANS, for_a_distribution
-from .._problems import Inputs, LogLikelihood, Mean, Problem, is_omitting
+from .._problems import LogLikelihood, Mean, Problem, has_parameter, is_omitting, space_of, traced
 from .._results import report
 from ..estimation import Outputs, check_function, names_of, points_for_a_check
 from ._keeping import KeepingSums, kept_rows
@@ -33,7 +34,7 @@ from ._settings import Settings
 #: The weights and the values together; 2 GiB.
 _MOST_KEPT = 2**28
 #: The findings that bear on the whole law. The others are about the mean alone.
-_ABOUT_THE_LAW = ("failed", "rare")
+_ABOUT_THE_LAW = ("failed", "rare", "pilot")
 
 
 def _inputs_themselves(x: Any, *_: Any) -> Any:
@@ -64,9 +65,9 @@ def _as_tail(chance: Any, name: str) -> float | None:
 def _sampled(quantity: Problem) -> Outputs:
     """Check a function's rows, and return outputs of no point with its shape and its labels."""
     points = points_for_a_check(quantity.space.d)
-    model = quantity.model(of_scores=False)
+    model = quantity.model(of_scores=False, block=(0,))
     outputs = copy.deepcopy(model(points.copy()))
-    if quantity.vectorized:
+    if quantity.vectorized and not quantity.depends_on_block:
         check_function(lambda u: model(u).shaped_like(outputs).values, points, "`f`", outputs.eps)
     return outputs._replace(values=outputs.values[:0])
 
@@ -75,12 +76,13 @@ def _sampled(quantity: Problem) -> Outputs:
 @compiling_late()
 def distribution(
     f: Callable[..., Any] | None,
-    inputs: Any,
+    inputs: Any = None,
     *,
     log_likelihood: Callable[..., Any] | None = None,
     upper_tail: float | None = None,
     lower_tail: float | None = None,
     args: Any = (),
+    stochastic: bool = False,
     nan_policy: str = "raise",
     budget: int | None = None,
     confidence_level: float = 0.95,
@@ -100,16 +102,26 @@ def distribution(
     f : callable or None
         Maps inputs of shape (n, d) to values of shape (n,) or (n, ...), or to a dict of outputs.
         None stands for the inputs themselves.
-    inputs : distribution, list or dict of distributions, or transform
-        SciPy distributions, with plain numbers for constants; with a dict the functions get a dict
-        of columns. Or a transform that has a dimension. With `log_likelihood` they are the priors.
+        Without `inputs` it is a *program*, ``f(rng, n)``, that draws from a
+        `numpy.random.Generator` and returns such a value for each of n runs.
+    inputs : distribution, list or dict, transform or callable, optional
+        SciPy distributions, which are independent, with plain numbers for constants; with a dict
+        the function gets a dict of columns. An entry of a dict may also be a law with vector
+        parameters, a multivariate law, a transform, or a function from the inputs before it to a
+        law. Or a transform from the unit cube that has a dimension ``d``. Or a function
+        ``draw(rng, n)`` that draws the inputs of n runs from a `numpy.random.Generator`.
+        With `log_likelihood` they are the priors.
     log_likelihood : callable, optional
         Maps the inputs to values of shape (n,). Every answer is then under the posterior.
     upper_tail, lower_tail : float, optional
         The smallest tail probabilities that will be asked about. The points are then spread from
         the body out to there, for up to 4 outputs. They have no effect on a posterior.
     args : tuple, default: ()
-        Further arguments of f and of `log_likelihood`, after the points.
+        Further arguments of f and of `log_likelihood`, after the points or after n.
+    stochastic : bool, default: False
+        Whether f has randomness of its own besides the `inputs`. It then also gets ``rng=``, the
+        Generator that a program gets. So does a `log_likelihood` that has such a
+        parameter. Beside a likelihood, these draws are pseudo-random.
     nan_policy : {"raise", "omit"}, default: "raise"
         With ``"omit"``, a value of NaN in any output is a run that failed, and the law is that of
         the other runs.
@@ -121,7 +133,7 @@ def distribution(
     adapt : bool, default: True
         Whether a pilot may choose where the points go.
     vectorized : bool, default: True
-        If False, the functions take one point at a time.
+        If False, the functions take one point at a time, and a program is ``f(rng)``.
     rng : int or Generator, optional
         The seed. By default an existing checkpoint supplies it.
     workers : int, Executor or distributed.Client, default: 1
@@ -170,22 +182,31 @@ def distribution(
     )
     tails = _as_tail(lower_tail, "lower_tail"), _as_tail(upper_tail, "upper_tail")
     omits = is_omitting(nan_policy)
-    space = Inputs(inputs)
+    if inputs is None and (f is None or log_likelihood is not None):
+        raise TypeError(
+            "Give `inputs`. For a prior that a program draws, call "
+            "`distribution(None, draw, log_likelihood=...)`."
+        )
+    space = space_of(inputs)
+    stochastic = as_flag(stochastic, "stochastic")
     _check_size(settings.request.budget, 1)
-    own = Mean(_inputs_themselves if f is None else f, space, args, vectorized, omits=omits)
-    problem: Problem = own
+    function = _inputs_themselves if f is None else f
+    problem: Problem = Mean(function, space, args, vectorized, stochastic and f is not None, omits)
     quantity = None
     strategy = for_a_distribution(*tails)
     call = f"distribution with the tails {tails}"
     if log_likelihood is not None:
         check_callable(log_likelihood, "log_likelihood")
-        problem = LogLikelihood(log_likelihood, space, args, vectorized, omits=omits)
-        quantity = own
+        takes_rng = stochastic and has_parameter(log_likelihood, "rng")
+        quantity = problem
+        problem = LogLikelihood(log_likelihood, space, args, vectorized, takes_rng, omits)
         strategy = FOR_MEANS
         call = "posterior"
         like = _sampled(quantity)
         _check_size(settings.request.budget, int(np.prod(like.values.shape[1:])))
     with settings.scheduler() as scheduler:
+        if quantity is None:  # Further coordinates would only hinder the search for a posterior.
+            problem = traced(problem, scheduler)
         frozen = planned(problem, call, settings, scheduler, strategy)
         if quantity is None:
             like = frozen.plan.like

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._base import Function, PathLike, Seed, as_flag, names_its_keywords
 from .._execution import Workers
-from .._problems import ControlledMean, Controls, Inputs, LogMean, Mean, is_omitting
+from .._problems import ControlledMean, Controls, LogMean, Mean, is_omitting, space_of
 from .._results import Result
 from ._run import run
 from ._settings import Settings
@@ -19,7 +19,7 @@ from ._settings import Settings
 @names_its_keywords
 def expect(
     f: Callable[..., Any],
-    inputs: Any,
+    inputs: Any = None,
     *,
     args: Any = (),
     log: bool = False,
@@ -47,13 +47,16 @@ def expect(
     f : callable
         Maps inputs of shape (n, d) to values of shape (n,) or (n, ...), or to a dict of outputs.
         With one bare distribution it gets shape (n,). The values may be complex.
-    inputs : distribution, list or dict of distributions, or transform
+        Without `inputs` it is a *program*, ``f(rng, n)``, that draws from a
+        `numpy.random.Generator` and returns such a value for each of n runs.
+    inputs : distribution, list or dict, transform or callable, optional
         SciPy distributions, which are independent, with plain numbers for constants; with a dict
-        the function gets a dict of columns. Or a ``multivariate_normal`` or ``multivariate_t``. Or
-        a transform from the unit cube that has a dimension ``d``, such as `transforms.Marginals`
-        with a correlation.
+        the function gets a dict of columns. An entry of a dict may also be a law with vector
+        parameters, a multivariate law, a transform, or a function from the inputs before it to a
+        law. Or a transform from the unit cube that has a dimension ``d``. Or a function
+        ``draw(rng, n)`` that draws the inputs of n runs from a `numpy.random.Generator`.
     args : tuple, default: ()
-        Further arguments of the function, after the points.
+        Further arguments of the function, after the points or after n.
     log : bool, default: False
         Whether f returns the logarithm of an integrand that is nowhere negative; ``-inf`` is
         allowed. The estimate, its interval, the replicates and `atol` are then on the log scale,
@@ -63,8 +66,8 @@ def expect(
         mean of each of its outputs; a dict matches them by name. The pilot fits the coefficients,
         even with ``adapt=False``. A mean that the run contradicts gets a warning.
     stochastic : bool, default: False
-        Whether f has randomness of its own. It then also gets ``rng=``, a Generator that depends
-        only on the seed, the replicate and the block of points, so any workers give the same bits.
+        Whether f has randomness of its own besides the `inputs`. It then also gets ``rng=``, the
+        Generator that a program gets.
     nan_policy : {"raise", "omit"}, default: "raise"
         With ``"omit"``, a value of NaN is a run that failed. The answer is then for the inputs at
         which the function does not fail, and a note gives the share of the others.
@@ -80,7 +83,7 @@ def expect(
         Whether a pilot may learn a map that puts the points where the mass is. Without one the
         values are not weighted, so intervals that take `bounds` or `sigma` can be used.
     vectorized : bool, default: True
-        If False, the function takes one point at a time.
+        If False, the function takes one point at a time, and a program is ``f(rng)``.
     rng : int or Generator, optional
         The seed. By default an existing checkpoint supplies it.
     workers : int, Executor or distributed.Client, default: 1
@@ -127,6 +130,13 @@ def expect(
     >>> result = expect(lambda z: np.exp(z.sum(1)), [stats.norm()] * 8, rng=1)
     >>> print(f"{result.estimate:.1f} {np.exp(4):.1f}")
     54.6 54.6
+
+    A NumPy program runs as it stands:
+
+    >>> def sales(rng, n):
+    ...     return np.minimum(rng.gamma(4, 25, n), rng.normal(110, 5, n))
+    >>> print(f"{expect(sales, rng=1):.0f}")
+    84
     """
     log = as_flag(log, "log")
     if log and controls is not None:
@@ -138,11 +148,16 @@ def expect(
             '`controls` cannot be used with `nan_policy="omit"`, as their means over the other '
             "runs are unknown."
         )
+    if controls is not None and inputs is None:
+        raise ValueError(
+            "`controls` are a function of the `inputs`, and a program has none. Move its draws to "
+            "a function `draw(rng, n)`, and call `expect(f, draw, controls=...)`."
+        )
     kind: Any = LogMean if log else Mean
     if controls is not None:
         kind = functools.partial(ControlledMean, controls=Controls.of(controls))
     omits = is_omitting(nan_policy)
-    problem = kind(f, Inputs(inputs), args, vectorized, stochastic, omits, splits_complex=not log)
+    problem = kind(f, space_of(inputs), args, vectorized, stochastic, omits, splits_complex=not log)
     settings = Settings.checked(
         atol=atol,
         rtol=rtol,

@@ -29,6 +29,10 @@ class _KeepingModel(WeightedModel):
     quantity: Problem | None
     like: Outputs
 
+    @property
+    def is_stochastic(self) -> bool:
+        return super().is_stochastic or bool(self.quantity and self.quantity.depends_on_block)
+
     def _remarks(self, draw: Draw, values: Floats, weighted: Floats) -> Iterator[State]:
         yield from super()._remarks(draw, values, weighted)
         if self.quantity is None:
@@ -39,7 +43,7 @@ class _KeepingModel(WeightedModel):
         yield {_KEPT: np.column_stack([weights, values.reshape(len(values), -1)])}
 
     def _quantities(self, quantity: Problem, draw: Draw, weights: Floats) -> Floats:
-        model = quantity.model(of_scores=draw.are_scores, like=self.like)
+        model = quantity.model(of_scores=draw.are_scores, block=(1, *self.block), like=self.like)
         values = model(draw.points.copy()).in_order(self.like.labels).values
         is_failed = quantity.counts_as_failed(values).reshape(len(values), -1).any(axis=1)
         rows = np.flatnonzero(is_failed & (weights > _NEGLIGIBLE_WEIGHT))
@@ -69,13 +73,13 @@ class KeepingSums(WeightedSums):
         if model.quantity is None:
             return super().probe()
         # The likelihood is checked at its extremes, and so the probe is free for the function.
-        own = replace(model.quantity.model(of_scores=False), omits=True)
+        own = replace(model.quantity.model(of_scores=False, block=(0,)), omits=True)
         return probe_of(own, model.quantity.space.d)
 
     def reproduces(self, saved: Stage, evaluate: Callable[[Job], Floats]) -> bool:
         """Also compare the function beside a likelihood, which may differ in a small region."""
         model: Any = self.model
-        if model.quantity is None or not saved.done or len(self.cuts) > 2:
+        if model.quantity is None or model.is_stochastic or not saved.done or len(self.cuts) > 2:
             return super().reproduces(saved, evaluate)
         count = _RECHECKED if model.quantity.vectorized else _RECHECKED_ONE_BY_ONE
         count = min(count, self.first_place(saved.done))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from .._execution import Scheduler
 from .._learning import Evaluator, Plan, Strategy, is_unchanged, make_plan
-from .._problems import Problem
+from .._problems import DRAWS, Problem, WithDraws
 from .._replication import as_seed, child_seed
 from ..estimation import AtPoints, block_rows
 from ._settings import Settings
@@ -65,7 +65,8 @@ def planned(
         raise ValueError(
             f"This run has begun with a `budget` of {2 * abandoned:,}; give at least that."
         )
-    request = replace(settings.request, budget=settings.request.budget - discarded - abandoned)
+    spent = discarded + abandoned + problem.space.n_traced
+    request = replace(settings.request, budget=settings.request.budget - spent)
     d = problem.space.d
     earlier = scheduler.saved_identity()
     seed = as_seed(earlier.get("seed") if settings.rng is None else settings.rng)
@@ -76,6 +77,7 @@ def planned(
         "value of `adapt`": request.adapt,
     }
     identity |= problem.identity() | ({DISCARDED: discarded} if discarded else {})
+    identity |= {DRAWS: problem.space.layout.d} if isinstance(problem.space, WithDraws) else {}
     identity |= {ABANDONED: abandoned} if abandoned else {}
     if problem.omits and earlier.get(_KIND) == call:  # A run that NaN has stopped may go on.
         earlier[_KIND] = identity[_KIND]
@@ -90,7 +92,7 @@ def planned(
     if not saved:
         evaluate = Evaluator(problem, scheduler, _seed_of(identity), request, rows)
         plan = make_plan(evaluate, request, size, strategy)
-        return Planned(replace(plan, spent=plan.spent + discarded + abandoned), identity)
+        return Planned(replace(plan, spent=plan.spent + spent), identity)
     plan = scheduler.restored(functools.partial(Plan.of_any_version, d=d), saved)
     _check_function(problem, plan, scheduler)
     if problem.omits and plan.loss and plan.loss.is_of_nan:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._base import PathLike, Seed, as_real, names_its_keywords
 from .._execution import Workers
-from .._problems import Event, Inputs, is_omitting
+from .._problems import Event, is_omitting, space_of
 from .._results import Result
 from ._run import run
 from ._settings import Settings
@@ -37,11 +37,12 @@ def _event(below: Any, above: Any) -> tuple[float, float]:
 @names_its_keywords
 def probability(
     g: Callable[..., Any],
-    inputs: Any,
+    inputs: Any = None,
     *,
     above: float | None = None,
     below: float | None = None,
     args: Any = (),
+    stochastic: bool = False,
     nan_policy: str = "raise",
     atol: ArrayLike = 0,
     rtol: ArrayLike = 0,
@@ -65,15 +66,21 @@ def probability(
         Maps inputs of shape (n, d) to values of shape (n,) or (n, ...), or to a dict of outputs.
         With one bare distribution it gets shape (n,). Return the quantity itself, not whether it
         passed the limit: its values show the way.
-    inputs : distribution, list or dict of distributions, or transform
+        Without `inputs` it is a *program*, ``g(rng, n)``, that draws from a
+        `numpy.random.Generator` and returns such a value for each of n runs.
+    inputs : distribution, list or dict, transform or callable, optional
         SciPy distributions, which are independent, with plain numbers for constants; with a dict
-        the function gets a dict of columns. Or a ``multivariate_normal`` or ``multivariate_t``. Or
-        a transform from the unit cube that has a dimension ``d``, such as `transforms.Marginals`
-        with a correlation.
+        the function gets a dict of columns. An entry of a dict may also be a law with vector
+        parameters, a multivariate law, a transform, or a function from the inputs before it to a
+        law. Or a transform from the unit cube that has a dimension ``d``. Or a function
+        ``draw(rng, n)`` that draws the inputs of n runs from a `numpy.random.Generator`.
     above, below : float, optional
         The event is ``g > above``, ``g < below``, or with both, either of the two.
     args : tuple, default: ()
-        Further arguments of the function, after the points.
+        Further arguments of the function, after the points or after n.
+    stochastic : bool, default: False
+        Whether g has randomness of its own besides the `inputs`. It then also gets ``rng=``, the
+        Generator that a program gets.
     nan_policy : {"raise", "omit"}, default: "raise"
         With ``"omit"``, a value of NaN is a run that failed. The answer is then for the inputs at
         which the function does not fail, and a note gives the share of the others.
@@ -89,7 +96,7 @@ def probability(
         Whether a pilot may learn a map that puts the points where the mass is. Without one the
         values are not weighted, so intervals that take `bounds` or `sigma` can be used.
     vectorized : bool, default: True
-        If False, the function takes one point at a time.
+        If False, the function takes one point at a time, and a program is ``g(rng)``.
     rng : int or Generator, optional
         The seed. By default an existing checkpoint supplies it.
     workers : int, Executor or distributed.Client, default: 1
@@ -134,8 +141,9 @@ def probability(
     1.1e-05 1.1e-05
     """
     below, above = _event(below, above)
+    omits = is_omitting(nan_policy)
     problem = Event(
-        g, Inputs(inputs), args, vectorized, omits=is_omitting(nan_policy), below=below, above=above
+        g, space_of(inputs), args, vectorized, stochastic, omits, below=below, above=above
     )
     settings = Settings.checked(
         atol=atol,

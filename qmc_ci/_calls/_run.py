@@ -10,7 +10,7 @@ import numpy as np
 from .._base import EPS, Floats, Value, compiling_late
 from .._execution import Scheduler, State
 from .._learning import FOR_MEANS, Plan
-from .._problems import FailureRule, Failures, Loss, Problem, TurnedComplex
+from .._problems import FailureRule, Failures, Loss, Problem, TurnedComplex, traced
 from .._results import Interpretation, Measurement, Names, Result, as_complex, report
 from .._watch import Watch, examined
 from ..estimation import (
@@ -33,7 +33,7 @@ from ._weighted import WeightedModel, WeightedSums, n_omitted, sums_at_limit
 _FAR_SCORE = 5
 _NOISY = (
     "The function gives other values when it is called again at the same points. The interval "
-    "allows for that, but to make the run repeatable use `expect` with `stochastic=True`."
+    "allows for that, but to make the run repeatable use `stochastic=True`."
 )
 
 
@@ -47,6 +47,7 @@ def run(problem: Problem, call: str, settings: Settings) -> Result:
     request = replace(settings.request, expects_failures=problem.space.is_unbounded)
     settings = replace(settings, request=request)
     with settings.scheduler() as scheduler:
+        problem = traced(problem, scheduler)
         earlier = scheduler.saved_identity()
         discarded = earlier.get(DISCARDED, 0)
         try:
@@ -72,7 +73,7 @@ def _run(
         try:
             return replicates_of(problem, frozen, settings).finish(scheduler)
         except _PoorPlan as poor:
-            abandoned = poor.args[0] - discarded
+            abandoned = poor.args[0] - discarded - problem.space.n_traced
             scheduler.start_again({ABANDONED: abandoned})
 
 
@@ -97,7 +98,7 @@ def replicates_of(problem: Problem, frozen: Planned, settings: Settings) -> "Pla
         settings.workers,
         settings.progress,
         settings.checkpoint,
-        (_NOISY,) if plan.is_noisy else (),
+        (_NOISY,) * plan.is_noisy + tuple(each.describe() for each in problem.space.layouts),
         problem=problem,
         plan=plan,
         identity=identity,

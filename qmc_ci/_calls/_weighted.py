@@ -34,7 +34,7 @@ class WeightedModel(Model):
 
     @property
     def is_stochastic(self) -> bool:
-        return self.problem.is_stochastic
+        return self.problem.depends_on_block
 
     def for_block(self, replicate: int, start: int) -> Model:
         if not (self.is_stochastic or self.chunks):

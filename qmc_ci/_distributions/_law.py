@@ -159,7 +159,7 @@ class Law:
         # A point at the end of a cell of the map or of a net may be missed by all the replicates,
         # and several if the function jumps there. A gap with a point of each beyond it is a jump.
         gaps = -np.diff(watch.extremes[0, :, self.count - 1 : watch.n_values // 2])
-        jump = gaps.max(initial=deviation)
+        jump = gaps.max(initial=float(deviation))
         unseen = max(_POINTS_AT_A_JUMP * jump / size - self._by_t(means), deviation / size)
         low, high = evidence.allowance + unseen
         findings = tuple(evidence.findings.values())

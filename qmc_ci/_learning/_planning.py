@@ -159,6 +159,8 @@ def _plan(
     log_unit = evaluate.problem.log_unit(log_sizes)
     most_rows = max(_MOST_IN_A_BLOCK >> (log_unit.size - 1).bit_length(), 16)
     n_replicates, n = request.sizes(evaluate.spent, chosen)
+    is_repeatable = not (evaluate.is_noisy or evaluate.problem.depends_on_block)
+    lines = lines + [each.describe() for each in evaluate.problem.space.layouts]
     return Plan(
         map=chosen,
         n_replicates=n_replicates,
@@ -176,7 +178,7 @@ def _plan(
         rows=min(evaluate.problem.block_rows(min(request.most_rows, chosen.most_rows)), most_rows),
         loss=evaluate.loss,
         doubts=evaluate.doubts,
-        witness=None if evaluate.is_noisy or evaluate.problem.is_stochastic else evaluate.witness,
+        witness=evaluate.witness if is_repeatable else None,
         has_indicators=evaluate.has_indicators,
         n_omitted=evaluate.n_omitted,
         shortfall=rare_round.shortfall(chosen, log_unit) if rare_round else None,

@@ -2,6 +2,7 @@
 
 from ._complex import TurnedComplex
 from ._controls import ControlledMean, Controls, fit_coefficients
+from ._drawn import has_parameter
 from ._event import Event
 from ._failures import OMIT_ADVICE, POINTS_OF_A_SEARCH, FailureRule, Failures, Loss, Seen
 from ._function import is_omitting, with_arguments
@@ -12,3 +13,6 @@ from ._nested import NestedRegion, has_functions
 from ._problem import Problem
 from ._region import Region
 from ._space import Space
+from ._structured import Structured
+from ._traced import DRAWS, space_of, traced
+from ._with_draws import WithDraws

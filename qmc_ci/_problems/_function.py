@@ -1,12 +1,15 @@
 """The user's function, with its further arguments, at points where it may overflow."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._base import Floats, Function, as_choice, check_callable
-from ..estimation import Model, Outputs
+from ..estimation import Model, Outputs, joined
+
+_FAR_SCORE = 3
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,27 @@ class OverflowingModel(Model):
         return outputs.shaped_like(self.like) if self.like and outputs.is_blank else outputs
 
 
-def _as_arguments(args: Any) -> tuple[Any, ...]:
+@dataclass(frozen=True, kw_only=True)
+class FarFailingModel(Model):
+    """A model f of scores, whose errors far out count as NaN in the runs that raise them.
+
+    A map may lead a program to a negative scale, which NumPy refuses where a formula gives NaN.
+    """
+
+    like: Outputs
+
+    def __call__(self, points: Floats) -> Outputs:
+        try:
+            return self.f(points.copy())
+        except (ValueError, IndexError, ArithmeticError, MemoryError):
+            if np.abs(points).max() < _FAR_SCORE:
+                raise
+        if len(points) == 1:
+            return Outputs(np.full(1, np.nan)).shaped_like(self.like)
+        return joined([copy.deepcopy(self(half)) for half in np.array_split(points, 2)])
+
+
+def as_arguments(args: Any) -> tuple[Any, ...]:
     """Return a tuple; as in SciPy, anything else is a single argument."""
     return args if isinstance(args, tuple) else (args,)
 
@@ -54,4 +77,4 @@ def is_omitting(nan_policy: Any) -> bool:
 def with_arguments(f: Any, args: Any, rng: np.random.Generator | None = None) -> Function:
     """Return a function of the points alone."""
     check_callable(f, "f")
-    return _WithArguments(f, _as_arguments(args), rng) if _as_arguments(args) or rng else f
+    return _WithArguments(f, as_arguments(args), rng) if as_arguments(args) or rng else f

@@ -12,11 +12,16 @@ from .._maps import Draw
 from .._results import Interpretation, Measurement, Names
 from ..estimation import Labels, Model, Outputs, block_rows, complex_layout, sample_inputs
 from ._complex import SplittingModel
-from ._function import OverflowingModel, with_arguments
+from ._function import FarFailingModel, OverflowingModel, with_arguments
 from ._space import Space
+from ._with_draws import Caller, WithDraws
 
 #: The exponential of a smaller logarithm leaves a float room for the value that it multiplies.
 _SAFE_LOG = 600
+_COORDINATES_OF_A_PROGRAM = 2**20
+_ROWS_OF_A_PROGRAM = 4096
+_ROWS_OF_SINGLE_RUNS = 64
+_LARGER_BLOCKS = 4
 
 
 def times_exp(values: Value, logs: Value) -> Floats:
@@ -40,6 +45,7 @@ class Problem(ABC):
     space: Space
     args: Any = ()
     vectorized: bool = True
+    #: Whether f takes a pseudo-random ``rng=``. Once it is traced, its space supplies that.
     is_stochastic: bool = False
     #: Whether a value of NaN is left out, as with ``nan_policy="omit"``.
     omits: bool = False
@@ -132,6 +138,16 @@ class Problem(ABC):
 
     # The rest is the same for all problems.
 
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the value at an ordinary point has pseudo-random noise."""
+        return self.is_stochastic or self.space.is_noisy
+
+    @property
+    def depends_on_block(self) -> bool:
+        """Whether any value may depend on the block that its point is in."""
+        return self.is_noisy or any(each.is_varied for each in self.space.layouts)
+
     def transform(self, *, of_scores: bool) -> Function:
         """Return the function from points of the cube, or from their scores, to inputs."""
         return self.space.from_scores if of_scores else self.space.from_cube
@@ -140,12 +156,20 @@ class Problem(ABC):
         self, *, of_scores: bool, block: tuple[int, ...] = (), like: Outputs | None = None
     ) -> Model:
         """Return the function of points of the cube or of their scores; `block` seeds noise."""
-        rng = np.random.default_rng(block) if self.is_stochastic else None
-        f = with_arguments(self.f, self.args, rng)
-        arguments = f, self.transform(of_scores=of_scores), self.vectorized, like
+        f: Function
+        if isinstance(self.space, WithDraws):
+            f = Caller(self.f, self.args, bool(self.space.inputs), self.vectorized)
+            transform = self.space.with_generator(self.name, self.vectorized, of_scores)
+        else:
+            rng = np.random.default_rng(block) if self.is_stochastic else None
+            f = with_arguments(self.f, self.args, rng)
+            transform = self.transform(of_scores=of_scores)
+        model = OverflowingModel(f, transform, self.vectorized, like)
         if self.splits_complex:
-            return SplittingModel(*arguments, self.is_complex)
-        return OverflowingModel(*arguments)
+            model = SplittingModel(f, transform, self.vectorized, like, self.is_complex)
+        if self.space.layouts and of_scores and like:
+            return FarFailingModel(model, vectorized=not model.is_slow, like=like)
+        return model
 
     def complex_layout(
         self, shape: tuple[int, ...], labels: Labels
@@ -157,6 +181,10 @@ class Problem(ABC):
         """Return the number of points that the function should get at once; `most` if it can."""
         model = self.model(of_scores=True, block=(0,))
         rows = block_rows(self.space.d, model)
+        if self.space.layouts:  # A program makes many small calls, and so does its generator.
+            fitting = _COORDINATES_OF_A_PROGRAM >> (self.space.d - 1).bit_length()
+            rows = min(fitting, _ROWS_OF_SINGLE_RUNS if model.is_slow else _ROWS_OF_A_PROGRAM)
+            most *= 1 if model.is_slow else _LARGER_BLOCKS
         if model.is_slow:
             return min(rows, most)
         # Some functions take no lone point, and a square block is halved.
@@ -169,7 +197,7 @@ class Problem(ABC):
 
     def inputs(self, draw: Draw, row: int) -> Any:
         """Return the inputs of one point."""
-        return self.transform(of_scores=draw.are_scores)(draw.points[row : row + 1].copy())
+        return self.space.shown(draw.points[row : row + 1].copy(), are_scores=draw.are_scores)
 
     def is_omitted(self, values: Floats) -> Value:
         """Tell for each value whether the answer leaves it out."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base import Floats, Value
+from .._programs import Layout
 from ..transforms import LAST_SCORE
 
 #: Scores within this distance of the last one count as lying at the limit.
@@ -33,7 +34,17 @@ class Space(ABC):
     log_volume = 0.0
     #: A block needs so many points for the cost of its calls not to count.
     least_rows = 1
+    #: Its `Inputs`, if there are any.
+    inputs: Any = None
+    #: Those of the functions that draw from the points, and the runs that tracing them took.
+    layouts: tuple[Layout, ...] = ()
+    n_traced = 0
     _is_scalar: bool
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether an ordinary point comes with pseudo-random draws."""
+        return any(each.is_noisy for each in self.layouts)
 
     def _shaped(self, x: Any) -> Any:
         return x[:, 0].copy() if self._is_scalar else x
@@ -45,6 +56,10 @@ class Space(ABC):
     @abstractmethod
     def from_scores(self, z: Floats) -> Any:
         """Return the inputs for the normal scores of points."""
+
+    def shown(self, points: Floats, *, are_scores: bool) -> Any:
+        """Return the inputs of a point for a message."""
+        return self.from_scores(points) if are_scores else self.from_cube(points)
 
     def log_jacobian(self, points: Floats, *, are_scores: bool) -> Value:
         """Return the logarithm of the volume that a unit of the cube stands for."""

@@ -9,6 +9,14 @@ from ._evidence import HIGH, LOW, NOTABLE, OUT_OF_REACH, UNBOUNDED, Evidence
 from ._interpretation import Interpretation
 from ._jackknife import jackknife
 from ._measurement import Measurement
-from ._names import Names, for_each_output, for_outputs, parts_of, selected, with_names
+from ._names import (
+    Names,
+    element_names,
+    for_each_output,
+    for_outputs,
+    parts_of,
+    selected,
+    with_names,
+)
 from ._quantile import QuantileResult, as_levels
 from ._result import Result, is_unbounded, report, result_as_json, result_from_json

@@ -1,5 +1,6 @@
 """What the call that made a result knows about its meaning."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,7 +37,7 @@ class Interpretation:
     #: The points with a value of NaN that was left out.
     n_failed: int = 0
     #: For an event: the inputs' ``names``, and for each output, flat, its ``design_point`` and its
-    #: ``importance`` as lists or None.
+    #: ``importance`` as lists or None. If any input is a vector, also the inputs' ``shapes``.
     causes: dict[str, Any] | None = None
     #: For each map that a pilot tried: its ``name``, its predicted ``error``, and ``is_chosen``.
     candidates: list[dict[str, Any]] | None = None
@@ -52,10 +53,13 @@ class Interpretation:
         array = array.reshape(*shape, *missing.shape)
         if not self.causes["names"]:
             return array[()]
-        columns = np.moveaxis(np.atleast_1d(array), -1, 0)
+        names = self.causes["names"]
+        shapes = (key == "design_point" and self.causes.get("shapes")) or [[]] * len(names)
+        ends = np.cumsum([math.prod(each) for each in shapes])
+        parts = np.split(np.atleast_1d(array), ends[:-1], axis=-1)
         return {
-            name: column if shape else float(column)
-            for name, column in zip(self.causes["names"], columns, strict=True)
+            name: part.reshape(*shape, *own) if shape or own else part.item()
+            for name, own, part in zip(names, shapes, parts, strict=True)
         }
 
     def causes_at(self, flat: Any) -> dict[str, Any] | None:

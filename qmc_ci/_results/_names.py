@@ -1,7 +1,9 @@
 """The names of outputs: labels for them, and indices that may use them."""
 
+import math
+import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,14 +41,40 @@ def for_each_output(values: Any, name: str, shape: tuple[int, ...], names: Names
     return per_sample(values, name, shape).reshape(shape)
 
 
+def element_names(names: Iterable[Any], shapes: Iterable[tuple[int, ...]]) -> list[Any]:
+    """Return some names, with one such as ``"path[3]"`` for each entry of a vector."""
+    return [
+        f"{name}{list(index)}" if shape else name
+        for name, shape in zip(names, shapes, strict=True)
+        for index in np.ndindex(shape)
+    ]
+
+
+def _elements(key: str, axis: tuple[str, ...]) -> Ints | None:
+    """Return the positions of the entries of a named vector, in its shape if all are there."""
+    pattern = re.compile(re.escape(key) + r"\[(\d+(?:, \d+)*)\]")
+    matches = filter(None, map(pattern.fullmatch, axis))
+    indices = {tuple(map(int, match[1].split(", "))): match[0] for match in matches}
+    if not indices:
+        return None
+    places = {name: place for place, name in enumerate(axis)}
+    positions = np.array([places[indices[index]] for index in sorted(indices)])
+    shape = tuple(last + 1 for last in max(indices))
+    return positions.reshape(shape) if math.prod(shape) == len(positions) else positions
+
+
+def _has(axis: tuple[str, ...] | None, key: str) -> bool:
+    return bool(axis and (key in axis or _elements(key, axis) is not None))
+
+
 def _position(key: Any, axis: tuple[str, ...] | None) -> Any:
     if isinstance(key, list):
         return [_position(each, axis) for each in key]
     if not isinstance(key, str):
         return key
-    if not axis or key not in axis:
+    if not (axis and _has(axis, key)):
         raise unknown_name(key, axis or (), "output")
-    return axis.index(key)
+    return axis.index(key) if key in axis else _elements(key, axis)
 
 
 def selected(key: Any, shape: tuple[int, ...], names: Names) -> tuple[Ints, Names]:
@@ -57,7 +85,7 @@ def selected(key: Any, shape: tuple[int, ...], names: Names) -> tuple[Ints, Name
     axes = names or (None,) * len(shape)
     keys = list(key) if isinstance(key, tuple) else [key]
     if isinstance(key, str):
-        has_it = [k for k, axis in enumerate(axes) if axis and key in axis]
+        has_it = [k for k, axis in enumerate(axes) if _has(axis, key)]
         if not has_it:
             raise unknown_name(key, [name for axis in axes for name in axis or ()], "output")
         keys = [slice(None)] * has_it[0] + keys
@@ -72,6 +100,8 @@ def selected(key: Any, shape: tuple[int, ...], names: Names) -> tuple[Ints, Name
         np.arange(size)[_position(each, axis)]
         for each, size, axis in zip(keys, shape, axes, strict=True)
     ]
+    if isinstance(key, str) and len(shape) == 1 and picks[0].ndim > 1:
+        return picks[0], ()
     if any(pick.ndim > 1 or not pick.size for pick in picks):
         raise IndexError(
             "The index must pick at least one output, with a name, a position, a slice or a list "

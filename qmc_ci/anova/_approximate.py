@@ -58,10 +58,13 @@ class Approximation:
     """
 
     error: Result
+    #: As for `Inputs`. Pickles of release 0.4 and before lack it.
+    _shapes: list[tuple[int, ...]] | None = None
 
     def __init__(self, inputs: Inputs, x: Floats, outputs: Outputs, weights: Floats) -> None:
         """Fit the first points; the last have `weights`, and choose among the fits."""
         self._names = inputs.names
+        self._shapes = inputs.shapes
         self._input_shape = x.shape[1:]
         self._shape = outputs.values.shape[1:]
         self._labels = outputs.labels
@@ -85,7 +88,13 @@ class Approximation:
             for name in self._names:
                 if name not in x:
                     raise unknown_name(name, list(map(str, x.keys())), "input")
-            x = np.stack(np.broadcast_arrays(*(x[name] for name in self._names)), axis=-1)
+            shapes = self._shapes or [()] * len(self._names)
+            columns = [
+                np.asarray(x[name])[(..., *index)]
+                for name, shape in zip(self._names, shapes, strict=True)
+                for index in np.ndindex(shape)
+            ]
+            x = np.stack(np.broadcast_arrays(*columns), axis=-1)
         x = as_floats(x, "x")
         if x.shape[x.ndim - len(self._input_shape) :] != self._input_shape:
             raise ValueError(
@@ -158,7 +167,8 @@ def approximate(
         Maps inputs of shape (n, d) to values of shape (n,) or (n, ...), or to a dict of outputs.
     inputs : distribution, list or dict of distributions, or transform
         SciPy distributions, with plain numbers for constants; with a dict the model gets a dict of
-        columns. Or a transform that has a dimension.
+        columns, and an entry may be anything that `qmc_ci.expect` takes there. Or a transform that
+        has a dimension.
     budget : int, default: 2**12
         The most values of the model, from 128 to ``2**15``.
     args : tuple, default: ()

@@ -195,8 +195,9 @@ def design(
     inputs : list or dict of distributions, transform, or SALib problem
         SciPy distributions, with plain numbers for constants; or a transform from the unit cube
         that has a dimension ``d``, such as `qmc_ci.transforms.Marginals`; or a dict with SALib's
-        keys ``names``, ``bounds`` and perhaps ``groups`` and ``dists``. Inputs that are correlated
-        must be in one group.
+        keys ``names``, ``bounds`` and perhaps ``groups`` and ``dists``. An entry of a dict may be a
+        vector, which counts as one input, or a law given earlier inputs, as in `qmc_ci.expect`.
+        Inputs that depend on each other must be in one group.
     budget : int, default: 2**16
         The most values of the model; at least 8 for each input. With few, the indices are those of
         a fit, and their intervals allow for its measured error.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base import Floats, as_int, as_list, show, unknown_name
-from .._problems import Inputs
+from .._problems import Inputs, Structured
 from .._results import with_names
 from ..transforms import Transform
 from ._salib import is_problem, read_problem
@@ -20,6 +20,7 @@ class Factors:
     """The inputs of a model, and how their coordinates are grouped."""
 
     space: Inputs
+    #: Those of the columns of a table of inputs, in which a vector has several.
     input_names: tuple[str, ...] | None
     names: tuple[str, ...] | None
     #: For each coordinate, the number of its factor. A constant is a factor that has none.
@@ -37,19 +38,31 @@ class Factors:
         )
 
 
-def _independent(inputs: Any) -> tuple[Inputs, Any]:
-    """Return the inputs with coordinates in their own order, and which act on which."""
-    space = Inputs(inputs)
-    if not isinstance(space.transform, Transform):
-        return space, None
-    ordered = space.transform._in_order()
+def _places(space: Inputs) -> tuple[list[int], Any]:
+    """Return the input of each coordinate, and the pairs of inputs that depend on each other.
+
+    This gives the space a transform whose coordinates are in the order of the inputs.
+    """
+    transform = space.transform
+    if space.is_noisy and isinstance(transform, Structured):
+        raise ValueError(
+            f"{_OWN_GROUP}, and one of these laws cannot be drawn by inversion. Give the "
+            "independent quantities behind it as `inputs`."
+        )
+    if isinstance(transform, Structured):
+        return transform._owners, transform.dependent_pairs()
+    constants = getattr(transform, "_constants", {})
+    places = [place for place in range(space.d + len(constants)) if place not in constants]
+    if not isinstance(transform, Transform):
+        return places, []
+    ordered = transform._in_order()
     if ordered is None:
         raise ValueError(
             f"{_OWN_GROUP}, and these inputs depend on each other: their coordinates are the "
-            f"{space.transform._mixing}. Give the independent quantities behind them as `inputs`."
+            f"{transform._mixing}. Give the independent quantities behind them as `inputs`."
         )
-    space.transform = ordered[0]
-    return space, ordered[1]
+    space.transform, acts_on = ordered
+    return places, [] if acts_on is None else np.take(places, np.argwhere(acts_on))
 
 
 def _members(groups: Any, keys: list[Any]) -> dict[Any, list[int]]:
@@ -87,22 +100,33 @@ def read_factors(inputs: Any, groups: Any) -> Factors:
     if as_matrix:
         inputs, own_groups = read_problem(inputs)
         groups = own_groups if groups is None else groups
-    space, acts_on = _independent(inputs)
+    space = Inputs(inputs)
+    places, dependent_pairs = _places(space)
     constants = getattr(space.transform, "_constants", {})
     keys: list[Any] = list(space.names or range(space.d + len(constants)))
     members = _members({} if groups is None else groups, keys)
-    owner_of = {place: k for k, places in enumerate(members.values()) for place in places}
-    random = [place for place in range(len(keys)) if place not in constants]
-    owners = tuple(owner_of[place] for place in random)
-    for i, j in np.argwhere(acts_on) if acts_on is not None else ():
-        if owners[i] != owners[j]:
-            pair = [keys[random[i]], keys[random[j]]]
+    owner_of = {place: k for k, own in enumerate(members.values()) for place in own}
+    owners = tuple(owner_of[place] for place in places)
+    for i, j in dependent_pairs:
+        if owner_of[i] != owner_of[j]:
+            pair = [keys[i], keys[j]]
+            relation = (
+                "depend on each other"
+                if isinstance(space.transform, Structured)
+                else "are correlated"
+            )
             raise ValueError(
-                f"{_OWN_GROUP}, but the inputs {pair[0]!r} and {pair[1]!r} are correlated. Put "
-                f"them in one group, as in `groups={{'both': {pair}}}`."
+                f"{_OWN_GROUP}, but the inputs {pair[0]!r} and {pair[1]!r} {relation}. Put them in "
+                f"one group, as in `groups={{'both': {pair}}}`."
             )
     is_unbounded = np.broadcast_to(getattr(space.transform, "_is_unbounded", False), space.d)
     names = tuple(members) if groups or space.names else None
     return Factors(
-        space, space.names, names, owners, len(members), tuple(is_unbounded.tolist()), as_matrix
+        space,
+        space.column_names,
+        names,
+        owners,
+        len(members),
+        tuple(is_unbounded.tolist()),
+        as_matrix,
     )

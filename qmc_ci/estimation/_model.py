@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._base import Floats, Function, as_flag, check_callable, loaded_numba
+from .._base import Floats, Function, as_flag, check_callable, loaded_numba, show
 from .._results import short_point
-from ..transforms import Columns
+from ..transforms import Columns, rows_of
 from ._outputs import Outputs, joined, of_block, of_points
 
 _CONVENTION = (
@@ -62,13 +62,21 @@ def check_transform(transform: Any) -> None:
 
 def describe_inputs(inputs: Any, *, exactly: bool = False) -> str:
     """Write the inputs of a single point, with their names if they have any."""
-    x = np.ravel(inputs)
+
+    def written(values: Any) -> str:
+        try:
+            x = np.ravel(np.asarray(values, np.float64))
+        except (TypeError, ValueError):
+            return show(values)
+        if len(x) == 1 and values is not inputs:
+            return f"{x[0]:{'' if exactly else '.4g'}}"
+        return show_point(x) if exactly else short_point(x)
+
+    if isinstance(inputs, str):
+        return inputs
     if not isinstance(inputs, Columns):
-        return f"x = {show_point(x) if exactly else short_point(x)}"
-    pairs = [
-        f"{name} = {value:{'' if exactly else '.4g'}}"
-        for name, value in zip(inputs, x.tolist(), strict=True)
-    ]
+        return f"x = {written(inputs)}"
+    pairs = [f"{name} = {written(values)}" for name, values in inputs.items()]
     return ", ".join(pairs if exactly or len(pairs) <= 12 else [*pairs[:12], "..."])
 
 
@@ -228,7 +236,7 @@ class Model:
         untouched = copy.copy(inputs)
         values = []
         n_failed = 0
-        for row, point in enumerate(inputs.rows() if isinstance(inputs, Columns) else inputs):
+        for row, point in enumerate(rows_of(inputs)):
             try:
                 value = self.f(point)
             except Exception as error:

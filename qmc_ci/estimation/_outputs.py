@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._base import EPS, Floats, as_floats, show
-from .._results import Names
+from .._results import Names, element_names
 
 #: The labels along the last axis of the outputs, in a form that JSON can hold.
 Labels: TypeAlias = list[str | float] | None
@@ -63,6 +63,12 @@ def order_of(wanted: Sequence[Any], given: Sequence[Any] | None) -> list[int]:
     """Return where each wanted label is among those given."""
     places = {label: place for place, label in enumerate(given or ())}
     odd = places.keys() ^ set(wanted)
+    if odd and all(str(label).endswith("]") for label in odd):
+        raise ValueError(
+            "`f` must give a named vector the same length at every call, but only some calls have "
+            f"{show(sorted(odd, key=str))}. That can come from broadcasting a column against a "
+            "vector, as in `u[:, :1] * u[:, 1]`."
+        )
     if odd:
         raise ValueError(
             "`f` must give its outputs the same names at every call, but only some calls have "
@@ -135,13 +141,14 @@ def _plain(values: Any) -> Outputs:
 def _of_columns(columns: Mapping[Any, Any], n: int) -> Outputs:
     parts = [_plain(column) for column in columns.values()]
     for label, part in zip(columns, parts, strict=True):
-        if part.values.shape != (n,):
+        if part.values.shape[:1] != (n,):
             raise ValueError(
                 f"The output {label!r} of `f` has shape {part.values.shape}; a named output must "
-                f"have one value for each point, here shape ({n},)."
+                f"have one value for each point, or one row, here shape ({n},) or ({n}, ...)."
             )
-    values = np.array([part.values for part in parts]).T
-    return Outputs(values, max((part.eps for part in parts), default=EPS), _as_labels(columns))
+    values = np.column_stack([np.empty((n, 0)), *(part.values.reshape(n, -1) for part in parts)])
+    labels = element_names(columns, [part.values.shape[1:] for part in parts])
+    return Outputs(values, max((part.eps for part in parts), default=EPS), _as_labels(labels))
 
 
 def of_block(values: Any, n: int) -> Outputs:
@@ -157,6 +164,9 @@ def of_block(values: Any, n: int) -> Outputs:
 
 
 def _of_labelled_point(value: Any) -> Outputs:
+    if isinstance(value, Mapping) and not all(map(np.isscalar, value.values())):
+        row = _of_columns({key: np.asarray(each)[None] for key, each in value.items()}, 1)
+        return row._replace(values=row.values[0])
     if isinstance(value, Mapping):
         return _plain(list(value.values()))._replace(labels=_as_labels(value))
     if _is_pandas(value, "Series"):

@@ -1,6 +1,6 @@
 """Named inputs, as the user's function gets them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,10 @@ class Columns(dict[str, Any]):
         return super().__getitem__(name)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
-        return np.stack(list(self.values()), axis=-1, dtype=dtype)
+        values = list(map(np.asarray, self.values()))
+        if values[0].ndim and any(each.ndim > 1 for each in values):  # The vectors lie flat.
+            return np.concatenate([each.reshape(len(each), -1) for each in values], 1, dtype=dtype)
+        return np.stack(values, axis=-1, dtype=dtype)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
@@ -28,3 +31,12 @@ class Columns(dict[str, Any]):
         """Yield the inputs of each point."""
         for row in zip(*self.values(), strict=True):
             yield Columns(zip(self, row, strict=True))
+
+
+def rows_of(inputs: Any) -> Iterable[Any]:
+    """Return the inputs of each point, from an array, a table, or a dict or a tuple of arrays."""
+    if isinstance(inputs, Columns):
+        return inputs.rows()
+    if hasattr(inputs, "iterrows"):
+        return (row for _, row in inputs.iterrows())
+    return zip(*inputs, strict=True) if isinstance(inputs, tuple) else inputs

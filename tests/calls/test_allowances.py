@@ -151,7 +151,7 @@ def test_mass_that_the_map_misses_widens_the_interval_away_from_0(
 
 
 def test_each_of_the_pilots_doubts_is_a_finding():
-    found = _doubts.with_mass_left_out(measured(), plan(doubts=("One.", "Two."))).evidence
+    found = _doubts.with_first_warnings(measured(), plan(doubts=("One.", "Two."))).evidence
     assert found.findings == {"pilot": "One.", "pilot 1": "Two."}
 
 

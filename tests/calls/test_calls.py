@@ -413,7 +413,7 @@ def test_bad_input_is_explained(call, message):
         (lambda: expect(abs, NORMAL, stochastic=1), "`stochastic` must be True"),
         (lambda: expect(abs, 3), "`inputs` must be a SciPy distribution.*got 3"),
         (lambda: expect(abs, transforms.Normal), "`inputs` must be a SciPy distribution"),
-        (lambda: expect(abs, np.exp), "`inputs` must be a SciPy distribution"),
+        (lambda: expect(abs, np.exp), "as `inputs` is called as `draw"),
         (lambda: expect(abs, NORMAL, controls=abs), "must be a pair.*abs"),
         (lambda: expect(abs, NORMAL, controls=(1, 1)), r"`controls\[0\]` must be callable"),
         (lambda: probability(abs, NORMAL, above="1"), "`above` must be a real"),

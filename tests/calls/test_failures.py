@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import special, stats
 
+from benchmarks.problems.generated import generate
 from qmc_ci import AccuracyWarning, Result, expect, integrate, probability
 from tests.support import Counted, assert_agrees, covers, number_after
 
@@ -252,12 +253,7 @@ def test_a_failure_far_beyond_the_end_of_the_integrand_is_let_pass():
     assert result.standard_error < 1e-3
 
 
-def test_outputs_that_fail_one_after_the_other_far_out_are_let_pass():
-    rates = np.geomspace(1e-3, 0.3, 12)
-
-    def f(x):
-        return np.exp(-x.sum(axis=1, keepdims=True)) * np.exp(x[:, :1] * rates)
-
-    for seed in range(4):
-        result = integrate(f, [0] * 2, INF, budget=2048, rng=seed)
-        assert_agrees(result, 1 / (1 - rates))
+@pytest.mark.filterwarnings("ignore::qmc_ci.AccuracyWarning")
+def test_an_output_that_first_fails_after_the_last_search_is_judged_by_the_others():
+    problem = generate(210522)
+    assert_agrees(problem.run(), problem.questions[0].exact)

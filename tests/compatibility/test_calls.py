@@ -1,5 +1,6 @@
 """Checkpoints and results of the calls that choose their own method open in later releases."""
 
+import inspect
 import json
 import pickle
 import shutil
@@ -77,10 +78,19 @@ def test_a_pickled_fit_gives_the_same_values_and_its_checkpoint_serves():
     assert_allclose(again(learned.POINTS), learned.stress(learned.POINTS), 0.01)
 
 
+def with_todays_default(parameter, todays):
+    """A parameter that was required may have got a default."""
+    required = parameter.removesuffix(str(inspect.Parameter.empty))
+    if required == parameter:
+        return parameter
+    return next((each for each in todays if each.startswith(required)), parameter)
+
+
 @pytest.mark.parametrize("release", RELEASES)
 def test_every_public_name_keeps_its_parameters(release):
     today = public_names()
-    for name, parameters in json.loads((FIXTURES / release / "names.json").read_text()).items():
+    for name, earlier in json.loads((FIXTURES / release / "names.json").read_text()).items():
+        parameters = [with_todays_default(each, today[name]) for each in earlier]
         assert set(parameters) <= set(today[name]), name
         positional = [parameter for parameter in parameters if " POSITIONAL" in parameter]
         assert today[name][: len(positional)] == positional, name

@@ -19,7 +19,8 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 from scipy.stats import qmc
 
-from qmc_ci import Lattice, ReplicatedEstimator, Sobol, anova, array_rqmc, integrands, study
+from benchmarks.problems.programs import claims, renewals, shop
+from qmc_ci import Lattice, ReplicatedEstimator, Sobol, anova, array_rqmc, expect, integrands, study
 from qmc_ci._execution import _progress
 
 F = integrands.AsianCall()
@@ -64,6 +65,13 @@ RUNS = {
         ).total.replicates
     ),
     "study": _study,
+    "a program": lambda w: expect(claims, budget=2**15, rng=1, workers=w).replicates,
+    "a loop of random length": lambda w: (
+        expect(renewals, budget=2**13, rng=1, workers=w).replicates
+    ),
+    "single runs": lambda w: (
+        expect(shop, vectorized=False, budget=512, rng=1, workers=w).replicates
+    ),
 }
 
 
@@ -98,7 +106,7 @@ def test_the_same_bits_on_threads_and_processes(run, processes):
     assert_array_equal(RUNS[run](processes), on_one_worker(run))
 
 
-@pytest.mark.parametrize("run", ["estimate", "tolerance"])
+@pytest.mark.parametrize("run", ["estimate", "tolerance", "a program"])
 def test_the_same_bits_on_dask(run, dask):
     """The other kinds of job reach Dask as they reach a process pool."""
     assert_array_equal(RUNS[run](dask), on_one_worker(run))

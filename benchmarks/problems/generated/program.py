@@ -33,6 +33,18 @@ class Problem(NamedTuple):
         listed = [line for line in self.setup if line.startswith(("inputs =", "a ="))]
         return sum(map(int, re.findall(r"\] \* (\d+)", "".join(listed))))
 
+    def as_program(self):
+        """Return the problem with its inputs drawn by `rvs`, in a program or as a prior."""
+        draw = [
+            "def draw(rng, n):",
+            "    return 1.0 * np.column_stack([law.rvs(n, random_state=rng) for law in inputs])",
+        ]
+        if "log_likelihood" in self.call:
+            call = self.call.replace("inputs", "draw")
+        else:
+            call = re.sub(r"(\w+), inputs", r"lambda rng, n: \1(draw(rng, n))", self.call)
+        return self._replace(setup=self.setup + draw, call=call) if call != self.call else self
+
     def source(self, **changes):
         """Return the program, which leaves what the call gives in `result`."""
         options = self.options | {"rng": self.seed} | changes

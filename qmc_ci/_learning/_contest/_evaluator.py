@@ -28,7 +28,7 @@ from ._request import Request
 from ._witness import Witness, is_unchanged
 
 _RECHECKED_ROWS = 4
-_STOCHASTIC = "Use `expect` with `stochastic=True`, and draw from the `rng` that it passes."
+_STOCHASTIC = "Draw from the `rng` that a program gets, or that `stochastic=True` passes."
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class _Round(SavableJob):
             values = known.values
         else:
             return True
-        if self.problem.is_stochastic:  # Its noise belongs to the whole block.
+        if self.problem.depends_on_block:  # Its noise belongs to the whole block.
             rows = np.arange(min(self.rows, len(values)))
         else:
             rows = _telling_rows(values)
@@ -263,7 +263,7 @@ class Evaluator:
         def evaluate(model: Model) -> Outputs:
             job = _Round(self.problem, draw, self._seed, self._rows, controls=model)
             outputs = Outputs(**self._scheduler.run(job, probed=True))
-            if not self._has_checked_controls:
+            if not (self._has_checked_controls or self.problem.depends_on_block):
                 check_model(self._scheduler, model, draw.points.__getitem__, outputs, "`controls`")
                 self._has_checked_controls = True
             return outputs
@@ -279,5 +279,6 @@ class Evaluator:
             return self.problem.usable(self._unsaved(draw.points[rows], are_scores=draw.are_scores))
 
         self.doubts = self.problem.doubts(values)
-        if not self.problem.is_stochastic:
+        self.doubts += tuple(doubt for each in self.problem.space.layouts for doubt in each.doubts)
+        if not self.problem.depends_on_block:
             self.is_noisy = check_rows(values, self.eps, again, _STOCHASTIC) > 0

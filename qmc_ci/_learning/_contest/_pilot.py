@@ -107,7 +107,7 @@ class Pilot:
             has_rare_values,
             math.prod(evaluate.shape),
             evaluate.eps,
-            has_gradients=not (evaluate.problem.is_stochastic or evaluate.is_noisy),
+            has_gradients=not (evaluate.problem.is_noisy or evaluate.is_noisy),
         )
 
     def forecast(self, k: int) -> Forecast:

@@ -69,20 +69,22 @@ def _of_regions(inputs: Inputs, regions: list[Region]) -> tuple[Floats | None, F
         if not _is_among(each, regions):
             regions.append(each)
     nearest = regions[0]
-    points = inputs.as_numbers(max(nearest.distance, 0) * nearest.direction[None])
+    own = slice(inputs.d)  # The draws of a stochastic function follow.
+    points = inputs.as_numbers(max(nearest.distance, 0) * nearest.direction[None, own])
     chances = special.softmax(special.log_ndtr([-each.distance for each in regions]))
     shares: Any = [
-        inputs.shares(each.distance * each.direction, each.direction) for each in regions
+        inputs.shares(each.distance * each.direction[own], each.direction[own]) for each in regions
     ]
     if points is None or any(each is None for each in shares):
         return None if points is None else points[0], None
-    return points[0], (chances @ shares).reshape(points.shape[1:])
+    return points[0], (chances @ shares).reshape(-1 if inputs.names else points.shape[1:])
 
 
 def causes_of(pilot: Pilot) -> dict[str, Any] | None:
     """Return them as `Interpretation.causes`; None if no point of the event is known."""
-    inputs = pilot.survey.problem.space
-    assert isinstance(inputs, Inputs)
+    inputs = pilot.survey.problem.space.inputs
+    if inputs is None:
+        return None
     count = int(np.prod(pilot.evaluate.shape))
     points: list[Any] = [None] * count
     shares: list[Any] = [None] * count
@@ -101,4 +103,4 @@ def causes_of(pilot: Pilot) -> dict[str, Any] | None:
         "names": inputs.names and list(inputs.names),
         "design_point": points,
         "importance": shares,
-    }
+    } | ({"shapes": list(map(list, inputs.shapes))} if inputs.shapes else {})
