@@ -21,6 +21,7 @@ from . import _base, _moved
 from ._base import AccuracyWarning
 from ._calls import box_probability, distribution, expect, integrate, probability
 from ._distributions import Distribution
+from ._rules import Rule
 from .engines import DigitalNet, Faure, Halton, Kronecker, Lattice, Sobol, cbc_vector, save_lattice
 from .estimation import ReplicatedEstimator, Result, sliding_window
 from .intervals import ConfidenceInterval, confidence_interval, split_budget
@@ -39,6 +40,7 @@ __all__ = [
     "Lattice",
     "ReplicatedEstimator",
     "Result",
+    "Rule",
     "Sobol",
     "box_probability",
     "cbc_vector",

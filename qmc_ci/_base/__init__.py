@@ -24,7 +24,15 @@ from ._checks import (
     show_count,
     unknown_name,
 )
-from ._files import MALFORMED, as_path, check_header, remove_partial_writes, write_atomically
+from ._files import (
+    MALFORMED,
+    as_path,
+    check_header,
+    read_archive,
+    remove_partial_writes,
+    write_archive,
+    write_atomically,
+)
 from ._imports import loaded_numba, needed
 from ._jit import (
     compiling_late,

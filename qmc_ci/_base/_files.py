@@ -2,6 +2,8 @@
 
 import glob
 import hashlib
+import io
+import json
 import os
 import secrets
 import shutil
@@ -9,7 +11,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ._checks import show
+from ._types import PathLike
 
 _MOST_NAME_BYTES = 100
 #: What Python raises where JSON has another structure than a reader expects.
@@ -66,3 +71,24 @@ def check_header(header: Any, path: Path, name: str, version: int) -> None:
             f"{path} has format version {show(header.get('version'))}, and this release reads "
             f"versions up to {version}. Upgrade qmc_ci. The file was left untouched."
         )
+
+
+def write_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    """Write arrays as a NumPy archive, with a header in JSON."""
+    content = io.BytesIO()
+    np.savez(content, header=json.dumps(header), **arrays)
+    write_atomically(as_path(path, "path"), [content.getbuffer()])
+
+
+def read_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the header and the arrays of one, in a format and up to a version."""
+    source = as_path(path, "path")
+    with source.open("rb") as file:
+        try:
+            with np.lib.npyio.NpzFile(file) as archive:
+                header: Any = json.loads(str(archive["header"]))
+                arrays = {name: archive[name] for name in archive.files if name != "header"}
+        except Exception:  # Zip, zlib and NumPy each have errors of their own.
+            header = None
+    check_header(header, source, kind, version)
+    return header, arrays

@@ -30,6 +30,30 @@ class Chances(NamedTuple):
     is_met: Value
 
 
+class Standardized(NamedTuple):
+    """Boxes in the units of those variables that vary."""
+
+    correlation: Floats
+    #: The lower and the upper limits and the widths, of shape (3, box, variable).
+    limits: Floats
+    is_possible: Value
+    varies: Value
+    units: Floats
+
+    @classmethod
+    def of(cls, locations: Floats, matrix: Floats, limits: Floats) -> "Standardized":
+        """Return them for limits (side, box, coordinate)."""
+        low, high = limits - locations
+        deviations = np.sqrt(np.diag(matrix).clip(0))
+        varies = deviations > 0
+        is_possible = np.where(varies, limits[0] < limits[1], (low <= 0) & (high >= 0)).all(axis=1)
+        units = deviations[varies]
+        correlation = matrix[np.ix_(varies, varies)] / np.outer(units, units)
+        with np.errstate(invalid="ignore", over="ignore"):  # A narrow side keeps its own digits.
+            standardized = np.array([low, high, limits[1] - limits[0]])[..., varies] / units
+        return cls(correlation, standardized, is_possible, varies, units)
+
+
 def _tolerances(goal: Goal, boxes: Ints, log_chances: Floats, log_units: Floats) -> Floats:
     """Return them for boxes with these chances, in these units."""
     with np.errstate(divide="ignore"):
@@ -40,7 +64,7 @@ def _tolerances(goal: Goal, boxes: Ints, log_chances: Floats, log_units: Floats)
     return np.exp(np.minimum(logs - log_units, 700))
 
 
-def _widened(
+def widened(
     correlation: Floats, lower: Floats, upper: Floats, widths: Floats, df: float
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Widen the sides that are too narrow for the difference of two tails.
@@ -68,8 +92,8 @@ def _from_inside(
     correlation: Floats, limits: Floats, df: float, goal: Goal, scheduler: Scheduler
 ) -> Chances:
     lower, upper, widths = limits
-    lower, upper, log_factors, rounding = _widened(correlation, lower, upper, widths, df)
-    inside = separated(correlation, lower, upper, df)
+    lower, upper, log_factors, rounding = widened(correlation, lower, upper, widths, df)
+    inside = separated(correlation, lower, upper, df, adapts=goal.adapts)
     log_units = inside.log_units + log_factors
 
     def tolerances(boxes: Ints, means: Floats) -> Floats:
@@ -105,7 +129,7 @@ def _from_outside(
 
 
 def box_chances(
-    location: Floats,
+    locations: Floats,
     matrix: Floats,
     df: float,
     limits: Floats,
@@ -113,17 +137,10 @@ def box_chances(
     scheduler: Scheduler,
 ) -> Chances:
     """Return those of limits (side, box, coordinate), under a normal law if `df` is infinite."""
-    low, high = limits - location
-    deviations = np.sqrt(np.diag(matrix).clip(0))
-    varies = deviations > 0
-    is_possible = np.where(varies, limits[0] < limits[1], (low <= 0) & (high >= 0)).all(axis=1)
-    units = deviations[varies]
-    correlation = matrix[np.ix_(varies, varies)] / np.outer(units, units)
-    with np.errstate(invalid="ignore", over="ignore"):  # A narrow side keeps its own digits.
-        standardized = np.array([low, high, limits[1] - limits[0]])[..., varies] / units
+    correlation, standardized, is_possible, *_ = Standardized.of(locations, matrix, limits)
     lower, upper, _ = standardized
     is_open = is_possible & chance_above(np.hstack([-lower, upper]), df).any(axis=1)
-    count = len(low)
+    count = len(lower)
     found = Chances(
         np.zeros(count),
         1.0 * is_possible,
@@ -134,14 +151,13 @@ def box_chances(
     )
     if not is_open.any():
         return found
-    is_outside = is_near_one(lower, upper, df)
+    is_outside = is_near_one(lower, upper, df) & goal.adapts
     step = max(_MOST_TOGETHER // correlation.size, 1)
     for measure, is_suited in (_from_inside, ~is_outside), (_from_outside, is_outside):
         numbers = np.flatnonzero(is_open & is_suited)
         for start in range(0, len(numbers), step):
             boxes = numbers[start : start + step]
-            own = goal._replace(atol=goal.atol[boxes], rtol=goal.rtol[boxes])
-            part = measure(correlation, standardized[:, boxes], df, own, scheduler)
+            part = measure(correlation, standardized[:, boxes], df, goal.of_boxes(boxes), scheduler)
             for whole, values in zip(found, part, strict=True):
                 whole[..., boxes] = values
     return found

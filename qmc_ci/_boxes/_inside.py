@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -49,21 +50,24 @@ class Inside(Integrand):
         _, rows, rank = self.factor.shape
         return self.has_factor and rank == rows and self.df == np.inf
 
+    def radii_at(self, boxes: Any, points: Floats) -> tuple[Floats, Floats]:
+        """Return the factors on the limits of some boxes, and the logarithms of their weights."""
+        if self.df == np.inf:
+            ones = self.radii[boxes] * np.ones(len(points))
+            return ones, 0 * ones
+        usual = _radius(self.df)(points[:, :1])[:, 0].clip(1e-300)
+        radii = self.radii[boxes] * usual
+        return radii, self.df * (np.log(self.radii[boxes]) + (usual**2 - radii**2) / 2)
+
     def sums(self, numbers: Ints, points: Floats, n_replicates: int) -> tuple[Floats, Floats]:
-        u = np.ascontiguousarray(points.T)
-        usual = np.ones(len(points))
-        if self.df < np.inf:
-            usual = _radius(self.df)(points[:, :1])[:, 0].clip(1e-300)
-            u = u[1:]
+        u = np.ascontiguousarray(points.T)[int(self.df < np.inf) :]
         sums = np.empty((len(numbers), n_replicates))
         exits = np.zeros((len(numbers), self.factor.shape[2], 2, 2))
+        radii, logs = self.radii_at(numbers[:, None], points)
+        logs -= self.log_units[numbers, None]
         for row, k in enumerate(numbers):
-            radii = self.radii[k] * usual
-            logs = np.full(len(points), -self.log_units[k])
-            if self.df < np.inf:
-                logs += self.df * (np.log(self.radii[k]) + (usual**2 - radii**2) / 2)
             own = self.lower[k], self.upper[k], self.factor[k], self.owners[k], self.tilts[k]
-            found = weights(u, radii, logs, *own, exits[row])
+            found = weights(u, radii[row], logs[row], *own, exits[row])
             sums[row] = found.reshape(n_replicates, -1).sum(axis=1)
         return sums, exits
 

@@ -34,6 +34,11 @@ class Goal(NamedTuple):
     budget: int
     level: float
     seed: int
+    #: If not, nothing is chosen by the limits or the law, and so a chance is smooth in those.
+    adapts: bool = True
+
+    def of_boxes(self, boxes: Ints) -> "Goal":
+        return self._replace(atol=self.atol[boxes], rtol=self.rtol[boxes])
 
 
 class Means(NamedTuple):

@@ -16,6 +16,8 @@ _SINGULAR = 1e-12
 _MOST_NEWTON_STEPS = 30
 #: Any tilt is unbiased, so it need not be exact.
 _TOLERANCE = 0.01
+#: But a chance is smooth in its limits only if the tilt is.
+_SMOOTH_TOLERANCE = 1e-9
 _RADIUS_STEPS = 5
 _NEARLY_DETERMINED = 10
 #: With fewer variables, a common factor gains nothing; a t law also has its radius to draw.
@@ -39,7 +41,7 @@ def _times(limits: Floats, densities: Floats) -> Floats:
 
 
 def _ordered(
-    correlation: Floats, lower: Floats, upper: Floats, has_factor: bool
+    correlation: Floats, lower: Floats, upper: Floats, has_factor: bool, adapts: bool
 ) -> tuple[Floats, Ints, Ints, Floats]:
     """Return Cholesky factors that take the least likely variable next, their pivots and owners.
 
@@ -63,7 +65,7 @@ def _ordered(
         logs, at_low, at_high, _ = _moments(low, high)
         # A tiny pivot would blow up the rounding, so it waits for the larger ones.
         is_fit = is_open & (left > 1e-6 * left.max(axis=1, keepdims=True))
-        pivot = np.where(is_fit, logs, np.inf).argmin(axis=1)
+        pivot = np.where(is_fit, logs * adapts, np.inf).argmin(axis=1)
         if has_factor and j == 0:
             pivot[:] = 0
         at = boxes, pivot
@@ -98,14 +100,14 @@ class _Tilting:
         pulls = _times(self._limits[0], at_low) - _times(self._limits[1], at_high)
         return (at_low - at_high).clip(low, high) - means, variances, logs, pulls
 
-    def solve(self, radii: Floats) -> tuple[Floats, Floats, Floats]:
+    def solve(self, radii: Floats, tolerance: float) -> tuple[Floats, Floats, Floats]:
         """Return the tilts, the largest log weight, and how fast that falls with the log radius."""
         identity = np.eye(self._coupling.shape[-1])
         gaps, variances, logs, pulls = self._at(self._means, radii)
         shares = np.ones((len(radii), 1))
         for _ in range(_MOST_NEWTON_STEPS):
             # Where a variable nearly follows from others, a small gap is a large tilt of those.
-            if np.abs([gaps, (gaps[:, None] @ self._strict)[:, 0]]).max() < _TOLERANCE:
+            if np.abs([gaps, (gaps[:, None] @ self._strict)[:, 0]]).max() < tolerance:
                 break
             jacobian = identity + (1 - variances)[..., None] * self._coupling
             tried = self._means + shares * np.linalg.solve(jacobian, gaps[..., None])[..., 0]
@@ -121,10 +123,16 @@ class _Tilting:
         return tilts, log_units, radii * pulls.sum(axis=1)
 
 
-def separated(correlation: Floats, lower: Floats, upper: Floats, df: float) -> Inside:
-    """Prepare boxes (box, coordinate) that are not empty, for standardized variables."""
+def separated(
+    correlation: Floats, lower: Floats, upper: Floats, df: float, *, adapts: bool = True
+) -> Inside:
+    """Prepare boxes (box, coordinate) that are not empty, for standardized variables.
+
+    Unless it `adapts`, the variables keep their order.
+    """
+    tolerance = _TOLERANCE if adapts else _SMOOTH_TOLERANCE
     is_worth_a_factor = len(correlation) >= (_LEAST_FOR_A_FACTOR if df == np.inf else _LEAST_FOR_T)
-    loadings = common_loadings(correlation) if is_worth_a_factor else None
+    loadings = common_loadings(correlation) if is_worth_a_factor and adapts else None
     has_factor = loadings is not None
     if loadings is not None:
         correlation = np.block([[1, loadings], [loadings[:, None], correlation]])
@@ -136,18 +144,18 @@ def separated(correlation: Floats, lower: Floats, upper: Floats, df: float) -> I
             distances = np.maximum(lower, -upper).max(axis=1).clip(0)
             radii = 1 / np.hypot(1, distances / df**0.5)
         factor, pivots, owners, means = _ordered(
-            correlation, lower * radii[:, None], upper * radii[:, None], has_factor
+            correlation, lower * radii[:, None], upper * radii[:, None], has_factor, adapts
         )
         at: Value = np.arange(len(lower))[:, None], pivots
         tilting = _Tilting(factor[at], lower[at], upper[at], means)
-        tilts, log_units, falls = tilting.solve(radii)
+        tilts, log_units, falls = tilting.solve(radii, tolerance)
         for _ in range(_RADIUS_STEPS if df < np.inf else 0):
             nearer = radii * np.sqrt(df / (df * radii**2 + falls))
             better = np.where(falls > 0, nearer, np.sqrt(1 - falls / df))
-            if np.abs(better / radii - 1).max() < _TOLERANCE:
+            if np.abs(better / radii - 1).max() < tolerance:
                 break
             radii = better
-            tilts, log_units, falls = tilting.solve(radii)
+            tilts, log_units, falls = tilting.solve(radii, tolerance)
         if df < np.inf:
             log_units += df * (np.log(radii) + (1 - radii**2) / 2)
             # A little wider, as the chance falls more slowly at large radii than near the best.

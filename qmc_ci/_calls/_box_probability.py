@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Seed, as_flag, as_floats, check_storage, names_its_keywords, show
-from .._boxes import Chances, Goal, box_chances
+from .._base import Floats, Seed, as_flag, as_floats, check_storage, names_its_keywords
+from .._boxes import Chances, Goal
 from .._execution import Workers
 from .._problems import flat_side_doubts
 from .._replication import as_seed
 from .._results import Evidence, Interpretation, Measurement, Result, for_each_output, report
-from ..transforms import multivariate_parameters
+from .._rules import as_rule, of_weighted_points
+from ._box_laws import BoxLaws
 from ._box_limits import as_box_limits
 from ._settings import Settings
 
@@ -22,6 +24,10 @@ _DEFAULT_RTOL = 1e-3
 _DEFAULT_RTOL_OUTSIDE = 5e-3
 #: The most points of a box for a tolerance, unless the user gives a budget.
 _MOST_POINTS = 2**24
+_BUDGET_WITHOUT_ADAPTING = 2**12
+#: By default the rule of a box has so many points, and that of a stack at least its share of them.
+_POINTS_OF_A_RULE = 2**16
+_LEAST_POINTS_OF_A_RULE = 256
 
 
 @names_its_keywords
@@ -35,6 +41,7 @@ def box_probability(
     rtol: ArrayLike = 0,
     budget: int | None = None,
     confidence_level: float = 0.95,
+    adapt: bool = True,
     rng: Seed = None,
     workers: Workers = 1,
     progress: bool | None = None,
@@ -45,8 +52,8 @@ def box_probability(
 
     Parameters
     ----------
-    law : frozen scipy.stats.multivariate_normal or multivariate_t
-        It may be singular.
+    law : frozen scipy.stats.multivariate_normal or multivariate_t, or a list of them
+        It may be singular. A list has a law for each box of a stack.
     lower, upper : float or array_like of shape (..., d), default: -inf and inf
         The limits, which broadcast. A stack of boxes gives a stack of results.
     log : bool, default: False
@@ -60,6 +67,10 @@ def box_probability(
         The most points for each box; at least 128. With a tolerance the default is ``2**24``.
     confidence_level : float, default: 0.95
         The level of the tolerance, and the result's default.
+    adapt : bool, default: True
+        Whether each box gets the order of its variables, and the method, that suit it best. If
+        not, and without a tolerance, a seed's estimate is smooth in the limits and in the law, as
+        a likelihood must be. The default `budget` is then ``2**12``.
     rng : int or Generator, optional
         The seed. All the boxes get the same points.
     workers : int, Executor or distributed.Client, default: 1
@@ -70,6 +81,7 @@ def box_probability(
     Returns
     -------
     Result
+        Its `~Result.rule` has weighted points inside the box, and so gives the truncated law.
 
     Warns
     -----
@@ -101,15 +113,12 @@ def box_probability(
     >>> print(f"{box_probability(law, upper=-4, rng=1):.2e}")
     2.66e-12
     """
-    parameters = multivariate_parameters(law)
-    if parameters is None:
-        raise TypeError(
-            "`law` must be a frozen `scipy.stats.multivariate_normal(mean, cov)` or "
-            f"`multivariate_t(loc, shape, df)`; got {show(law)}."
-        )
-    location, matrix, df = parameters
+    laws = BoxLaws.of(law)
+    adapt = as_flag(adapt, "adapt")
     log = as_flag(log, "log")
     has_tolerance = np.any(as_floats(atol, "atol")) or np.any(as_floats(rtol, "rtol"))
+    if not (adapt or has_tolerance) and budget is None:
+        budget = _BUDGET_WITHOUT_ADAPTING
     is_default = not has_tolerance and budget is None
     settings = Settings.checked(
         atol=atol,
@@ -120,7 +129,7 @@ def box_probability(
         workers=workers,
         progress=progress,
     )
-    limits = as_box_limits(lower, upper, len(location))
+    laws, limits = laws.with_limits(as_box_limits(lower, upper, laws.d))
     shape = limits.shape[1:-1]
     check_storage(4 * limits.size, "This stack of boxes", "Split it among several calls.")
     request = settings.request
@@ -133,10 +142,11 @@ def box_probability(
         request.budget,
         settings.level,
         as_seed(rng),
+        adapt,
     )
     with settings.scheduler() as scheduler:
-        flat = limits.reshape(2, -1, len(location))
-        chances = box_chances(location, matrix, df, flat, goal, scheduler)
+        flat = limits.reshape(2, -1, laws.d)
+        chances = laws.chances(flat, goal, scheduler)
         scheduler.finish()
     problems = _problems(chances, has_tolerance=request.has_tolerance, log=log)
     if (np.ndim(lower) or np.ndim(upper)) and not chances.estimates.any():
@@ -145,7 +155,18 @@ def box_probability(
         )
     converged = bool(chances.is_met.all()) if request.has_tolerance else None
     measured = _measurement(chances, shape, settings.level, log=log)
-    return report(measured, problems=problems, converged=converged)
+    make_rule = functools.partial(_rule, laws, flat, bool(shape), settings.level)
+    return report(measured, problems=problems, converged=converged, make_rule=make_rule)
+
+
+def _rule(
+    laws: BoxLaws, limits: Floats, is_stack: bool, level: float, budget: Any, rng: Seed
+) -> Any:
+    count = limits.shape[1]
+    if budget is None:
+        budget = max(_POINTS_OF_A_RULE >> (count - 1).bit_length(), _LEAST_POINTS_OF_A_RULE)
+    weighted = functools.partial(laws.points, limits)
+    return as_rule(of_weighted_points, weighted, (count, laws.d + 2), is_stack, level, budget, rng)
 
 
 def _problems(chances: Chances, *, has_tolerance: bool, log: bool) -> list[str]:

@@ -21,12 +21,12 @@ from .._base import (
 )
 from .._distributions import Distribution, Kept
 from .._execution import Workers
+from .._judging import note_on
 from .._learning import FOR_MEANS, for_a_distribution
 from .._problems import LogLikelihood, Mean, Problem, has_parameter, is_omitting, space_of, traced
 from .._results import report
 from ..estimation import Outputs, check_function, names_of, points_for_a_check
 from ._keeping import KeepingSums, kept_rows
-from ._omission import note_on
 from ._planned import planned
 from ._run import replicates_of
 from ._settings import Settings
@@ -154,6 +154,8 @@ def distribution(
 
     See Also
     --------
+    Rule : Points to keep for a scan or an optimizer. This call learns afresh each time, so its
+        answer is not smooth in a parameter, even with a fixed seed; that of its ``rule()`` is.
     expect, probability : More accurate for one mean or one chance.
 
     References
@@ -250,4 +252,4 @@ def distribution(
         tails=tails,
         adapt=settings.request.adapt,
     )
-    return Distribution(kept, log_evidence)
+    return Distribution(kept, log_evidence, run.rule_maker(measured))

@@ -12,8 +12,10 @@ from .._base import Function, PathLike, Seed, as_flag, names_its_keywords
 from .._execution import Workers
 from .._problems import ControlledMean, Controls, LogMean, Mean, is_omitting, space_of
 from .._results import Result
+from .._stacks import StackedInputs, as_stack
 from ._run import run
 from ._settings import Settings
+from ._stack import refuse_beside_a_stack, run_stack
 
 
 @names_its_keywords
@@ -23,6 +25,7 @@ def expect(
     *,
     args: Any = (),
     log: bool = False,
+    stack: int | None = None,
     controls: tuple[Function, Any] | None = None,
     stochastic: bool = False,
     nan_policy: str = "raise",
@@ -61,6 +64,11 @@ def expect(
         Whether f returns the logarithm of an integrand that is nowhere negative; ``-inf`` is
         allowed. The estimate, its interval, the replicates and `atol` are then on the log scale,
         and `standard_error` and `rtol` are relative to the integral.
+    stack : int, optional
+        The number of small problems that f solves at once. It then gets points of shape
+        (stack, n, d) and returns shape (stack, n), and the result has an output for each member.
+        Each member has its own randomization, centre and scale. `budget` counts for
+        each, and its default falls to 1,024 for a large stack.
     controls : (h, means), optional
         Control variates. h gets the same inputs as f, without `args`, and `means` has the known
         mean of each of its outputs; a dict matches them by name. The pilot fits the coefficients,
@@ -108,6 +116,8 @@ def expect(
 
     See Also
     --------
+    Rule : Points to keep for a scan or an optimizer. This call learns afresh each time, so its
+        answer is not smooth in a parameter, even with a fixed seed; that of its ``rule()`` is.
     probability : For the chance of an event, which may be rare.
     integrate : For an integral over a box.
 
@@ -157,7 +167,6 @@ def expect(
     if controls is not None:
         kind = functools.partial(ControlledMean, controls=Controls.of(controls))
     omits = is_omitting(nan_policy)
-    problem = kind(f, space_of(inputs), args, vectorized, stochastic, omits, splits_complex=not log)
     settings = Settings.checked(
         atol=atol,
         rtol=rtol,
@@ -169,4 +178,10 @@ def expect(
         progress=progress,
         checkpoint=checkpoint,
     )
+    if stack is not None:
+        options = {"controls": controls, "stochastic=True": stochastic, 'nan_policy="omit"': omits}
+        refuse_beside_a_stack(options | {"vectorized=False": not vectorized})
+        members = StackedInputs(inputs, as_stack(stack))
+        return run_stack(f, members, args, settings, log=log, has_budget=budget is not None)
+    problem = kind(f, space_of(inputs), args, vectorized, stochastic, omits, splits_complex=not log)
     return run(problem, "expect", settings)

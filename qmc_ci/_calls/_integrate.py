@@ -12,8 +12,12 @@ from .._base import EPS, PathLike, Seed, as_flag, names_its_keywords
 from .._execution import Workers
 from .._problems import LogMean, Mean, NestedRegion, Region, Space, has_functions
 from .._results import Interpretation, Measurement, Result, report
+from .._stacks import StackedRegion, as_stack
 from ._run import run
 from ._settings import Settings
+from ._stack import refuse_beside_a_stack, run_stack
+
+_REVERSED = "With `log=True` the integral must not be negative, so give `a` below `b`."
 
 
 def _nothing(log: bool, doubts: list[str]) -> Result:
@@ -34,6 +38,7 @@ def integrate(
     *,
     args: Any = (),
     log: bool = False,
+    stack: int | None = None,
     atol: ArrayLike = 0,
     rtol: ArrayLike = 0,
     budget: int | None = None,
@@ -64,6 +69,12 @@ def integrate(
         Whether f returns the logarithm of an integrand that is nowhere negative; ``-inf`` is
         allowed. The estimate, its interval, the replicates and `atol` are then on the log scale,
         and `standard_error` and `rtol` are relative to the integral.
+    stack : int, optional
+        The number of small problems that f solves at once. It then gets points of shape
+        (stack, n, d) and returns shape (stack, n), and the result has an output for each member.
+        The limits may have the shape (stack, d).
+        Each member has its own randomization, centre and scale. `budget` counts for
+        each, and its default falls to 1,024 for a large stack.
     atol, rtol : float or array_like, default: 0
         With either, the run stops once each output's interval is within
         ``max(atol, rtol * abs(estimate))``, and ``result.converged`` says if it got there.
@@ -101,6 +112,8 @@ def integrate(
 
     See Also
     --------
+    Rule : Points to keep for a scan or an optimizer. This call learns afresh each time, so its
+        answer is not smooth in a parameter, even with a fixed seed; that of its ``rule()`` is.
     expect, probability : The same for random inputs.
     scipy.integrate.cubature : Better for a smooth function of up to three variables.
 
@@ -119,19 +132,6 @@ def integrate(
     17.49 17.49
     """
     log = as_flag(log, "log")
-    region: Space
-    if has_functions(a) or has_functions(b):
-        region = NestedRegion(a, b, vectorized=vectorized, may_reverse=not log)
-    else:
-        region = Region(a, b)
-        if log and region.is_reversed:
-            raise ValueError(
-                "With `log=True` the integral must not be negative, so give `a` below `b`."
-            )
-        if region.is_empty:
-            return _nothing(log, region.doubts())
-    kind = LogMean if log else Mean
-    problem = kind(f, region, args, vectorized, splits_complex=not log)
     settings = Settings.checked(
         atol=atol,
         rtol=rtol,
@@ -143,4 +143,21 @@ def integrate(
         progress=progress,
         checkpoint=checkpoint,
     )
+    if stack is not None:
+        refuse_beside_a_stack({"vectorized=False": not vectorized})
+        boxes = StackedRegion(a, b, as_stack(stack))
+        if log and boxes.is_reversed:
+            raise ValueError(_REVERSED)
+        return run_stack(f, boxes, args, settings, log=log, has_budget=budget is not None)
+    region: Space
+    if has_functions(a) or has_functions(b):
+        region = NestedRegion(a, b, vectorized=vectorized, may_reverse=not log)
+    else:
+        region = Region(a, b)
+        if log and region.is_reversed:
+            raise ValueError(_REVERSED)
+        if region.is_empty:
+            return _nothing(log, region.doubts())
+    kind = LogMean if log else Mean
+    problem = kind(f, region, args, vectorized, splits_complex=not log)
     return run(problem, "integrate", settings)

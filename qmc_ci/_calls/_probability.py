@@ -2,36 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import PathLike, Seed, as_real, names_its_keywords
+from .._base import PathLike, Seed, names_its_keywords
 from .._execution import Workers
-from .._problems import Event, is_omitting, space_of
+from .._problems import Event, is_omitting, limits_of, space_of
 from .._results import Result
 from ._run import run
 from ._settings import Settings
-
-
-def _event(below: Any, above: Any) -> tuple[float, float]:
-    between = (
-        "For the chance that g lies between a and b, use `lambda x: abs(g(x) - (a + b) / 2)` with "
-        "`below=(b - a) / 2`."
-    )
-    if below is None and above is None:
-        raise ValueError(f"Give `above`, `below` or both, to say what the event is. {between}")
-    low = -math.inf if below is None or np.all(below == -math.inf) else as_real(below, "below")
-    high = math.inf if above is None or np.all(above == math.inf) else as_real(above, "above")
-    if low >= high:
-        raise ValueError(
-            f"With both limits the event is that g lies outside them, so `below` must be less than "
-            f"`above`; got {low:g} and {high:g}. {between}"
-        )
-    return low, high
 
 
 @names_its_keywords
@@ -121,6 +102,8 @@ def probability(
 
     See Also
     --------
+    Rule : Points to keep for a scan or an optimizer. This call learns afresh each time, so its
+        answer is not smooth in a parameter, even with a fixed seed; that of its ``rule()`` is.
     expect : For the mean of g.
 
     References
@@ -140,7 +123,7 @@ def probability(
     >>> print(f"{result.estimate:.2g} {stats.norm.sf(12 / 8**0.5):.2g}")
     1.1e-05 1.1e-05
     """
-    below, above = _event(below, above)
+    below, above = limits_of(below, above)
     omits = is_omitting(nan_policy)
     problem = Event(
         g, space_of(inputs), args, vectorized, stochastic, omits, below=below, above=above

@@ -7,12 +7,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._base import EPS, Floats, Value, compiling_late
+from .._base import Floats, compiling_late
 from .._execution import Scheduler, State
+from .._judging import Judge, judge_of, with_losses
 from .._learning import FOR_MEANS, Plan
 from .._problems import FailureRule, Failures, Loss, Problem, TurnedComplex, traced
-from .._results import Interpretation, Measurement, Names, Result, as_complex, report
-from .._watch import Watch, examined
+from .._results import Measurement, Result, report
+from .._rules import as_rule, learned
+from .._watch import Watch
 from ..estimation import (
     AtPoints,
     DoublingRun,
@@ -21,16 +23,12 @@ from ..estimation import (
     Tally,
     block_rows,
     means_and_deviation,
-    names_of,
 )
-from . import _advice, _chunks, _doubts
-from ._omission import given_no_failure
+from . import _chunks
 from ._planned import ABANDONED, DISCARDED, Planned, planned
 from ._settings import Settings
 from ._weighted import WeightedModel, WeightedSums, n_omitted, sums_at_limit
 
-#: The weights of a map or a control often have a tail, but seldom one that lies this far out.
-_FAR_SCORE = 5
 _NOISY = (
     "The function gives other values when it is called again at the same points. The interval "
     "allows for that, but to make the run repeatable use `stochastic=True`."
@@ -104,6 +102,9 @@ def replicates_of(problem: Problem, frozen: Planned, settings: Settings) -> "Pla
         identity=identity,
         settings=settings,
         rule=FailureRule(problem, settings.request.most_searches),
+        make_rule=functools.partial(
+            as_rule, learned, replace(problem, f=len, args=()), plan, settings.level
+        ),
     )
 
 
@@ -116,21 +117,18 @@ class PlannedRun(DoublingRun):
     identity: dict[str, Any]
     settings: Settings
     rule: FailureRule
-    #: Whether `refine` has taken it up, which keeps the plan and the replicates.
-    is_refined: bool = False
+    #: Gives a `Rule`, for the points of a finished run and the arguments of `Result.rule`.
+    make_rule: Callable[..., Any]
+    #: Whether a tolerance may not send it back to learning, as after `refine`.
+    keeps_its_plan: bool = False
     _size_option: ClassVar[str] = "budget"
 
     @property
-    def _interpretation(self) -> Interpretation:
-        shared = Interpretation(
-            "tail-t",
-            self.settings.level,
-            is_weighted=self.plan.map.is_weighted,
-            plan=self.plan.text,
-            causes=self.plan.causes,
-            candidates=self.plan.candidates,
-        )
-        return self.problem.interpretation(shared, self.plan.log_unit)
+    def _judge(self) -> Judge:
+        return judge_of(self.problem, self.plan, self.settings.request, self.settings.level)
+
+    def rule_maker(self, measured: Measurement) -> Callable[..., Any]:
+        return functools.partial(self.make_rule, (measured.n or 0) * self.plan.n_replicates)
 
     @property
     def _most_edge_tests(self) -> int:
@@ -139,42 +137,10 @@ class PlannedRun(DoublingRun):
     def _examined(
         self, measured: Measurement, watch: Watch, extreme_points: Callable[[int, int], Floats]
     ) -> Measurement:
-        def may_diverge(output: int, side: int) -> bool:
-            if self.problem.is_indicator or not self.plan.map.is_weighted:
-                return not self.problem.is_indicator
-            scores = self.plan.map.draw(extreme_points(output, side)).scores
-            return bool(np.abs(scores).max() > _FAR_SCORE)
+        def largest_score(output: int, side: int) -> float:
+            return np.abs(self.plan.map.draw(extreme_points(output, side)).scores).max()
 
-        is_weighted = self.plan.map.is_weighted
-        count = self.plan.log_unit.size
-        own = measured
-        if np.size(measured.estimate) > count:  # The sums of controls and of failures follow.
-            positions = np.arange(count).reshape(self.plan.log_unit.shape)
-            own = measured.subset(positions, names_of(self.plan.labels))
-        watch = replace(
-            watch,
-            extremes=watch.extremes[:count],
-            early_sums=watch.early_sums[:count],
-            mean_sizes=self._mean_sizes(own, watch.extremes[:count]),
-            may_diverge=may_diverge,
-            are_indicators=self.plan.has_indicators,
-            keeps_sign=is_weighted and not self.plan.coefficients.size,
-            subject=self.problem.subject + (" (as weighted)" if is_weighted else ""),
-            remedy=_advice.for_uneven_values(self.problem, self.settings.request),
-        )
-        own = examined(own, watch)
-        finding, biases = self.problem.control_bias(measured, self.plan.coefficients)
-        if not finding:
-            return own
-        return _doubts.with_doubt(own, "control", biases.reshape(np.shape(own.estimate)), finding)
-
-    def _mean_sizes(self, measured: Measurement, extremes: Floats) -> Floats:
-        """Return those by which the watch judges a tail, for each output."""
-        sizes = np.ravel(_doubts.mean_size(measured, self.problem, self.plan)).copy()
-        # A pilot that was luckier than the run must not make the run's tail look small.
-        kept_sign = np.flatnonzero((extremes[..., 0] <= 0).any(axis=1))
-        sizes[kept_sign] = np.abs(np.ravel(measured.estimate))[kept_sign]
-        return sizes.reshape(-1, 2).sum(axis=1).repeat(2) if self._complex_layout else sizes
+        return self._judge.examined(measured, watch, largest_score)
 
     def _loss(self, scheduler: Scheduler, failures: Failures, n: int) -> Loss:
         """Return what may lie where f failed, among replicates of n points."""
@@ -204,42 +170,13 @@ class PlannedRun(DoublingRun):
             losses = [self.plan.loss] if self.plan.loss else []
             if failures:
                 losses.append(self._loss(scheduler, failures, measured.n or 0))
-            measured = self._with_doubts(measured, losses, sums_at_limit(*run.done))
-            interpretation = replace(
-                self._interpretation, covers_rounding=bool(measured.eps <= EPS)
-            )
-            measured = measured.changed(interpretation=interpretation)
-            if self.problem.omits:
-                count = self.plan.n_omitted + n_omitted(*run.done)
-                measured = given_no_failure(measured, self.omitted(run), self.plan.map, count)
-            if self._complex_layout:
-                measured = _doubts.with_shared_rounding(as_complex(measured, *self._complex_layout))
+            measured = self._judge.with_doubts(measured, sums_at_limit(*run.done))
+            measured = with_losses(measured, losses, self.rule, self.plan)
+            omitted = self.omitted(run) if self.problem.omits else None
+            count = self.plan.n_omitted + n_omitted(*run.done)
+            measured = self._judge.interpreted(measured, omitted, count)
             further = self.plan.spent + self.rule.n_evaluations(failures)
             yield measured.with_more_evaluations(further), run
-
-    @property
-    def _complex_layout(self) -> tuple[tuple[int, ...], Names] | None:
-        return self.problem.complex_layout(self.plan.log_unit.shape, self.plan.labels)
-
-    def _with_doubts(self, measured: Measurement, losses: list[Loss], sums: Value) -> Measurement:
-        """Add them from the vaguest to the most definite, which the warning then names."""
-        plan = self.plan
-        request = self.settings.request
-        measured = _doubts.with_rounding(measured, self.problem, plan)
-        if self.problem.is_indicator:
-            measured = _doubts.with_unseen_event(measured, plan, request)
-            measured = _doubts.with_a_negative_chance(measured, plan)
-        else:
-            is_zero = (measured.estimate == 0) & (measured.deviation == 0)
-            if self._complex_layout:  # One part may well be 0 throughout.
-                is_zero = is_zero.reshape(-1, 2).all(axis=1).repeat(2).reshape(is_zero.shape)
-            measured = _doubts.with_constant_outputs(measured, self.problem, plan, request, is_zero)
-        measured = _doubts.with_mass_beyond_the_map(measured, plan)
-        measured = _doubts.with_mass_left_out(measured, plan)
-        measured = _doubts.with_first_warnings(measured, plan)
-        measured = _doubts.with_the_limit_of_floats(measured, self.problem, plan, sums)
-        measured = _doubts.with_rare_values(measured, plan, request)
-        return _doubts.with_losses(measured, losses, self.rule, plan)
 
     def omitted(self, run: DoublingRun) -> Floats:
         """Return each replicate's share of the mass where an output was left out."""
@@ -274,12 +211,13 @@ class PlannedRun(DoublingRun):
         if self.settings.request.has_tolerance:
             return self.until_met(self._begin(scheduler), scheduler)
         measured, run, rule = self.spend(scheduler)
-        return report(measured, self.notes, resume=functools.partial(run._refine, rule))
+        resume = functools.partial(run._refine, rule)
+        return report(measured, self.notes, resume=resume, make_rule=self.rule_maker(measured))
 
     def _review(self, measured: Measurement, growth: float, scheduler: Scheduler) -> None:
         n_points = (measured.n or 0) * self.plan.n_replicates
         has_later_stages = len(scheduler.saved_identities()) > 1 + len(self.done)
-        is_kept = self.is_refined or has_later_stages
+        is_kept = self.keeps_its_plan or has_later_stages
         if not is_kept and self.settings.request.should_learn_again(n_points, growth):
             raise _PoorPlan(measured.n_evaluations)
 
@@ -287,5 +225,5 @@ class PlannedRun(DoublingRun):
         settings = self.settings.refined(**changes)
         failure_rule = replace(self.rule, most_searches=settings.request.most_searches)
         with settings.scheduler() as scheduler:
-            refined = replace(self, settings=settings, rule=failure_rule, is_refined=True)
+            refined = replace(self, settings=settings, rule=failure_rule, keeps_its_plan=True)
             return refined.finish(scheduler)

@@ -64,5 +64,5 @@ class Settings:
         refined = Settings.checked(workers=self.workers, **options | changes)
         if not refined.request.has_tolerance and "budget" not in changes:
             raise ValueError("Give `refine` a positive `atol` or `rtol`, or a larger `budget`.")
-        expects_failures = self.request.expects_failures
-        return replace(refined, request=replace(refined.request, expects_failures=expects_failures))
+        kept = {"expects_failures": self.request.expects_failures, "advice": self.request.advice}
+        return replace(refined, request=replace(refined.request, **kept))  # type: ignore[arg-type]

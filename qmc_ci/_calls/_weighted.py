@@ -7,12 +7,12 @@ import numpy as np
 
 from .._base import Floats, Value, compiling_late
 from .._execution import Job, Stage, State
+from .._judging import with_omitted_weights
 from .._learning import Plan
 from .._maps import Draw
 from .._problems import Failures, Problem
 from ..estimation import Model, Outputs, Sums, describe_inputs
 from ._chunks import Chunks
-from ._omission import with_omitted_weights
 
 _AT_LIMIT = "sum at the limit"
 _BEFORE_LIMIT = "sum before the limit"

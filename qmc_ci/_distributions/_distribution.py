@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 import textwrap
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -19,6 +20,7 @@ from .._base import (
     as_floats,
     as_generator,
     as_int,
+    as_probability,
     check_storage,
     names_its_keywords,
     suppressed,
@@ -32,6 +34,7 @@ from .._results import (
     Result,
     aligned,
     is_unbounded,
+    made_rule,
     parts_of,
     report,
     rounded,
@@ -40,6 +43,7 @@ from .._results import (
 )
 from . import _kept
 from ._density import Density
+from ._derived import applied, as_given, restricted
 from ._doubts import problems_of
 from ._kept import Kept
 from ._law import Answer, Law
@@ -47,6 +51,7 @@ from ._pictures import draw
 
 _LARGEST = 1e300
 _MOST_ROWS = 40
+_MOST_PAIRED = 128
 _SUMMARY_CHANCES = (0.025, 0.5, 0.975)
 
 
@@ -100,7 +105,10 @@ class Distribution:
     0.500 -2.773
     """
 
-    def __init__(self, kept: Kept, log_evidence: Result | None) -> None:
+    def __init__(
+        self, kept: Kept, log_evidence: Result | None, make_rule: Callable[..., Any] | None = None
+    ) -> None:
+        self._make_rule = make_rule
         self._kept = kept.without_omitted()
         self._shape = kept.values.shape[2:]
         self.log_evidence = log_evidence
@@ -125,7 +133,9 @@ class Distribution:
         flat, names = selected(key, self._shape, self._kept.names)
         values = self._kept.values.reshape(*self._kept.weights.shape, -1)
         values = values[..., flat if flat.ndim else int(flat)]  # One output needs no copy.
-        return type(self)(replace(self._kept, values=values, names=names), self.log_evidence)
+        return type(self)(
+            replace(self._kept, values=values, names=names), self.log_evidence, self._make_rule
+        )
 
     def _each(self) -> Iterator[tuple[str, Self]]:
         """Yield the label and the law of each output; what one works out is freed with it."""
@@ -227,6 +237,172 @@ class Distribution:
         """
         answers = [each._law.deviation() for _, each in self._each()]
         return self._result(answers, self._shape, names=self._kept.names, limits=(0, _LARGEST))
+
+    def var(self) -> Result:
+        """Return the variance of each output.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> law = distribution(None, stats.expon(), budget=2**14, rng=1)
+        >>> print(f"{law.var():.1f}")
+        1.0
+        """
+        answers = [each._law.variance() for _, each in self._each()]
+        return self._result(answers, self._shape, names=self._kept.names, limits=(0, _LARGEST))
+
+    def median(self) -> Result:
+        """Return the median of each output.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> law = distribution(None, stats.expon(), budget=2**14, rng=1)
+        >>> print(f"{law.median():.2f}")
+        0.69
+        """
+        answers = [each._quantile(0.5, 0.5) for _, each in self._each()]
+        return self._result(answers, self._shape, names=self._kept.names)
+
+    def interval(self, confidence: float) -> Result:
+        """Return the ends of the central range that holds a share of the law, for each output.
+
+        Parameters
+        ----------
+        confidence : float
+            That share. For a posterior, the range is a credible interval.
+
+        Returns
+        -------
+        Result
+            The two ends, ``"low"`` and ``"high"``, are along its first axis.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> law = distribution(None, stats.expon(), budget=2**14, rng=1)
+        >>> print(f"{law.interval(0.5):.2f}")
+        [0.29, 1.39]
+        """
+        tail = (1 - as_probability(confidence, "confidence")) / 2
+        ends = [
+            (each._quantile(tail, 1 - tail), each._quantile(1 - tail, tail))
+            for _, each in self._each()
+        ]
+        answers = [pair[side] for side in range(2) for pair in ends]
+        names = ("low", "high"), *(self._kept.names or [None] * len(self._shape))
+        places = np.repeat([tail, 1 - tail], len(ends))
+        return self._result(answers, (2, *self._shape), names=names, places=places)
+
+    def _of_pairs(self, answer: Callable[[Law, Law], Answer], **options: Any) -> Result:
+        count = math.prod(self._shape)
+        if count > _MOST_PAIRED:
+            raise ValueError(
+                f"This law has {count:,} outputs, and the limit for their pairs is {_MOST_PAIRED}. "
+                "Pick some first, as in `law[[0, 1, 2]]`."
+            )
+        laws = [each._law for _, each in self._each()]
+        found = {(i, j): answer(laws[i], laws[j]) for i in range(count) for j in range(i + 1)}
+        answers = [found[max(pair), min(pair)] for pair in np.ndindex(count, count)]
+        return self._result(answers, self._shape * 2, names=self._kept.names * 2, **options)
+
+    def cov(self) -> Result:
+        """Return the covariance of each pair of outputs, of which there may be 128.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> pair = stats.multivariate_normal(cov=[[4, 1], [1, 1]])
+        >>> law = distribution(None, pair, budget=2**14, rng=1)
+        >>> print(f"{law.cov()[0]:.1f}")
+        [4.0, 1.0]
+        """
+        return self._of_pairs(Law.covariance)
+
+    def corr(self) -> Result:
+        """Return the correlation of each pair of outputs, of which there may be 128.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> pair = stats.multivariate_normal(cov=[[4, 1], [1, 1]])
+        >>> law = distribution(None, pair, budget=2**14, rng=1)
+        >>> print(f"{law.corr()[0, 1]:.2f}")
+        0.50
+        """
+        return self._of_pairs(Law.correlation, limits=(-1, 1))
+
+    @property
+    def effective_size(self) -> float:
+        """How many equally weighted points the kept ones are worth, by Kish's formula."""
+        return self._kept.effective_size
+
+    def apply(self, function: Callable[..., Any]) -> Self:
+        """Return the law of a function of the kept outputs, without a new run.
+
+        Parameters
+        ----------
+        function : callable
+            It gets the outputs of many points, as `sample` gives them, and returns a value, a row
+            or a dict entry for each point.
+
+        Returns
+        -------
+        Distribution
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> law = distribution(None, stats.expon(), budget=2**14, rng=1)
+        >>> print(f"{law.apply(lambda x: x**2).mean():.1f}")
+        2.0
+        """
+        return type(self)(applied(self._kept, function), self.log_evidence)
+
+    def given(self, condition: Callable[..., Any]) -> Self:
+        """Return the law where a condition on the kept outputs is true.
+
+        Parameters
+        ----------
+        condition : callable
+            It gets the outputs as for `apply`, and returns True or False for each point.
+
+        Returns
+        -------
+        Distribution
+            Its `log_evidence` is still that of the whole posterior.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> law = distribution(None, stats.expon(), budget=2**14, rng=1)
+        >>> print(f"{law.given(lambda x: x > 1).mean():.2f}")
+        2.00
+        """
+        return type(self)(restricted(self._kept, condition), self.log_evidence)
 
     def _chance(self, x: float, *, is_above: bool) -> Answer:
         """Return it from the nearer end, which keeps the digits of a tail."""
@@ -404,7 +580,8 @@ class Distribution:
         Returns
         -------
         ndarray of shape (n, ...), or dict of ndarray
-            A dict if the outputs have names, as pandas and ArviZ take it.
+            A dict if the outputs have names, as pandas and ArviZ take it. A named vector is one
+            entry, with a row for each draw.
 
         Examples
         --------
@@ -413,7 +590,9 @@ class Distribution:
         >>> distribution(None, [stats.expon()] * 2, budget=1024, rng=1).sample(5, rng=1).shape
         (5, 2)
         """
-        n = as_int(n, "n", 1)
+        return as_given(self._draws(as_int(n, "n", 1), rng), self._kept.names)
+
+    def _draws(self, n: int, rng: Seed) -> Floats:
         values = self._kept.values.reshape(-1, *self._shape)
         check_storage(n * values[0].size, "This sample", "Lower `n`.")
         generator = as_generator(rng)
@@ -422,8 +601,34 @@ class Distribution:
         order = generator.permutation(len(values))
         sums = (self._kept.weights.ravel() * is_known)[order].cumsum()
         rows = np.searchsorted(sums, (generator.permutation(n) + generator.random()) / n * sums[-1])
-        draws = values[order[rows.clip(max=len(values) - 1)]]
-        return dict(zip(self.names, draws.T.copy(), strict=True)) if self.names else draws
+        return values[order[rows.clip(max=len(values) - 1)]]
+
+    @names_its_keywords
+    def rule(self, *, budget: int | None = None, rng: Seed = None) -> Any:
+        """Return fresh points and their weights, placed as the call learned, to use again.
+
+        Parameters
+        ----------
+        budget : int, optional
+            The most points, or for a stack those of each member. By default, as many as the
+            replicates of the call had.
+        rng : int or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        Rule
+            Its weights are those of the inputs or of the range, without any likelihood.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import distribution
+        >>> rule = distribution(None, stats.expon(), budget=2**14, rng=1).rule(rng=2)
+        >>> print(f"{rule.distribution(2 * rule.points).ppf(0.5):.1f}")
+        1.4
+        """
+        return made_rule(self._make_rule, budget, rng)
 
     def _rows(self, most: int | None = None) -> dict[str, dict[str, Result]]:
         rows = {}
@@ -501,7 +706,7 @@ class Distribution:
         (2,)
         """
         with suppressed():  # The bands show where the points are few.
-            return draw(dict(self._each()), self.sample, axes)
+            return draw(dict(self._each()), self._draws, axes)
 
     def save(self, path: PathLike) -> None:
         """Write the weighted values as a NumPy archive.

@@ -14,6 +14,8 @@ _LARGER_BUDGET = "Raise `budget` tenfold or more."
 
 def _advice(kept: Kept, is_posterior: bool, is_upper: bool) -> str:
     """Say how to get more points into a tail."""
+    if kept.advice:
+        return kept.advice
     if is_posterior:
         return _LARGER_BUDGET
     name = "upper_tail" if is_upper else "lower_tail"
@@ -50,7 +52,7 @@ def problems_of(
     doubted = next((each for each in answers if each.findings), None)
     if doubted:
         advice = _advice(kept, is_posterior, bool(doubted.high > doubted.low))
-        if places is None and not is_posterior:
+        if places is None and not (is_posterior or kept.advice):
             advice = "Use `expect`, which puts the points where a mean has its mass."
         problems.append(f"{doubted.findings[0]} {advice}")
     return problems

@@ -1,13 +1,11 @@
 """What a run keeps of a law, and the file that holds it."""
 
-import io
-import json
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
-from .._base import MALFORMED, Floats, PathLike, as_path, check_header, write_atomically
+from .._base import MALFORMED, Floats, PathLike, read_archive, write_archive
 from .._results import Names, Result, result_as_json, result_from_json
 
 _FORMAT = "qmc_ci distribution"
@@ -31,6 +29,8 @@ class Kept:
     #: The call's `lower_tail` and `upper_tail`, and its `adapt`. Files of release 0.3 lack them.
     tails: tuple[float | None, float | None] = None, None
     adapt: bool = True
+    #: For the law of a rule, what to do if its points are too few somewhere.
+    advice: str = ""
 
     def without_omitted(self) -> "Kept":
         """Return the law of the runs in which no output was NaN, if such runs were left out."""
@@ -40,6 +40,11 @@ class Kept:
         if not self.weights[np.array(is_omitted)].any():
             return self
         return replace(self, weights=np.where(is_omitted, 0, self.weights))
+
+    @property
+    def effective_size(self) -> float:
+        relative = self.weights / (self.weights.max() or 1)
+        return float(relative.sum() ** 2 / (np.vdot(relative, relative) or 1))
 
     def content(self) -> dict[str, Any]:
         """Return the fields by name."""
@@ -51,24 +56,16 @@ def write(path: PathLike, kept: Kept, log_evidence: Result | None) -> None:
     header = {"format": _FORMAT, "version": _VERSION} | kept.content()
     arrays: Any = {name: header.pop(name) for name in _ARRAYS}
     header["log_evidence"] = None if log_evidence is None else result_as_json(log_evidence)
-    content = io.BytesIO()
-    np.savez(content, header=json.dumps(header), **arrays)
-    write_atomically(as_path(path, "path"), [content.getbuffer()])
+    write_archive(path, header, arrays)
 
 
 def read(path: PathLike) -> tuple[Kept, Result | None]:
     """Read one, with its log evidence."""
-    source = as_path(path, "path")
-    with source.open("rb") as file:
-        try:
-            with np.lib.npyio.NpzFile(file) as archive:
-                header: Any = json.loads(str(archive["header"]))
-                arrays = {name: archive[name] for name in _ARRAYS}
-        except Exception:  # Zip, zlib and NumPy each have errors of their own.
-            header = None
-    check_header(header, source, _FORMAT, _VERSION)
+    header, arrays = read_archive(path, _FORMAT, _VERSION)
     try:
-        given = {"tails": Kept.tails, "adapt": Kept.adapt} | header | arrays
+        given: dict[str, Any] = (
+            {"tails": Kept.tails, "adapt": Kept.adapt, "advice": ""} | header | arrays
+        )
         content = {field.name: given[field.name] for field in fields(Kept)}
         content["tails"] = tuple(content["tails"])
         content["names"] = tuple(axis and tuple(axis) for axis in content["names"])
@@ -76,4 +73,4 @@ def read(path: PathLike) -> tuple[Kept, Result | None]:
         saved = header["log_evidence"]
         return Kept(**content), None if saved is None else result_from_json(saved)
     except MALFORMED as error:
-        raise ValueError(f"{source} is damaged: its header is incomplete.") from error
+        raise ValueError(f"{path} is damaged: its header is incomplete.") from error

@@ -181,6 +181,38 @@ class Law:
         replicates = unit * root + slope * (variance.replicates - variance.estimate)
         return _scaled(variance, slope)._replace(replicates=replicates)
 
+    def variance(self) -> Answer:
+        root = self.deviation()
+        replicates = root.estimate * (2 * root.replicates - root.estimate)
+        return _scaled(root, 2 * root.estimate)._replace(replicates=replicates)
+
+    @functools.cached_property
+    def _centred(self) -> tuple[Floats, float]:
+        """The deviations from the mean over their root mean square, and that root."""
+        mean = self._average(lambda values: values)
+        unit = self._average(lambda values: np.abs(values - mean)) or 1
+        root = unit * self._average(lambda values: ((values - mean) / unit) ** 2) ** 0.5
+        return (self._values - mean) / (root or 1), root
+
+    def covariance(self, other: "Law") -> Answer:
+        x, own_unit = self._centred
+        y, unit = other._centred
+        product = Law(self._weights, x * y).mean_of(np.positive, "the products of the outputs")
+        unit *= own_unit
+        return _scaled(product, unit)._replace(replicates=unit * product.replicates)
+
+    def correlation(self, other: "Law") -> Answer:
+        """Return it with the replicates of its influence function."""
+        if other is self:
+            return Answer(np.ones(self.count))
+        x, own_unit = self._centred
+        y, unit = other._centred
+        if not (own_unit and unit):
+            raise ValueError("An output that is constant has no correlation. Pick the others.")
+        estimate = Law(self._weights, x * y)._average(np.positive)
+        influence = x * y - estimate * ((x * x + y * y) / 2 - 1)
+        return Law(self._weights, influence).mean_of(np.positive, "the products of the outputs")
+
     def mean_below(self, q: float) -> Answer:
         """Return the mean of the lowest values, which together have the chance q.
 

@@ -46,9 +46,7 @@ def draw(laws: dict[str, Any], sample: Callable[..., Any], axes: Any) -> Any:
     places = {label: _body(law) for label, law in laws.items()}
     densities = {label: _curve(x, laws[label].pdf(x)) for label, x in places.items()}
     if len(laws) > 1:
-        draws = sample(_DRAWS, rng=0)
-        columns = list(draws.values()) if isinstance(draws, dict) else draws.reshape(_DRAWS, -1).T
-        return _figures.corner(axes, densities, np.array(columns))
+        return _figures.corner(axes, densities, sample(_DRAWS, 0).reshape(_DRAWS, -1).T)
     ((label, law),) = laws.items()
     curves = {"density": densities[label], "cdf": _curve(places[label], law.cdf(places[label]))}
     sides = ("below", law._law, law.ppf, law.cdf), ("above", law._law.mirrored, law.isf, law.sf)

@@ -8,7 +8,7 @@ import numpy as np
 from .._base import Floats, Tagged, Value, is_tagged
 from .._execution import State
 from .._maps import Map, untagged_map
-from .._problems import Loss, Seen
+from .._problems import Loss, Problem, Seen
 from ..estimation import Labels, Outputs
 from ._contest import Doubt, Shortfall, Witness
 
@@ -61,6 +61,26 @@ class Plan(Tagged, tag="plan"):
     beyond: Shortfall | None = None
     #: As `Interpretation.candidates`.
     candidates: list[dict[str, Any]] | None = None
+
+    @classmethod
+    def for_sizes(
+        cls, chosen: Map, sizes: tuple[int, int], text: str, problem: Problem, log_sizes: Floats
+    ) -> "Plan":
+        """Return that of some replicates and their points, which knows only the outputs' sizes."""
+        return cls(
+            chosen,
+            *sizes,
+            spent=0,
+            text=text,
+            log_unit=np.asarray(problem.log_unit(log_sizes)),
+            mass_at_limit=np.zeros(log_sizes.shape),
+            is_noisy=False,
+            labels=None,
+            coefficients=np.empty(0),
+            control_labels=None,
+            log_sizes=log_sizes.ravel(),
+            centre=np.empty(0),
+        )
 
     @property
     def seen(self) -> Seen:

@@ -9,6 +9,7 @@ from ._controlled import Controlled
 from ._guided import Guided
 from ._half_spaces import HalfSpaces
 from ._map import Draw, Map
+from ._members import Placement, WeightedElsewhere, stretched
 from ._mixture import Mixture, log_sum
 from ._of_inputs import AffineInInputs, onto_line, standardized_inputs
 from ._periodized import Periodized

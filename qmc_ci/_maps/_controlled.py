@@ -11,6 +11,7 @@ from .._fits import Polynomial, SingleIndex
 from ..transforms import normal_scores
 from ._affine import Affine
 from ._map import Draw, Map
+from ._plain import Plain
 
 #: The weight of the tails, which is shared among the inputs, and the most for one.
 _ALL_TAILS = 1.5
@@ -66,6 +67,9 @@ class Controlled(Map, tag="controlled"):
         draw = super().draw(points)
         weights = np.exp(draw.log_weights)[:, None]
         return draw._replace(corrections=means - weights * self.explained(draw.points))
+
+    def for_any_function(self) -> Map:
+        return Plain()
 
     def describe(self) -> str:
         kind = "polynomial" if isinstance(self.fits[0], Polynomial) else "spline"

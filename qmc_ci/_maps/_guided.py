@@ -111,5 +111,8 @@ class Guided(Map, tag="guided"):
         is_covered = self.inner.log_mean_weight(z) < np.log(_COVERED * self.usual_weight)
         return 1.0 * (is_covered & (self.guide(z) > 0))[:, None]
 
+    def for_any_function(self) -> Map:
+        return self.inner
+
     def describe(self) -> str:
         return f"a fitted model of g as a guide, with {self.inner.describe()}"

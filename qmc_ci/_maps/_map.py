@@ -59,6 +59,10 @@ class Map(Tagged, ABC):
         """Return it with a period that is no longer, or as short as it can be."""
         return self
 
+    def for_any_function(self) -> "Map":
+        """Return it without any fitted model, whose `corrections` hold for one function alone."""
+        return self
+
     @abstractmethod
     def describe(self) -> str:
         """Name the map for `Result.plan`."""

@@ -32,6 +32,18 @@ def _part(values: Any, take: Callable[[Any], Any]) -> Any:
     return take(np.asarray(values))
 
 
+def _in_two_parts(values: Any, read: Callable[[Any], Outputs]) -> Outputs:
+    real, imaginary = (read(_part(values, take)) for take in (np.real, np.imag))
+    return real if real.is_blank else with_parts(real, imaginary.values)
+
+
+def of_complex_block(values: Any, n: int) -> Outputs:
+    """Read the values at n points, which may be complex."""
+    if _is_complex(values):
+        return _in_two_parts(values, lambda part: of_block(part, n))
+    return as_real_outputs(of_block(values, n))
+
+
 @dataclass(frozen=True)
 class SplittingModel(OverflowingModel):
     """A function whose values may be complex."""
@@ -45,8 +57,7 @@ class SplittingModel(OverflowingModel):
             return as_real_outputs(read(values))
         if self.like and not was_complex:
             raise TurnedComplex("`f` gave complex values after real ones. Make them all complex.")
-        real, imaginary = (read(_part(values, take)) for take in (np.real, np.imag))
-        return real if real.is_blank else with_parts(real, imaginary.values)
+        return _in_two_parts(values, read)
 
     def _of_block(self, values: Any, n: int) -> Outputs:
         return self._read(values, lambda part: of_block(part, n))

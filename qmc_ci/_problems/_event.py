@@ -1,15 +1,33 @@
 """The chance that a function passes a limit."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._base import Floats, Value
+from .._base import Floats, Value, as_real
 from .._results import Interpretation
 from ._problem import Problem, times_exp
 
 _LARGEST = 1e300  # Differences of such values are still finite.
+
+
+def limits_of(below: Any, above: Any) -> tuple[float, float]:
+    between = (
+        "For the chance that g lies between a and b, use `lambda x: abs(g(x) - (a + b) / 2)` with "
+        "`below=(b - a) / 2`."
+    )
+    if below is None and above is None:
+        raise ValueError(f"Give `above`, `below` or both, to say what the event is. {between}")
+    low = -math.inf if below is None or np.all(below == -math.inf) else as_real(below, "below")
+    high = math.inf if above is None or np.all(above == math.inf) else as_real(above, "above")
+    if low >= high:
+        raise ValueError(
+            f"With both limits the event is that g lies outside them, so `below` must be less than "
+            f"`above`; got {low:g} and {high:g}. {between}"
+        )
+    return low, high
 
 
 @dataclass(frozen=True, kw_only=True)

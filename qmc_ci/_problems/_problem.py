@@ -156,6 +156,8 @@ class Problem(ABC):
         self, *, of_scores: bool, block: tuple[int, ...] = (), like: Outputs | None = None
     ) -> Model:
         """Return the function of points of the cube or of their scores; `block` seeds noise."""
+        if isinstance(self.f, Model):
+            return self.f
         f: Function
         if isinstance(self.space, WithDraws):
             f = Caller(self.f, self.args, bool(self.space.inputs), self.vectorized)

@@ -59,6 +59,15 @@ def log_slopes(low: Floats, high: Floats, below: Floats, above: Floats) -> Float
         )
 
 
+def farthest_scores(ends: Floats, widths: Floats) -> Floats:
+    """Return those at which an input can no longer be told from its limit."""
+    with np.errstate(all="ignore"):
+        scores = -special.ndtri(np.spacing(np.abs(ends)) / widths)
+    return np.where(
+        np.isfinite(ends), np.nan_to_num(scores).clip(1, FARTHEST_SCORE), FARTHEST_ON_A_LINE
+    )
+
+
 @kernel
 def _in_a_box(z: Floats, tails: Floats, ends: Floats, outermost: Floats) -> Floats:
     """Return what `placed` does for finite ends (side, coordinate), given the smaller shares."""
@@ -105,20 +114,12 @@ class Region(Space):
                 "A side of the range is too long for a float. For no limit, use `np.inf`."
             )
         self.log_volume = np.log(np.where(self._widths > 0, self._widths, 1)).sum()
-        self.lowest = -self._farthest(self._low)
-        self.highest = self._farthest(self._high)
+        self.lowest = -farthest_scores(self._low, self._widths)
+        self.highest = farthest_scores(self._high, self._widths)
 
     def doubts(self) -> list[str]:
         """Return a warning for vectors of limits between which there is nothing."""
         return flat_side_doubts(*self._limits, names=("a", "b"), call="integrate(f")
-
-    def _farthest(self, ends: Floats) -> Floats:
-        """Return the score at which an input can no longer be told from its limit."""
-        with np.errstate(all="ignore"):
-            scores = -special.ndtri(np.spacing(np.abs(ends)) / self._widths)
-        return np.where(
-            np.isfinite(ends), np.nan_to_num(scores).clip(1, FARTHEST_SCORE), FARTHEST_ON_A_LINE
-        )
 
     def _shares(self, z: Floats) -> tuple[Floats, Floats]:
         """Return the probabilities below and above the scores, each with all its digits."""

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._base import Floats, Value
 from .._programs import Layout
@@ -95,3 +96,23 @@ class Space(ABC):
                 # A discrete law that keeps its value out there loses nothing at the limit.
                 is_high[:, j] &= (np.abs(breaks - highest[j]) < _MARGIN).any()
         return ((z < lowest + margin) | is_high).any(axis=1)
+
+
+class Cube(Space):
+    """Stands in where a model finds its own inputs and weights, as for a stack."""
+
+    lowest = -LAST_SCORE
+    highest = LAST_SCORE
+
+    def __init__(self, d: int, is_random: bool) -> None:
+        self.d = d
+        self.is_random = is_random
+
+    def from_cube(self, u: Floats) -> Floats:
+        return u
+
+    def from_scores(self, z: Floats) -> Floats:
+        return special.ndtr(z)
+
+    def shown(self, points: Floats, *, are_scores: bool) -> str:
+        return ""

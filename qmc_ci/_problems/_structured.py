@@ -190,9 +190,8 @@ class Structured(Transform):
     def _of_each_coordinate(self, attribute: str, default: Value) -> Any:
         parts: list[Any] = [self._scalars] if self._scalars else []
         parts += [part for _, part in self._parts.values()]
-        return np.concatenate(
-            [np.broadcast_to(getattr(part, attribute, default), part.d) for part in parts]
-        )
+        values: list[Any] = [getattr(part, attribute, default) for part in parts]
+        return np.concatenate(list(map(np.broadcast_to, values, (part.d for part in parts))))
 
     @property
     def _layouts(self) -> tuple[Layout, ...]:

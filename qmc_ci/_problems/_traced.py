@@ -20,8 +20,8 @@ DRAWS = "number of quasi-random draws"
 
 
 def space_of(inputs: Any) -> Space:
-    """Return the one for the user's `inputs`. That of a program is empty until it is traced."""
-    return WithDraws(None, Layout()) if inputs is None else Inputs(inputs)
+    """Return the one for the user's `inputs`."""
+    return WithDraws.untraced() if inputs is None else Inputs(inputs)
 
 
 def _check_signature(caller: Caller) -> None:

@@ -75,6 +75,11 @@ class WithDraws(Space):
         self.is_uniform = self._joined("is_uniform", layout.is_uniform(count))
         self._is_normal_like = self._joined("is_normal_like", layout.is_unbounded(count))
 
+    @classmethod
+    def untraced(cls) -> "WithDraws":
+        """Return that of a program, which is empty until it is traced."""
+        return cls(None, Layout())
+
     def _joined(self, attribute: str, of_draws: Value) -> Value:
         if not self.inputs:
             return of_draws

@@ -11,6 +11,7 @@ from ._jackknife import jackknife
 from ._measurement import Measurement
 from ._names import (
     Names,
+    by_name,
     element_names,
     for_each_output,
     for_outputs,
@@ -19,4 +20,4 @@ from ._names import (
     with_names,
 )
 from ._quantile import QuantileResult, as_levels
-from ._result import Result, is_unbounded, report, result_as_json, result_from_json
+from ._result import Result, is_unbounded, made_rule, report, result_as_json, result_from_json

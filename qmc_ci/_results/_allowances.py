@@ -35,5 +35,7 @@ CAUSES = {
     "rare": Cause("rare values of the inputs", "Use `adapt=True`, or a run of their own."),
     "failed": Cause("points where the function fails", "Make it return a number there."),
     "omitted": Cause("failed runs that no point met", _MORE),
+    "members": Cause("members of a stack that rest on a few points", _MORE),
+    "bias": Cause("the bias of a function of many means", _MORE),
     "control": Cause("a wrong mean of a control", "Correct it, or leave out `controls`."),
 }

@@ -82,6 +82,9 @@ def _evidence_from_json(content: dict[str, Any]) -> Evidence:
 def as_json(saved: Saved) -> dict[str, Any]:
     """Return the content of a file."""
     measured = saved.measured
+    frame = dataclasses.asdict(measured.interpretation)
+    if not frame["is_stack"]:  # Release 0.4 can then read the file too.
+        del frame["is_stack"]
     content = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -92,7 +95,7 @@ def as_json(saved: Saved) -> dict[str, Any]:
         "eps": float(measured.eps),
         "names": measured.names,
         "n_evaluations": measured.n_evaluations,
-        "frame": dataclasses.asdict(measured.interpretation),
+        "frame": frame,
         "estimate": _listed(measured.estimate),
         "replicates": _listed(measured.replicates),
         "deviation": _listed(measured.deviation),

@@ -41,6 +41,8 @@ class Interpretation:
     causes: dict[str, Any] | None = None
     #: For each map that a pilot tried: its ``name``, its predicted ``error``, and ``is_chosen``.
     candidates: list[dict[str, Any]] | None = None
+    #: Whether the outputs are those of the members of a stack, whose errors are uncorrelated.
+    is_stack: bool = False
 
     def cause(self, key: str, shape: tuple[int, ...]) -> Any:
         """Return one of the `causes` for outputs of a shape: an array, a dict by name, or None."""

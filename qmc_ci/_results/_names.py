@@ -63,6 +63,21 @@ def _elements(key: str, axis: tuple[str, ...]) -> Ints | None:
     return positions.reshape(shape) if math.prod(shape) == len(positions) else positions
 
 
+def by_name(values: Floats, axis: tuple[str, ...]) -> dict[str, Floats]:
+    """Return the columns of values (row, output), with those of a whole named vector together."""
+    stems = [re.sub(r"\[\d+(?:, \d+)*\]$", "", name) for name in axis]
+    named = {}
+    for stem in dict.fromkeys(stems):
+        places = [k for k, each in enumerate(stems) if each == stem]
+        positions = None if stem in axis else _elements(stem, axis)
+        names = [axis[k] for k in places]
+        if positions is not None and set(element_names([stem], [positions.shape])) == set(names):
+            named[stem] = values[:, positions]
+        else:
+            named |= {axis[k]: values[:, k].copy() for k in places}
+    return named
+
+
 def _has(axis: tuple[str, ...] | None, key: str) -> bool:
     return bool(axis and (key in axis or _elements(key, axis) is not None))
 

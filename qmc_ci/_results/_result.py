@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import operator
 from collections.abc import Callable, Iterable
 from typing import Any, Self
 
@@ -16,6 +17,7 @@ from .._base import (
     Ints,
     PathLike,
     Portable,
+    Seed,
     Value,
     as_flag,
     as_floats,
@@ -23,12 +25,14 @@ from .._base import (
     as_position,
     as_probability,
     check_callable,
+    names_its_keywords,
     suppressed,
     warn_of,
 )
 from ..intervals import ConfidenceInterval, equal_replicates_message
 from . import _complex, _file
 from ._accuracy import accuracy_problems
+from ._arithmetic import combined
 from ._diagnosis import Diagnosis, diagnose
 from ._display import Summary, level_table
 from ._estimates import Estimates
@@ -42,13 +46,19 @@ _BENT = (
     "`g` is far from linear within the error of the means, so its interval may not hold. Use more "
     "points."
 )
+_BENT_ARITHMETIC = (
+    "A divisor or both factors are so close to 0, beside their errors, that the result is far from "
+    "linear in them and its interval may not hold. Use more points."
+)
 
 
 class Result(Estimates, Portable):
     """An estimate and the independent replicates behind it.
 
     It prints with its default interval. ``result["stress"]`` or ``result[0]`` is the result for
-    one output; ``float(result)`` and ``f"{result:.3f}"`` give the estimate.
+    one output; ``float(result)`` and ``f"{result:.3f}"`` give the estimate. Results can be added,
+    subtracted, multiplied and divided, with each other and with numbers, and the interval allows
+    for any points that they share. For ``log=True``, that is done to the logarithms.
 
     Attributes
     ----------
@@ -93,6 +103,7 @@ class Result(Estimates, Portable):
         notes: Iterable[str] = (),
         converged: bool | None = None,
         resume: Callable[..., Result] | None = None,
+        make_rule: Callable[..., Any] | None = None,
     ) -> None:
         """Set every attribute; all results are built here."""
         linear = np.array(measured.replicates, np.float64, order="C")
@@ -116,6 +127,7 @@ class Result(Estimates, Portable):
         self.notes = tuple(notes)
         self._measured = measured.changed(replicates=linear)
         self._resume = resume
+        self._make_rule = make_rule
 
     @classmethod
     def from_replicates(cls, y: ArrayLike, *, n: int | None = None) -> Self:
@@ -142,10 +154,11 @@ class Result(Estimates, Portable):
         return cls(y, n=n)
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_resume": None}  # It holds the integrand and the workers.
+        # These hold the integrand, the inputs and the workers.
+        return super().__getstate__() | {"_resume": None, "_make_rule": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
+        super().__setstate__({"_make_rule": None} | state)
         if "_measured" not in state:  # A pickle of 0.1.0.
             self._measured = Measurement(
                 self.replicates,
@@ -189,6 +202,46 @@ class Result(Estimates, Portable):
 
     def __complex__(self) -> complex:
         return complex(float(self.real), float(self.imag))
+
+    #: So that an array on the left leaves the arithmetic to this class.
+    __array_priority__ = 1000
+
+    def _with(self, operation: Callable[..., Any], *operands: Any) -> Any:
+        results = [each for each in operands if isinstance(each, Result)]
+        numbers = [np.asarray(each) for each in operands if not isinstance(each, Result)]
+        if any(each.dtype.kind not in "biufc" for each in numbers):
+            return NotImplemented
+        parts = (x._measured if isinstance(x, Result) else np.asarray(x) for x in operands)
+        measured, is_bent = combined(operation, *parts)
+        notes = [note for each in results for note in each.notes]
+        return report(measured, notes, [_BENT_ARITHMETIC] if is_bent else [])
+
+    def __add__(self, other: Any) -> Result:
+        return self._with(operator.add, self, other)
+
+    def __radd__(self, other: Any) -> Result:
+        return self._with(operator.add, other, self)
+
+    def __sub__(self, other: Any) -> Result:
+        return self._with(operator.sub, self, other)
+
+    def __rsub__(self, other: Any) -> Result:
+        return self._with(operator.sub, other, self)
+
+    def __mul__(self, other: Any) -> Result:
+        return self._with(operator.mul, self, other)
+
+    def __rmul__(self, other: Any) -> Result:
+        return self._with(operator.mul, other, self)
+
+    def __truediv__(self, other: Any) -> Result:
+        return self._with(operator.truediv, self, other)
+
+    def __rtruediv__(self, other: Any) -> Result:
+        return self._with(operator.truediv, other, self)
+
+    def __neg__(self) -> Result:
+        return self._with(operator.neg, self)
 
     def _subset(self, flat: Ints, names: Names) -> Self:
         if self._is_complex:
@@ -415,6 +468,33 @@ class Result(Estimates, Portable):
             )
         return self._resume(atol=atol, rtol=rtol, **options)
 
+    @names_its_keywords
+    def rule(self, *, budget: int | None = None, rng: Seed = None) -> Any:
+        """Return fresh points and their weights, placed as the call learned, to use again.
+
+        Parameters
+        ----------
+        budget : int, optional
+            The most points, or for a stack those of each member. By default, as many as the
+            replicates of the call had.
+        rng : int or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        Rule
+            Its weights are those of the inputs or of the range, without any likelihood.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from qmc_ci import probability
+        >>> rule = probability(lambda x: x, stats.norm(), above=5, rng=1).rule(rng=2)
+        >>> print(f"{rule.probability(rule.points, above=5.2):.1e}")
+        1.0e-07
+        """
+        return made_rule(self._make_rule, budget, rng)
+
     def diagnose(self) -> Diagnosis:
         """Show the tails and jumps of f, and skewness, kurtosis or ties in the replicates.
 
@@ -591,6 +671,7 @@ def report(
     *,
     converged: bool | None = None,
     resume: Callable[..., Result] | None = None,
+    make_rule: Callable[..., Any] | None = None,
 ) -> Result:
     """Return the result of a run, after one warning of the caller's `problems` and any others."""
     problems = list(problems)
@@ -602,8 +683,19 @@ def report(
     notes = dict.fromkeys([*notes, *(evidence.notes if evidence else ()), *problems])
     warn_of(problems)
     result = Result.__new__(Result)
-    result._hold(measured, notes, converged, resume)
+    result._hold(measured, notes, converged, resume, make_rule)
     return result
+
+
+def made_rule(make_rule: Callable[..., Any] | None, budget: Any, rng: Seed) -> Any:
+    """Return the rule of a result or of a law."""
+    if make_rule is None:
+        raise ValueError(
+            "Only what comes straight from `integrate`, `expect`, `probability`, `distribution` or "
+            "`box_probability` knows where its points went; a pickle, a file and a derived result "
+            "do not. Take the rule first, and keep that with `Rule.save`."
+        )
+    return make_rule(budget, rng)
 
 
 def is_unbounded(result: Result) -> bool:

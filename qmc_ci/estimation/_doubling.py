@@ -164,7 +164,14 @@ class DoublingRun:
             else [verdict.explanation(measured, self._size_option, max_n < rule.max_n)]
         )
         resume = functools.partial(run._refine, rule)
-        return report(measured, self.notes, problems, converged=converged, resume=resume)
+        make_rule = self.rule_maker(measured)
+        return report(
+            measured, self.notes, problems, converged=converged, resume=resume, make_rule=make_rule
+        )
+
+    def rule_maker(self, measured: Measurement) -> Callable[..., Any] | None:
+        """Return what `Result.rule` calls, if a subclass has learned any points."""
+        return None
 
     def _review(self, measured: Measurement, growth: float, scheduler: Scheduler) -> None:
         """Let a subclass give up a run whose points must still grow by some factor."""

@@ -40,7 +40,7 @@ class _Stage(Protocol):
 class AtPoints(Job):
     """The values of a model at given points."""
 
-    model: Model
+    model: Callable[[Floats], Outputs]
     points: Floats
     labels: Labels
     #: Whether each point is a unit, so that workers can share them.

@@ -3,7 +3,7 @@
 from .._base import publish
 from ._box import Box
 from ._brownian import BrownianMotion
-from ._columns import Columns, rows_of
+from ._columns import Columns, each_column, rows_of
 from ._inverse_normal import central_quantiles, inverse_normal, normal_scores
 from ._marginals import Marginals
 from ._normal import Normal

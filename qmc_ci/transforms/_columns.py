@@ -1,6 +1,6 @@
 """Named inputs, as the user's function gets them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -40,3 +40,13 @@ def rows_of(inputs: Any) -> Iterable[Any]:
     if hasattr(inputs, "iterrows"):
         return (row for _, row in inputs.iterrows())
     return zip(*inputs, strict=True) if isinstance(inputs, tuple) else inputs
+
+
+def each_column(function: Callable[..., Any], *inputs: Any) -> Any:
+    """Apply a function to arrays, or to the matching ones in tables, dicts or tuples of them."""
+    first = inputs[0]
+    if isinstance(first, dict) or hasattr(first, "columns"):
+        return Columns({k: each_column(function, *(x[k] for x in inputs)) for k in first})
+    if isinstance(first, tuple):
+        return tuple(each_column(function, *parts) for parts in zip(*inputs, strict=True))
+    return function(*map(np.asarray, inputs))

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from qmc_ci._calls import _doubts
-from qmc_ci._calls._omission import given_no_failure
+from qmc_ci._judging import _doubts
+from qmc_ci._judging._omission import given_no_failure
 from qmc_ci._learning import Plan, Request
 from qmc_ci._learning._contest import Shortfall
 from qmc_ci._maps import Guided, Mixture, Plain, Shift

@@ -48,6 +48,8 @@ class Request:
     expects_failures: bool = False
     #: The points of an earlier pilot and run, whose plan proved too poor for the tolerance.
     abandoned: int = 0
+    #: What to do if the points do not reach the mass, where that is not a call's usual advice.
+    advice: str = ""
 
     @classmethod
     def checked(cls, atol: ArrayLike, rtol: ArrayLike, budget: Any, adapt: Any) -> "Request":

@@ -14,6 +14,8 @@ def _larger_budget(request: Request) -> str:
 
 def for_uneven_values(problem: Problem, request: Request) -> str:
     """Return the advice for a heavy tail, or for a few points that carry the sum."""
+    if request.advice:
+        return request.advice
     if not request.adapt:
         return _ADAPT
     if request.budget < DEFAULT_BUDGET or problem.is_indicator:
@@ -27,6 +29,8 @@ def for_uneven_values(problem: Problem, request: Request) -> str:
 
 
 def for_an_unseen_event(plan: Plan, request: Request) -> str:
+    if request.advice:
+        return request.advice
     if not request.adapt:
         return _ADAPT
     return plan.obstacle or _larger_budget(request)
