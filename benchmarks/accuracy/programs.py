@@ -55,7 +55,10 @@ def times(name):
     """Return the seconds on NumPy's generator, and those of a call without and with a pilot."""
     on_numpy = functools.partial(PROGRAMS[name].on_numpy, np.random.default_rng(1), BUDGET)
     calls = [functools.partial(call, name, adapt=adapt, rng=1) for adapt in (False, True)]
-    return race(on_numpy, *calls, budget=1, least_rounds=3 if PROGRAMS[name].vectorized else 1)
+    if not PROGRAMS[name].vectorized:
+        return race(on_numpy, *calls, budget=1, least_rounds=1)
+    race(*calls, budget=4, least_rounds=1)  # A process uses NumPy until compiling would pay.
+    return race(on_numpy, *calls, budget=1)
 
 
 def print_errors(names, seeds):

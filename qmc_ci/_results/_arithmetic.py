@@ -6,6 +6,7 @@ are paired by replicate, which is right whether they come from one rule or from 
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
