@@ -64,6 +64,21 @@ def peak(u):
     return stats.norm(0.5, 0.01).pdf(u).prod(axis=1)
 
 
+def moved_peak(u, centre):
+    return peak(u + 0.5 - centre)
+
+
+def rule_for_a_peak(centre):
+    return integrate(moved_peak, [0] * 3, 1, args=(centre,), budget=2**14, rng=1).rule(rng=1)
+
+
+def narrow_stack(**options):
+    def log_likelihoods(x):
+        return stats.norm.logpdf(x, 1, 0.05).sum(axis=2)
+
+    return expect(log_likelihoods, [N] * 3, stack=5, log=True, budget=2048, rng=1, **options)
+
+
 def rare_value(**options):
     return expect(lambda x: x[:, 0] + 1e6 * x[:, 1], [N, stats.bernoulli(1e-6)], rng=1, **options)
 
@@ -364,6 +379,30 @@ CASES = [
         lambda: expect(np.sign, stats.norm(1e-9), rtol=0.1, budget=2**13, rng=1),
         lambda: expect(np.sign, stats.norm(1e-9), rtol=0.1, atol=0.01, rng=1),
         0,
+    ),
+    (
+        "This posterior is unreliable, with an effective sample size of .*Raise `budget`",
+        lambda: distribution(None, [N] * 6, log_likelihood=narrow, budget=1024, rng=1),
+        lambda: distribution(None, [N] * 6, log_likelihood=narrow, rng=1).log_evidence,
+        NARROW,
+    ),
+    (
+        "The rule may no longer suit.*call again",
+        lambda: rule_for_a_peak(0.5).mean(moved_peak, args=(0.62,)),
+        lambda: rule_for_a_peak(0.62).mean(moved_peak, args=(0.62,)),
+        1,
+    ),
+    (
+        "of the stack's estimates may be far off.*Use `adapt=True`",
+        lambda: narrow_stack(adapt=False),
+        narrow_stack,
+        NARROW / 2,
+    ),
+    (
+        "The condition holds at only.*`upper_tail`",
+        lambda: distribution(None, N, budget=2**14, rng=1).given(lambda x: x > 3),
+        lambda: distribution(None, N, upper_tail=1e-6, rng=1).given(lambda x: x > 3).mean(),
+        N.pdf(3) / N.sf(3),
     ),
     (
         "The known mean of control.*Correct it",

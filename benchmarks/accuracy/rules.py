@@ -259,7 +259,7 @@ def panel():
     logit = MixedLogit(2000, 100)
     exact = _panel(logit, TRUTH, 0, 2**14).apply(np.sum)
     print(
-        f"\nThe log likelihood is {exact:.2f}, with a standard error of {exact.standard_error:.2f}.",
+        f"\nThe log likelihood is {exact:.2f}; its standard error is {exact.standard_error:.2f}.",
         flush=True,
     )
     rules = (_panel(logit, TRUTH, seed).rule(budget=256, rng=seed) for seed in range(100, 120))

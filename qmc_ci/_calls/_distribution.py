@@ -22,30 +22,29 @@ from .._base import (
 from .._distributions import Distribution, Kept
 from .._execution import Workers
 from .._judging import note_on
-from .._learning import FOR_MEANS, for_a_distribution
+from .._learning import FOR_MEANS, Request, for_a_distribution
 from .._problems import LogLikelihood, Mean, Problem, has_parameter, is_omitting, space_of, traced
 from .._results import report
 from ..estimation import Outputs, check_function, names_of, points_for_a_check
-from ._keeping import KeepingSums, kept_rows
+from ._keeping import KeepingSums
+from ._law_report import MOST_KEPT, LawReport
 from ._planned import planned
 from ._run import replicates_of
 from ._settings import Settings
 
-#: The weights and the values together; 2 GiB.
-_MOST_KEPT = 2**28
-#: The findings that bear on the whole law. The others are about the mean alone.
-_ABOUT_THE_LAW = ("failed", "rare", "pilot")
+_BUDGET_FOR_A_TOLERANCE = 2**22
 
 
 def _inputs_themselves(x: Any, *_: Any) -> Any:
     return x
 
 
-def _check_size(budget: int, n_outputs: int) -> None:
-    if budget * (n_outputs + 1) > _MOST_KEPT:
+def _check_size(request: Request, n_outputs: int) -> None:
+    budget = request.scale  # A run to a tolerance ends when it can keep no more.
+    if budget * (n_outputs + 1) > MOST_KEPT:
         raise ValueError(
             f"`distribution` keeps a weight and {n_outputs:,} values for each point, and at most "
-            f"2**28 numbers. Lower `budget` to {_MOST_KEPT // (n_outputs + 1):,}, or return fewer "
+            f"2**28 numbers. Lower `budget` to {MOST_KEPT // (n_outputs + 1):,}, or return fewer "
             "outputs."
         )
 
@@ -84,6 +83,7 @@ def distribution(
     args: Any = (),
     stochastic: bool = False,
     nan_policy: str = "raise",
+    rtol: float = 0,
     budget: int | None = None,
     confidence_level: float = 0.95,
     adapt: bool = True,
@@ -125,7 +125,10 @@ def distribution(
     nan_policy : {"raise", "omit"}, default: "raise"
         With ``"omit"``, a value of NaN in any output is a run that failed, and the law is that of
         the other runs.
-    budget : int, default: 2**17
+    rtol : float, default: 0
+        If positive, the points are doubled until the interval of each output's mean reaches no
+        further than this share of that output's standard deviation.
+    budget : int, default: 2**17, or 2**22 with `rtol`
         The most points given to f, or to the likelihood if there is one; at least 128. The run
         keeps at most ``2**28`` numbers: a weight and the outputs for each point.
     confidence_level : float, default: 0.95
@@ -150,7 +153,8 @@ def distribution(
     Warns
     -----
     AccuracyWarning
-        If the weights of a posterior are too uneven, or if its pilot may have missed a peak.
+        If the weights of a posterior are too uneven, if its pilot may have missed a peak, or if
+        the budget ends before `rtol` is met.
 
     See Also
     --------
@@ -173,8 +177,11 @@ def distribution(
     >>> print(f"{loss.isf(1e-6):.0f} {stats.gamma(4).isf(1e-6):.0f}")
     21 21
     """
+    if np.ndim(rtol):
+        raise ValueError("`rtol` must be one number, the share of each standard deviation.")
     settings = Settings.checked(
-        budget=budget,
+        rtol=rtol,
+        budget=_BUDGET_FOR_A_TOLERANCE if budget is None and rtol else budget,
         adapt=adapt,
         confidence_level=confidence_level,
         rng=rng,
@@ -191,7 +198,7 @@ def distribution(
         )
     space = space_of(inputs)
     stochastic = as_flag(stochastic, "stochastic")
-    _check_size(settings.request.budget, 1)
+    _check_size(settings.request, 1)
     function = _inputs_themselves if f is None else f
     problem: Problem = Mean(function, space, args, vectorized, stochastic and f is not None, omits)
     quantity = None
@@ -205,14 +212,14 @@ def distribution(
         strategy = FOR_MEANS
         call = "posterior"
         like = _sampled(quantity)
-        _check_size(settings.request.budget, int(np.prod(like.values.shape[1:])))
+        _check_size(settings.request, int(np.prod(like.values.shape[1:])))
     with settings.scheduler() as scheduler:
         if quantity is None:  # Further coordinates would only hinder the search for a posterior.
             problem = traced(problem, scheduler)
         frozen = planned(problem, call, settings, scheduler, strategy)
         if quantity is None:
             like = frozen.plan.like
-            _check_size(settings.request.budget, frozen.plan.log_unit.size)
+            _check_size(settings.request, frozen.plan.log_unit.size)
         elif frozen.plan.log_unit.ndim:
             raise ValueError(
                 "`log_likelihood` must return one value for each point; got shape "
@@ -220,36 +227,6 @@ def distribution(
             )
         run = replicates_of(problem, frozen, settings)
         run = replace(run, first_stage=KeepingSums.of(run.first_stage, quantity, like))
-        measured, finished, _ = run.spend(scheduler)
-    assert measured.evidence is not None
-    rows = kept_rows(finished.done, frozen.plan.n_replicates)
-    log_evidence = None
-    if quantity is None:
-        findings = measured.evidence.findings
-        notes = tuple(findings[kind] for kind in _ABOUT_THE_LAW if kind in findings)
-        warn_of(notes)
-        notes += run.notes
-        if measured.interpretation.n_failed:
-            notes += (note_on(run.omitted(finished), measured.interpretation.n_failed),)
-    else:
-        log_evidence = report(measured, run.notes)
-        notes = log_evidence.notes
-    values = rows[..., 1:].reshape(*rows.shape[:2], *like.values.shape[1:])
-    n_failed = measured.interpretation.n_failed
-    if quantity is not None and omits and np.isnan(values).any():
-        count = int(np.isnan(rows).any(axis=2).sum())
-        n_failed += count
-        notes += (f"`f` gave NaN at {count:,} points, which were left out of its law.",)
-    kept = Kept(
-        weights=rows[..., 0],
-        values=values,
-        names=names_of(like.labels),
-        level=settings.level,
-        plan=frozen.plan.text,
-        n_evaluations=measured.n_evaluations or 0,
-        n_failed=n_failed,
-        notes=notes,
-        tails=tails,
-        adapt=settings.request.adapt,
-    )
-    return Distribution(kept, log_evidence, run.rule_maker(measured))
+        report = LawReport(settings, like, tails, is_posterior=quantity is not None)
+        measured, finished, _ = run.spend(scheduler, report.may_stop)
+    return report.distribution(measured, finished)

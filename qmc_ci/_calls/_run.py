@@ -196,12 +196,16 @@ class PlannedRun(DoublingRun):
         max_n = max((request.usable_budget - plan.spent) // plan.n_replicates, plan.n)
         return StoppingRule(request.atol, request.rtol, self.settings.level, "tail-t", max_n)
 
-    def spend(self, scheduler: Scheduler) -> tuple[Measurement, DoublingRun, StoppingRule]:
-        """Double the points as the budget allows."""
+    def spend(
+        self, scheduler: Scheduler, may_stop: Callable[[Measurement, Any], bool] | None = None
+    ) -> tuple[Measurement, Any, StoppingRule]:
+        """Double the points as the budget allows, or until `may_stop`."""
         rule = self._begin(scheduler)
         max_n = min(rule.max_n, self.first_stage.replicator.max_n)
         for measured, run in self.stages(scheduler):
             if 2 * (measured.n or 0) > max_n and len(run.done) >= len(self.done):
+                break
+            if may_stop and may_stop(measured, run):
                 break
         scheduler.finish()
         return measured, run, rule

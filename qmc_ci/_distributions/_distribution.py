@@ -678,10 +678,13 @@ class Distribution:
             lines.append(f"and {np.prod(self._shape) - _MOST_ROWS:,} more")
         if self.log_evidence is not None:
             lines.append(f"log evidence {cell(self.log_evidence)}")
-        lines += [line for note in self.notes for line in textwrap.wrap(note, 86)]
+        warnings = self._kept.warnings
+        for note in self.notes:
+            lines += [] if note in warnings else textwrap.wrap(note, 86)
         kind = "Distribution" if self.log_evidence is None else "Posterior"
         count, n = self._kept.weights.shape
-        return "\n  ".join([f"{kind} from {count} replicates of {n:,} points", *lines])
+        body = "\n  ".join([f"{kind} from {count} replicates of {n:,} points", *lines])
+        return "\n".join([*textwrap.wrap(" ".join(warnings), 88), body])
 
     def plot(self, axes: Any = None) -> Any:
         """Draw the density and the cdf with their bands, or a corner plot of several outputs.

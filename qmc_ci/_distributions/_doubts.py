@@ -49,7 +49,9 @@ def problems_of(
             f"reached. Under {LEAST_BEYOND} points' worth are out there, so the answer may be far "
             f"off. {_advice(kept, is_posterior, first.is_upper)}"
         )
-    doubted = next((each for each in answers if each.findings), None)
+    # The call has judged the weights of a posterior, and its table shows any doubt about them.
+    own = (each for each in answers if not (is_posterior and each.is_of_weights))
+    doubted = next((each for each in own if each.findings), None)
     if doubted:
         advice = _advice(kept, is_posterior, bool(doubted.high > doubted.low))
         if places is None and not (is_posterior or kept.advice):

@@ -31,6 +31,8 @@ class Kept:
     adapt: bool = True
     #: For the law of a rule, what to do if its points are too few somewhere.
     advice: str = ""
+    #: Those of the notes that a posterior's table shows first.
+    warnings: tuple[str, ...] = ()
 
     def without_omitted(self) -> "Kept":
         """Return the law of the runs in which no output was NaN, if such runs were left out."""
@@ -63,13 +65,11 @@ def read(path: PathLike) -> tuple[Kept, Result | None]:
     """Read one, with its log evidence."""
     header, arrays = read_archive(path, _FORMAT, _VERSION)
     try:
-        given: dict[str, Any] = (
-            {"tails": Kept.tails, "adapt": Kept.adapt, "advice": ""} | header | arrays
-        )
+        optional = {name: getattr(Kept, name) for name in ("tails", "adapt", "advice", "warnings")}
+        given: dict[str, Any] = optional | header | arrays
         content = {field.name: given[field.name] for field in fields(Kept)}
-        content["tails"] = tuple(content["tails"])
+        content |= {name: tuple(content[name]) for name in ("tails", "notes", "warnings")}
         content["names"] = tuple(axis and tuple(axis) for axis in content["names"])
-        content["notes"] = tuple(content["notes"])
         saved = header["log_evidence"]
         return Kept(**content), None if saved is None else result_from_json(saved)
     except MALFORMED as error:

@@ -18,6 +18,8 @@ from ._ranking import Ranking
 _POINTS_OF_DOUBT = 2
 _NEIGHBOURS = 4
 _POINTS_AT_A_JUMP = 6
+#: A value within so many mean deviations of the mean is in no tail.
+_ORDINARY = 8
 
 
 class Answer(NamedTuple):
@@ -34,6 +36,8 @@ class Answer(NamedTuple):
     failures: float = 0
     #: Whether it is about the upper half of the law.
     is_upper: bool = False
+    #: Whether the findings come from large weights at ordinary values.
+    is_of_weights: bool = False
 
     @property
     def estimate(self) -> float:
@@ -163,7 +167,17 @@ class Law:
         unseen = max(_POINTS_AT_A_JUMP * jump / size - self._by_t(means), deviation / size)
         low, high = evidence.allowance + unseen
         findings = tuple(evidence.findings.values())
-        return Answer(estimate + means - means.mean(), low, high, findings=findings)
+        is_of_weights = bool(findings) and self._has_ordinary_extremes(
+            lambda values: np.abs(function(values) - estimate)
+        )
+        replicates = estimate + means - means.mean()
+        return Answer(replicates, low, high, findings=findings, is_of_weights=is_of_weights)
+
+    def _has_ordinary_extremes(self, deviations: Callable[[Floats], Floats]) -> bool:
+        """Tell whether the largest term of a usual replicate has an ordinary deviation."""
+        pairs = ((weights, deviations(values)) for weights, values in self._replicates())
+        at_largest = [own[np.argmax(weights * own)] for weights, own in pairs]
+        return bool(np.median(at_largest) < _ORDINARY * self._average(deviations))
 
     def mean(self) -> Answer:
         return self.mean_of(lambda values: values, "`f`")

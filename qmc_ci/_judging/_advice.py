@@ -5,6 +5,8 @@ from .._learning import DEFAULT_BUDGET, Plan, Request
 from .._problems import Problem
 
 _ADAPT = "Use `adapt=True`, which puts the points where the mass is."
+#: With fewer, the pilot cannot afford the differences that it fits a posterior's map to.
+_POINTS_FOR_A_PARAMETER = 2048
 
 
 def _larger_budget(request: Request) -> str:
@@ -20,6 +22,8 @@ def for_uneven_values(problem: Problem, request: Request) -> str:
         return _ADAPT
     if request.budget < DEFAULT_BUDGET or problem.is_indicator:
         return _larger_budget(request)
+    if problem.is_log and request.budget < _POINTS_FOR_A_PARAMETER * problem.space.d:
+        return _larger_budget(request).removesuffix(".") + "; if that is too slow, use MCMC."
     if problem.is_log:
         return (
             "Choose parameters in which the peak is closer to normal; for a hierarchical model, "

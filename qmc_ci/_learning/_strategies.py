@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ._contest import LawLoss, Learner, Loss
 from ._events import DesignPoints, FittedGuide
+from ._groups import Groups
 from ._levels import Levels
 from ._means import (
     AdaptiveMixture,
@@ -26,6 +27,7 @@ class Strategy(NamedTuple):
 #: In the order in which they get the budget.
 LEARNERS: list[Learner] = [
     VisitRareValues(),
+    Groups(),
     PeriodizedLattice(),
     FittedControl(),
     FittedGuide(),

@@ -8,6 +8,7 @@ from ._affine import LIGHT_TAILS, Affine
 from ._controlled import Controlled
 from ._guided import Guided
 from ._half_spaces import HalfSpaces
+from ._hierarchical import HERMITE_OF_A_SKEW, Conditionals, Hierarchical, Terms
 from ._map import Draw, Map
 from ._members import Placement, WeightedElsewhere, stretched
 from ._mixture import Mixture, log_sum

@@ -21,6 +21,7 @@ from qmc_ci._maps import (
     Controlled,
     Guided,
     HalfSpaces,
+    Hierarchical,
     Map,
     Mixture,
     Periodized,
@@ -30,6 +31,7 @@ from qmc_ci._maps import (
     Separable,
     Shift,
     Stepwise,
+    Terms,
     Triangular,
     Truncated,
     log_sum,
@@ -78,6 +80,14 @@ def triangular(rng):
     return Triangular(np.array([2, 0, 1]), rng.normal(0, 0.2, D), units, centres, log_scales, 0.1)
 
 
+def hierarchical(rng):
+    terms = Terms(np.zeros(1), np.ones(1), np.array([0]))
+    coefficients = rng.normal(0, 0.03, (terms(np.zeros((1, 1))).shape[1], 7))
+    coefficients[0, 4:] = 0.3, 0.15, -0.1  # A coupling and two skews.
+    law = Affine.ball(np.array([0.2]), 1.2)
+    return Hierarchical(np.array([1]), np.array([2, 0]), law, terms, coefficients, np.array([[1, 0]]))
+
+
 def controlled(rng):
     u = rng.random((64, D))
     fit = fit_polynomial(u, np.exp(u.sum(axis=1)), np.array([0, 1, 0], bool), 20).polynomial
@@ -110,6 +120,7 @@ MAPS = {
     "rotated": lambda rng: Rotated.onto(axes(rng)[:2]).around(Shift(rng.random(2)), 2),
     "half-spaces": half_spaces,
     "triangular": triangular,
+    "hierarchical": hierarchical,
     "truncated": lambda rng: Truncated(
         np.array([True, False, True]),
         1 + rng.random(D) / 2,
@@ -129,7 +140,9 @@ def example(tag):
 
 def test_every_map_is_listed():
     ours = [kind for kind in Tagged.kinds.values() if kind.__module__.startswith("qmc_ci._maps")]
-    assert {kind.tag for kind in ours if issubclass(kind, Map)} == set(MAPS) - {"turned control"}
+    # The weights of a box or a stack are tested with those.
+    tags = {kind.tag for kind in ours if issubclass(kind, Map)} - {"weighted elsewhere"}
+    assert tags == set(MAPS) - {"turned control"}
 
 
 @every_map

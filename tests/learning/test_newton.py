@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from qmc_ci._learning._peaks._newton import Climb, points_of_a_step, take_a_step
+from qmc_ci._learning._tools._newton import Climb, points_of_a_step, take_a_step
 from tests.support import Counted
 
 EPS = np.finfo(float).eps

@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from qmc_ci._learning._peaks import Peaks
-from qmc_ci._learning._peaks._newton import Climb
 from qmc_ci._learning._peaks._search import Peak, Search
 from qmc_ci._learning._peaks._triangular import _divided, triangular_map
-from qmc_ci._learning._peaks._triangular_fit import fit_triangular
 from qmc_ci._learning._peaks._triangular_refit import PeakMap, missed_share, refitted
+from qmc_ci._learning._tools._newton import Climb
+from qmc_ci._learning._tools._triangular_fit import fit_triangular
 from qmc_ci._maps import Affine, Mixture, Plain, Truncated
 from tests.learning.pilots import allowance_of, law_of, normal_points, pilot_of, pool_of, proposed
 

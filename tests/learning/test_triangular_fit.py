@@ -5,12 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from qmc_ci._learning._peaks._triangular_fit import (
+from qmc_ci._learning._peaks._triangular_polish import polished, with_shrinkage
+from qmc_ci._learning._tools._triangular_fit import (
     fit_triangular,
     order_by_influence,
     with_roots_refitted,
 )
-from qmc_ci._learning._peaks._triangular_polish import polished, with_shrinkage
 
 N = 2**12
 WEIGHTS = np.full(N, 1 / N)

@@ -7,8 +7,7 @@ from scipy import linalg, special
 
 from ..._maps import LIGHT_TAILS, Affine, Map, Mixture, Plain
 from .._contest import Allowance, Candidate, Learner, Survey
-from .._tools import adapted_maps, fit_in_inputs, mixture_of, refitted, thinned
-from ._newton import Climb
+from .._tools import Climb, adapted_maps, fit_in_inputs, mixture_of, refitted, thinned
 from ._search import MOST_CURVED_PEAKS, Search
 from ._straight_ridge import straight_ridges
 from ._triangular import triangular_map

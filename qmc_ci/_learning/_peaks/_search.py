@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 
 from ..._base import Floats, Ints
 from .._contest import Allowance, Doubt
-from ._newton import Climb, points_of_a_step, take_a_step
+from .._tools import Climb, points_of_a_step, take_a_step
 
 #: The search takes at most this share of the budget, if that pays for so many steps.
 _SHARE = 0.3

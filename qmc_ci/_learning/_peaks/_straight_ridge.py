@@ -6,8 +6,7 @@ from scipy import special
 from ..._base import Floats
 from ..._maps import Mixture, Truncated, flattened, unflattened
 from .._contest import Allowance
-from .._tools import mixture_of
-from ._newton import Climb, points_of_a_step, take_a_step
+from .._tools import Climb, mixture_of, points_of_a_step, take_a_step
 
 _STEPS = 2
 #: The ridge is straight if it falls by less than this, so far along each of its wide axes.

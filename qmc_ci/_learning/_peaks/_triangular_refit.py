@@ -11,8 +11,7 @@ from scipy import special, stats
 from ..._base import Ints
 from ..._maps import Map, Triangular
 from .._contest import Pool, effective_size, tempered
-from .._tools import thinned
-from ._triangular_fit import Fit, fit_triangular, order_by_influence, with_roots_refitted
+from .._tools import Fit, fit_triangular, order_by_influence, thinned, with_roots_refitted
 from ._triangular_polish import polished, with_shrinkage
 
 #: From so many rounds' worth on, the order and the terms of the map are kept.

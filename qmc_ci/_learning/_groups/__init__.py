@@ -1,0 +1,3 @@
+"""The learner for posteriors with many groups."""
+
+from ._groups import Groups
