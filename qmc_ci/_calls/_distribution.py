@@ -49,6 +49,16 @@ def _check_size(request: Request, n_outputs: int) -> None:
         )
 
 
+def _within_storage(settings: Settings, n_outputs: int) -> Settings:
+    """Cut a posterior's budget by up to half to what can be kept; its pilot may take that half."""
+    request = settings.request
+    most = MOST_KEPT // (n_outputs + 1)
+    if request.scale > most >= request.scale // 2:
+        request = replace(request, budget=most)
+    _check_size(request, n_outputs)
+    return replace(settings, request=request)
+
+
 def _as_tail(chance: Any, name: str) -> float | None:
     if chance is None:
         return None
@@ -212,7 +222,7 @@ def distribution(
         strategy = FOR_MEANS
         call = "posterior"
         like = _sampled(quantity)
-        _check_size(settings.request, int(np.prod(like.values.shape[1:])))
+        settings = _within_storage(settings, int(np.prod(like.values.shape[1:])))
     with settings.scheduler() as scheduler:
         if quantity is None:  # Further coordinates would only hinder the search for a posterior.
             problem = traced(problem, scheduler)
