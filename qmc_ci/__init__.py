@@ -21,6 +21,8 @@ from . import _base, _moved
 from ._base import AccuracyWarning
 from ._calls import box_probability, distribution, expect, integrate, probability
 from ._distributions import Distribution
+from ._execution import RunsNeeded
+from ._external import ExternalModel
 from ._rules import Rule
 from .engines import DigitalNet, Faure, Halton, Kronecker, Lattice, Sobol, cbc_vector, save_lattice
 from .estimation import ReplicatedEstimator, Result, sliding_window
@@ -34,6 +36,7 @@ __all__ = [
     "ConfidenceInterval",
     "DigitalNet",
     "Distribution",
+    "ExternalModel",
     "Faure",
     "Halton",
     "Kronecker",
@@ -41,6 +44,7 @@ __all__ = [
     "ReplicatedEstimator",
     "Result",
     "Rule",
+    "RunsNeeded",
     "Sobol",
     "box_probability",
     "cbc_vector",

@@ -2,6 +2,9 @@
 
 import re
 import runpy
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +36,28 @@ def test_kronecker_windows(capsys):
     printed = capsys.readouterr().out
     for figure in ("0.00017", "0.0038, 22 times", "0.85555 +- 0.00010", "+- 0.00012"):
         assert figure in printed
+
+
+def test_solver_through_a_table():
+    script = str(ROOT / "examples" / "solver_through_a_table.py")
+    found = run("solver_through_a_table")
+    assert_agrees(found["result"], stats.lognorm(np.hypot(0.2, 0.18)).sf(2.5))
+    assert found["rounds"] <= 6
+
+    # Killed at any moment, it keeps every result, and then reaches the same answer.
+    Path("beam.csv").unlink()
+    rng = np.random.default_rng(1)
+    kept = set()
+    for _ in range(6):
+        with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE) as process:
+            process.stdout.readline()
+            time.sleep(rng.uniform(0, 0.25))
+            process.kill()
+        lines = Path("beam.csv").read_text().splitlines() if Path("beam.csv").exists() else []
+        assert kept <= set(lines)
+        kept = {line for line in lines if not line.endswith(",")}
+    assert run("solver_through_a_table")["result"].estimate == found["result"].estimate
+    assert kept <= set(Path("beam.csv").read_text().splitlines())
 
 
 def test_robust_means():

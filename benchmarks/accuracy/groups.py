@@ -133,7 +133,9 @@ def _nuts(model, seconds, seed):
     def potential(z):
         return z @ z / 2 - model.formula(parameters(z)[None], jax.numpy)[0]
 
-    sampler = MCMC(NUTS(potential_fn=potential), num_warmup=500, num_samples=500, progress_bar=False)
+    sampler = MCMC(
+        NUTS(potential_fn=potential), num_warmup=500, num_samples=500, progress_bar=False
+    )
     started = time.perf_counter()
     sampler.warmup(jax.random.key(seed), init_params=np.where(is_half, -0.5, 0.0))
     step = jax.jit(lambda state, _: (sampler.sampler.sample(state, (), {}), state.z))

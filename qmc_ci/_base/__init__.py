@@ -47,6 +47,7 @@ from ._moments import EPS, Moments, magnitude, skewness_and_kurtosis, standardiz
 from ._pickling import Portable, portable_part, publish
 from ._points import as_points, check_in_cube, put_rows
 from ._tagged import Tagged, is_tagged
+from ._text import decoded
 from ._types import Floats, Function, Ints, PathLike, Seed, Value, Words
 from ._vector_math import vector_exp, vector_log, vector_log1p, vector_polynomial
 from ._warn import AccuracyWarning, suppressed, warn, warn_of

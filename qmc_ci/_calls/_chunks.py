@@ -16,15 +16,15 @@ _MOST_KEPT = 64
 class Chunks:
     """The draws of a run, in chunks at fixed places, so that no bit depends on the workers."""
 
-    def __init__(self, chosen: Map, replicator: Replicator) -> None:
+    def __init__(self, chosen: Map, replicator: Replicator, rows: int) -> None:
         self._map = chosen
         self._replicator = replicator
-        self._rows = min(ROWS, chosen.most_rows)
+        self._rows = min(rows, chosen.most_rows)
         self._chunk = functools.lru_cache(_MOST_KEPT)(self._drawn)
         self._lock = threading.Lock()
 
-    def __reduce__(self) -> tuple[type, tuple[Map, Replicator]]:
-        return Chunks, (self._map, self._replicator)
+    def __reduce__(self) -> tuple[type, tuple[Map, Replicator, int]]:
+        return Chunks, (self._map, self._replicator, self._rows)
 
     def _drawn(self, replicate: int, number: int) -> Draw:
         end = (number + 1) * self._rows

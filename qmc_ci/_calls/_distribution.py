@@ -17,15 +17,12 @@ from .._base import (
     check_callable,
     compiling_late,
     names_its_keywords,
-    warn_of,
 )
-from .._distributions import Distribution, Kept
-from .._execution import Workers
-from .._judging import note_on
+from .._distributions import Distribution
+from .._execution import Workers, takes_external_models
 from .._learning import FOR_MEANS, Request, for_a_distribution
 from .._problems import LogLikelihood, Mean, Problem, has_parameter, is_omitting, space_of, traced
-from .._results import report
-from ..estimation import Outputs, check_function, names_of, points_for_a_check
+from ..estimation import Outputs, check_function, points_for_a_check
 from ._keeping import KeepingSums
 from ._law_report import MOST_KEPT, LawReport
 from ._planned import planned
@@ -82,6 +79,7 @@ def _sampled(quantity: Problem) -> Outputs:
 
 
 @names_its_keywords
+@takes_external_models
 @compiling_late()
 def distribution(
     f: Callable[..., Any] | None,

@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._base import Function, PathLike, Seed, as_flag, names_its_keywords
-from .._execution import Workers
+from .._execution import Workers, takes_external_models
 from .._problems import ControlledMean, Controls, LogMean, Mean, is_omitting, space_of
 from .._results import Result
 from .._stacks import StackedInputs, as_stack
@@ -19,6 +19,7 @@ from ._stack import refuse_beside_a_stack, run_stack
 
 
 @names_its_keywords
+@takes_external_models
 def expect(
     f: Callable[..., Any],
     inputs: Any = None,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import EPS, PathLike, Seed, as_flag, names_its_keywords
-from .._execution import Workers
+from .._execution import Workers, takes_external_models
 from .._problems import LogMean, Mean, NestedRegion, Region, Space, has_functions
 from .._results import Interpretation, Measurement, Result, report
 from .._stacks import StackedRegion, as_stack
@@ -31,6 +31,7 @@ def _nothing(log: bool, doubts: list[str]) -> Result:
 
 
 @names_its_keywords
+@takes_external_models
 def integrate(
     f: Callable[..., Any],
     a: Any,

@@ -1,10 +1,13 @@
 """The plan of a call: from its checkpoint if that has one, and else from a pilot."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._execution import Scheduler
+from .._base import Floats
+from .._execution import Checkpoint, Scheduler, current_rounds
 from .._learning import Evaluator, Plan, Strategy, is_unchanged, make_plan
 from .._problems import DRAWS, Problem, WithDraws
 from .._replication import as_seed, child_seed
@@ -21,6 +24,8 @@ _ROUND_SIZE = "size of the pilot's rounds"
 _PILOT_ROWS = "size of the pilot's blocks"
 #: Small enough for a round to keep several workers busy.
 _MOST_PILOT_ROWS = 512
+#: A spreadsheet may round a result to three digits.
+_ROUNDING_OF_A_TABLE = 1e-3
 
 
 class Planned(NamedTuple):
@@ -28,6 +33,8 @@ class Planned(NamedTuple):
 
     plan: Plan
     identity: dict[str, Any]
+    #: Whether f may get many of the plan's blocks in one call.
+    joins_blocks: bool = False
 
     @property
     def seed(self) -> int:
@@ -39,16 +46,52 @@ def _seed_of(identity: dict[str, Any]) -> int:
     return child_seed(identity["seed"], "again") if ABANDONED in identity else identity["seed"]
 
 
+def _joins_blocks(problem: Problem, scheduler: Scheduler) -> bool:
+    is_pointwise = not (problem.space.layouts or problem.is_noisy)
+    return scheduler.is_serial and problem.vectorized and is_pointwise
+
+
+def _at_the_witness(problem: Problem, plan: Plan, scheduler: Scheduler) -> Floats:
+    assert plan.witness
+    like = plan.like if problem.complex_layout(plan.log_unit.shape, plan.labels) else None
+    model = problem.model(of_scores=False, block=(0,), like=like)
+    return scheduler.values(AtPoints(model, plan.witness.points, plan.labels))
+
+
 def _check_function(problem: Problem, plan: Plan, scheduler: Scheduler) -> None:
     """Refuse a plan that was made for another function."""
     witness = plan.witness
     if witness is None or not len(witness.points):
         return
-    like = plan.like if problem.complex_layout(plan.log_unit.shape, plan.labels) else None
-    model = problem.model(of_scores=False, block=(0,), like=like)
-    now = scheduler.values(AtPoints(model, witness.points, plan.labels))
+    now = _at_the_witness(problem, plan, scheduler)
     if not is_unchanged(problem, witness.values, now, witness.eps):
         scheduler.refuse_another_function()
+
+
+def _still_serves(problem: Problem, plan: Plan, scheduler: Scheduler) -> bool:
+    """Tell whether a table has most of the values behind a plan; a user may correct a few."""
+    if plan.witness is None or not len(plan.witness.points):
+        return True
+    now = _at_the_witness(problem, replace(plan, labels=None), scheduler)
+    pairs = zip(plan.witness.values[:, None], now[:, None], strict=True)
+    kept = [is_unchanged(problem, before, after, _ROUNDING_OF_A_TABLE) for before, after in pairs]
+    return 2 * sum(kept) > len(kept)
+
+
+def _kept_beside_a_table(
+    path: Path, problem: Problem, scheduler: Scheduler, learn: Callable[[], Plan]
+) -> Plan:
+    """Keep an external model's plan, so that a larger budget or other rounding finds its runs."""
+    kept = Checkpoint(path)
+    saved = kept.memo({}, {})
+    if saved:
+        plan = kept.restored(functools.partial(Plan.of_any_version, d=problem.space.d), saved)
+        if _still_serves(problem, plan, scheduler):
+            return plan
+    plan = learn()
+    path.unlink(missing_ok=True)
+    Checkpoint(path).memo({}, plan.state())
+    return plan
 
 
 def planned(
@@ -88,13 +131,25 @@ def planned(
         model = problem.model(of_scores=True, block=(seed,))
         rows = earlier.get(_PILOT_ROWS, min(block_rows(d, model), _MOST_PILOT_ROWS))
     sizes = {} if earlier else {_ROUND_SIZE: size, _PILOT_ROWS: rows}
-    saved = scheduler.memo(identity | sizes, {})
-    if not saved:
+    if _joins_blocks(problem, scheduler):
+        rows = problem.block_rows(_MOST_PILOT_ROWS)
+
+    def learned() -> Plan:
         evaluate = Evaluator(problem, scheduler, _seed_of(identity), request, rows)
         plan = make_plan(evaluate, request, size, strategy)
-        return Planned(replace(plan, spent=plan.spent + spent), identity)
-    plan = scheduler.restored(functools.partial(Plan.of_any_version, d=d), saved)
-    _check_function(problem, plan, scheduler)
+        return replace(plan, spent=plan.spent + spent)
+
+    rounds = current_rounds()
+    saved = scheduler.memo(identity | sizes, {})
+    if rounds:
+        # Another call gets other points, by which its table is told apart.
+        identity["seed"] = child_seed(seed, repr(sorted((identity | {_KIND: call}).items())))
+        plan = _kept_beside_a_table(rounds.plan_file(identity["seed"]), problem, scheduler, learned)
+    elif saved:
+        plan = scheduler.restored(functools.partial(Plan.of_any_version, d=d), saved)
+        _check_function(problem, plan, scheduler)
+    else:
+        plan = learned()
     if problem.omits and plan.loss and plan.loss.is_of_nan:
         plan = replace(plan, loss=None)
-    return Planned(plan, identity)
+    return Planned(plan, identity, _joins_blocks(problem, scheduler))

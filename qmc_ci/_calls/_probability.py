@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._base import PathLike, Seed, names_its_keywords
-from .._execution import Workers
+from .._execution import Workers, takes_external_models
 from .._problems import Event, is_omitting, limits_of, space_of
 from .._results import Result
 from ._run import run
@@ -16,6 +16,7 @@ from ._settings import Settings
 
 
 @names_its_keywords
+@takes_external_models
 def probability(
     g: Callable[..., Any],
     inputs: Any = None,

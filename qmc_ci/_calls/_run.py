@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._base import Floats, compiling_late
-from .._execution import Scheduler, State
+from .._execution import Scheduler, State, takes_external_models
 from .._judging import Judge, judge_of, with_losses
 from .._learning import FOR_MEANS, Plan
 from .._problems import FailureRule, Failures, Loss, Problem, TurnedComplex, traced
@@ -33,6 +33,9 @@ _NOISY = (
     "The function gives other values when it is called again at the same points. The interval "
     "allows for that, but to make the run repeatable use `stochastic=True`."
 )
+#: The points and the values in one call of f, when that takes several small blocks.
+_MOST_JOINED = 2**12
+_MOST_JOINED_VALUES = 2**21
 
 
 class _PoorPlan(Exception):
@@ -77,20 +80,29 @@ def _run(
 
 def replicates_of(problem: Problem, frozen: Planned, settings: Settings) -> "PlannedRun":
     """Return the run of a plan, before its first replicate."""
-    plan, identity = frozen
+    plan, identity, joins_blocks = frozen
     d = problem.space.d
     replicator = plan.map.replicator(d, frozen.seed)
-    has_small_blocks = 0 < plan.rows < _chunks.ROWS // 4 and plan.map.is_weighted
+    joined = 1
+    if joins_blocks and plan.rows:
+        most_rows = min(problem.block_rows(_MOST_JOINED), _MOST_JOINED_VALUES // plan.log_unit.size)
+        joined = max(most_rows // plan.rows, 1)
+    # Joined blocks are drawn as they would be alone, so that they get the same bits.
+    chunks = None
+    if plan.map.is_weighted and 0 < plan.rows < _chunks.ROWS // 4:
+        chunks = _chunks.Chunks(plan.map, replicator, _chunks.ROWS)
+    elif plan.map.is_weighted and joined > 1:
+        chunks = _chunks.Chunks(plan.map, replicator, plan.rows)
     model = WeightedModel(
         problem.f,
         vectorized=problem.vectorized,
         problem=problem,
         plan=plan,
         block=(frozen.seed,),
-        chunks=_chunks.Chunks(plan.map, replicator) if has_small_blocks else None,
+        chunks=chunks,
     )
     rows = plan.rows or block_rows(d, model)
-    job = WeightedSums(replicator, model, plan.n_replicates, (0, plan.n), rows)
+    job = WeightedSums(replicator, model, plan.n_replicates, (0, plan.n), rows, joined=joined)
     return PlannedRun(
         job,
         settings.workers,
@@ -225,6 +237,7 @@ class PlannedRun(DoublingRun):
         if not is_kept and self.settings.request.should_learn_again(n_points, growth):
             raise _PoorPlan(measured.n_evaluations)
 
+    @takes_external_models
     def _refine(self, rule: StoppingRule, **changes: Any) -> Result:
         settings = self.settings.refined(**changes)
         failure_rule = replace(self.rule, most_searches=settings.request.most_searches)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._base import PathLike, Seed, as_probability
-from .._execution import Scheduler, Workers, as_workers
+from .._execution import Scheduler, Workers, as_workers, current_rounds
 from .._learning import Request
 
 
@@ -37,6 +37,7 @@ class Settings:
     ) -> "Settings":
         """Return the settings for the user's arguments."""
         request = Request.checked(atol, rtol, budget, adapt)
+        request = replace(request, is_in_rounds=current_rounds() is not None)
         has_limit = request.has_tolerance and budget is not None
         level = as_probability(confidence_level, "confidence_level")
         return cls(request, has_limit, level, rng, as_workers(workers), progress, checkpoint)

@@ -7,6 +7,7 @@ from .._base import Floats, PathLike
 from ._checkpoint import Checkpoint
 from ._job import Job, Part, SavableJob, Stage, State
 from ._progress import Progress
+from ._rounds import current_rounds, note_all_needs
 from ._workers import WorkerPool, Workers
 
 _Restored = TypeVar("_Restored")
@@ -25,6 +26,7 @@ class Scheduler:
         self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint)
         self._progress = Progress(progress, n_points)
         self._pool = WorkerPool(workers, self._while_waiting)
+        self._is_serial = workers == 1 and checkpoint is None
         self._done = 0
         self._shown = self._n_unsaved = 0
         self._total = n_points
@@ -44,6 +46,11 @@ class Scheduler:
         """Fill the bar and close it, before any warning; a run may take less than its budget."""
         self._progress.show(self._done, self._done)
         self._progress.close()
+
+    @property
+    def is_serial(self) -> bool:
+        """Whether small blocks serve nobody, as there is one worker and no checkpoint."""
+        return self._is_serial and not current_rounds()
 
     def saved_identity(self) -> dict[str, Any]:
         """Return the identity of the first stage in the checkpoint; empty if there is none."""
@@ -93,6 +100,8 @@ class Scheduler:
         where the caller has it already. `check` gets the state and the outcome that is to be
         folded in next, and may raise to keep that out.
         """
+        if current_rounds():
+            note_all_needs(job)
         stage = Stage()
         if self._checkpoint:
             assert isinstance(job, SavableJob)
@@ -130,6 +139,8 @@ class Scheduler:
 
     def run_unsaved(self, job: Job) -> State:
         """Return the final state of a small job, which is neither shown nor saved."""
+        if current_rounds():
+            note_all_needs(job)
         parts: list[Part] = []
         self._n_unsaved += job.n_points
         self._pool.run(job, Stage(), parts.append)

@@ -14,6 +14,7 @@ from .._base import Floats, PathLike, Seed, as_flag, names_its_keywords
 from .._distributions import Distribution
 from .._problems import Cube, Event, LogLikelihood, LogMean, Mean, Problem, is_omitting, limits_of
 from .._results import Result, element_names, report
+from .._tables import is_table, read_table
 from ..estimation import Outputs
 from ..transforms import each_column
 from . import _file, _making
@@ -128,11 +129,26 @@ class Rule:
             f = values
         return kind(f, space, args, self._outline.vectorized, omits=omits, **options)
 
+    def _in_order(self, values: Any) -> Any:
+        """Return the outputs in a table that has come back, and any other values as they are."""
+        if isinstance(values, Mapping):
+            return {name: self._in_order(each) for name, each in values.items()}
+        if not is_table(values):
+            return values
+        if isinstance(self._nodes, Stacked):
+            if hasattr(values, "iloc"):
+                return values
+            raise TypeError("The values of a stack must be an array, with a row for each member.")
+        sent = {} if self._nodes.points is None else dict(self.to_frame().items())
+        words = {"name": "`values`", "owner": "rule", "index_name": "point"}
+        return read_table(values, sent, self._outline.n_points, **words)
+
     def _outputs(self, problem: Problem, values: Any) -> tuple[Outputs, Outline, tuple[str, ...]]:
         """Return them, with the outline and the notes for their answer."""
         nodes = self._nodes
         if not callable(values):
-            return nodes.read(_detached(values), problem.splits_complex), self._outline, ()
+            given = _detached(self._in_order(values))
+            return nodes.read(given, problem.splits_complex), self._outline, ()
         if not isinstance(nodes, Drawing):
             return nodes.evaluated(problem), self._outline, ()
         outputs, layout = nodes.with_layout(problem)
@@ -155,7 +171,7 @@ class Rule:
 
         Parameters
         ----------
-        values : array_like, dict, DataFrame, tensor or callable
+        values : array_like, dict, DataFrame, path-like, tensor or callable
             A row for each point; or the function of the points, or the program.
         args : tuple, default: ()
             Further arguments of the function.
@@ -204,7 +220,7 @@ class Rule:
 
         Parameters
         ----------
-        values : array_like, dict, DataFrame, tensor or callable
+        values : array_like, dict, DataFrame, path-like, tensor or callable
             A row for each point; or the function of the points, or the program.
         above, below : float, optional
             The event is a value above the one, below the other, or with both, either of the two.
@@ -268,7 +284,7 @@ class Rule:
                 "A `Distribution` has one set of weights, and a stack has one for each member. For "
                 "the members' moments, divide two results of `mean`."
             )
-        values = self.points if values is None else values
+        values = each_column(np.asarray, self.points) if values is None else values
         has_functions = callable(values) or callable(log_likelihood)
 
         def posed(kind: Any, given: Any) -> tuple[Problem, Outputs, Outline, tuple[str, ...]]:

@@ -20,7 +20,7 @@ from .._base import (
     suppressed,
     unknown_name,
 )
-from .._execution import Scheduler, Workers, as_workers
+from .._execution import Scheduler, Workers, as_workers, takes_external_models
 from .._problems import Inputs, with_arguments
 from .._replication import Replicator, as_seed
 from .._results import HIGH, Evidence, Interpretation, Measurement, Result, jackknife, report
@@ -143,6 +143,7 @@ def _error(fitted: Floats, outputs: Outputs, weights: Floats, n_evaluations: int
 
 
 @names_its_keywords
+@takes_external_models
 def approximate(
     f: Callable[..., Any],
     inputs: Any,

@@ -3,30 +3,28 @@
 from __future__ import annotations
 
 import dataclasses
-import io
-import json
 from typing import Any, Self
 
 import numpy as np
 
 from .._base import (
+    MALFORMED,
     Floats,
     PathLike,
     Seed,
-    as_path,
-    check_header,
     check_storage,
     names_its_keywords,
-    write_atomically,
+    read_archive,
+    write_archive,
 )
 from .._problems import is_omitting
 from .._replication import as_seed
+from .._tables import index_name
 from ._analysis import analyze
 from ._factors import read_factors
 from ._indices import SobolIndices
 from ._returned import read_outputs
 from ._scheme import Scheme
-from ._table import index_name
 
 _FORMAT = "qmc_ci design"
 _VERSION = 2
@@ -94,8 +92,8 @@ class Design:
 
         Parameters
         ----------
-        y : array_like, dict, pandas.Series or pandas.DataFrame
-            A row for each point. A Series or DataFrame is put in order by its index, or by its
+        y : array_like, dict, pandas.Series, pandas.DataFrame or path-like
+            A row for each point. A table, or a CSV file, is put in order by its index, or by its
             column ``row``; columns of inputs in it are checked and then left out.
         nan_policy : {"raise", "omit"}, default: "raise"
             With ``"omit"``, a value of NaN is a run that failed, and a fit to the rest fills it in.
@@ -142,9 +140,7 @@ class Design:
             "names": self.names,
             "scheme": self._scheme,
         }
-        content = io.BytesIO()
-        np.savez(content, header=json.dumps(header), points=self.points)
-        write_atomically(as_path(path, "path"), [content.getbuffer()])
+        write_archive(path, header, {"points": self.points})
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -167,16 +163,11 @@ class Design:
         >>> anova.Design.load("design.npz")
         Design of 1,024 runs of 2 inputs
         """
-        source = as_path(path, "path")
-        with source.open("rb") as file:
-            try:
-                with np.lib.npyio.NpzFile(file) as archive:
-                    header: Any = json.loads(str(archive["header"]))
-                    points = archive["points"]
-            except Exception:  # Zip, zlib and NumPy each have errors of their own.
-                header = None
-        check_header(header, source, _FORMAT, _VERSION)
-        return cls(points, header["names"], header["scheme"])
+        header, arrays = read_archive(path, _FORMAT, _VERSION)
+        try:
+            return cls(arrays["points"], header["names"], header["scheme"])
+        except MALFORMED as error:
+            raise ValueError(f"{path} is damaged: its header is incomplete.") from error
 
 
 @names_its_keywords

@@ -1,6 +1,6 @@
 """The outputs of a model that ran elsewhere: put in order, and checked."""
 
-import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,25 +8,23 @@ import numpy as np
 from .._base import Floats
 from .._problems import OMIT_ADVICE
 from .._results import for_outputs
+from .._tables import index_name, is_table, listed, read_table
 from ..estimation import Outputs, names_of, of_block
 from ._order import check_order
 from ._scheme import Scheme
-from ._table import listed, read_table
 
 
 def read_outputs(
     y: Any, scheme: Scheme, points: Floats, names: list[Any], *, omits: bool
 ) -> Outputs:
     """Return outputs in the order of the points; finite, or with `omits` perhaps NaN."""
-    if isinstance(y, str | os.PathLike):
-        raise TypeError("`y` must be the outputs, not a path. Read a file with `pandas.read_csv`.")
-    if hasattr(y, "items") and not hasattr(y, "iloc"):
-        y = {
-            name: read_table(column, points, names) if hasattr(column, "iloc") else column
-            for name, column in y.items()
-        }
-    elif hasattr(y, "iloc"):
-        y = read_table(y, points, names)
+    inputs = dict(zip(names, points.T, strict=True))
+
+    def read(table: Any) -> Any:
+        words = {"name": "`y`", "owner": "design", "index_name": index_name(names)}
+        return read_table(table, inputs, len(points), **words) if is_table(table) else table
+
+    y = {name: read(each) for name, each in y.items()} if isinstance(y, Mapping) else read(y)
     outputs = of_block(y, len(points))
     values = outputs.values
     if not values.ndim or len(values) != len(points) or not values.size:

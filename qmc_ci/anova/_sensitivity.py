@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base import Floats, PathLike, Seed, names_its_keywords
-from .._execution import Scheduler, Workers, as_workers
+from .._execution import Scheduler, Workers, as_workers, takes_external_models
 from .._problems import OMIT_ADVICE, is_omitting, with_arguments
 from .._replication import as_seed
 from ..estimation import (
@@ -76,6 +76,7 @@ def _scheme(
 
 
 @names_its_keywords
+@takes_external_models
 def sensitivity(
     f: Any,
     inputs: Any,

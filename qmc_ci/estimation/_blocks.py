@@ -82,6 +82,8 @@ class _Blocks(SavableJob):
     rows: int
     #: Whether the model may get several blocks of a long replicate in one call.
     may_join: bool = field(default=False, kw_only=True)
+    #: The blocks that it gets in one call anyway, as far as a replicate has them.
+    joined: int = field(default=1, kw_only=True)
 
     @property
     def n(self) -> int:
@@ -101,11 +103,13 @@ class _Blocks(SavableJob):
 
     @property
     def grain(self) -> int:
-        return self.blocks if self.replicator.whole else self._joined
+        return self.blocks if self.replicator.whole or self.joined > 1 else self._joined
 
     @property
     def _joined(self) -> int:
         """The blocks in one call of the model."""
+        if self.joined > 1:
+            return min(self.joined, self.blocks)
         is_long = self.n >= _LONG_REPLICATE and self.n % (_JOINED * self.rows) == 0
         fits = _JOINED * self.rows * self.replicator.d <= _BLOCK_COORDINATES
         return _JOINED if self.may_join and self.rows == _MOST_ROWS and is_long and fits else 1

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._base import Floats, Function, as_flag, check_callable, loaded_numba, show
+from .._execution import current_rounds
 from .._results import short_point
 from ..transforms import Columns, rows_of
 from ._outputs import Outputs, joined, of_block, of_points
@@ -165,7 +166,9 @@ class Model:
     def __call__(self, points: Floats) -> Outputs:
         """Return a value or an array of values for each row."""
         n, d = points.shape
-        if n == d > 1 and self.vectorized:
+        # A further call would cost an external model a further round.
+        may_test_axes = self.vectorized and not current_rounds()
+        if n == d > 1 and may_test_axes:
             # On a square block, a function written for (d, n) would go unnoticed.
             return joined([copy.deepcopy(self(points[: n // 2])), self(points[n // 2 :])])
         inputs = points if self.transform is None else self.transform(points)
@@ -186,7 +189,7 @@ class Model:
         if not shape or shape[0] != n or not outputs.values.size:
             convention = _CONVENTION.format(shape=points.shape)
             raise ValueError(f"`f` returned shape {shape}. {convention}")
-        if n > 1 and n in shape[1:] and self.vectorized:
+        if n > 1 and n in shape[1:] and may_test_axes:
             # The points might be along the wrong axis of these values; one more call tells.
             outputs = copy.deepcopy(outputs)
             with np.errstate(all="ignore"):

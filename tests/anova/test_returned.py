@@ -112,6 +112,13 @@ READ = {
     "nullable types": lambda: reread(CSV).convert_dtypes(),
     "rounded inputs": lambda: SHUFFLED.round({"load": 0, "span": 2}),
     "a Series of text": lambda: SHUFFLED["stress"].map(repr),
+    "rows counted from 1": lambda: SHUFFLED.set_axis(SHUFFLED.index + 1),
+    "as R writes it": lambda: reread(
+        SHUFFLED.set_axis(SHUFFLED.index + 1).rename_axis("").to_csv()
+    ),
+    "another heading for the rows": lambda: reread(CSV.replace("row,", "run_id,")),
+    "no comments": lambda: SHUFFLED.assign(comment=np.nan),
+    "dates and hosts": lambda: SHUFFLED.assign(day="2026-03-01", at="12:30:05", host="node17"),
     "a dict": lambda: {"stress": SHUFFLED["stress"]},
 }
 
@@ -144,7 +151,11 @@ def with_cell(text, column="stress"):
         (lambda: reread(TABLE.to_csv(sep=";", decimal=","), sep=";"), "row 0.*`decimal=','`"),
         (lambda: reread(with_line_ends(CSV, ",", 1)), "'stress' is empty.*`index_col=False`"),
         (lambda: reread("Runs,,,\nof May,,,\n" + CSV), "in row 1 .*`header=2`"),
-        (lambda: TABLE.set_axis(TABLE.index + 1), "the rows 0; and has the unknown rows 1024"),
+        (lambda: TABLE.set_axis(TABLE.index + 2), "the rows 0, 1; and has the unknown rows 1024"),
+        (lambda: reread(TABLE["stress"].to_csv(sep=";")), "`sep=';'`"),
+        (lambda: reread(TABLE["stress"].to_csv(sep="\t")), "holds several columns"),
+        (lambda: with_cell(-9999), "has -9999 in row 17.*code for a missing value"),
+        (lambda: TABLE.assign(strain=np.nan), "'strain' of `y` is empty"),
         (lambda: TABLE[:1012], "lacks the rows 1012, 1013, .*, 1021 and 2 more"),
         (lambda: TABLE.set_axis(TABLE.index.astype(str)), "must be the row numbers"),
         (lambda: TABLE.drop(columns="stress"), "no column of numbers besides the inputs"),
@@ -159,9 +170,49 @@ def test_a_table_that_cannot_be_read_names_the_cell_or_the_cause(table, message)
         DESIGN.analyze(table())
 
 
-def test_a_path_is_no_table():
-    with pytest.raises(TypeError, match="read_csv"):
-        DESIGN.analyze("runs.csv")
+FILES = {
+    "clean": CSV.encode(),
+    "from a German spreadsheet": SHUFFLED.to_csv(sep=";", decimal=",").encode("utf-8-sig"),
+    "as Unicode text": SHUFFLED.to_csv(sep="\t", lineterminator="\r\n").encode("utf-16"),
+    "below a title": ("Läufe, im Mai\n\n" + CSV).encode("cp1252"),
+    "aligned with spaces": SHUFFLED.reset_index().to_string(index=False).encode(),
+    "two files joined": (SHUFFLED[:99].to_csv() + SHUFFLED[99:].to_csv()).encode(),
+    "without the inputs": SHUFFLED["stress"].to_csv(sep=";").encode(),
+    "rows that end in a separator": with_line_ends(CSV, ",", 1).encode(),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_file_is_read_as_it_was_saved(name, tmp_path):
+    (tmp_path / "runs.csv").write_bytes(FILES[name])
+    expected = DESIGN.analyze(TABLE["stress"].to_numpy()).total.estimate
+    assert_allclose(DESIGN.analyze(tmp_path / "runs.csv").total.estimate.ravel(), expected, 1e-6)
+
+
+@pytest.mark.parametrize("as_given", [str, pd.read_csv])
+@pytest.mark.parametrize(
+    ("form", "message"),
+    [
+        *(
+            (form.format, "'stress' of .* has .* in row 0, which is not a number")
+            for form in ("${:,.2f}", "[{}]", "np.float64({})", "{:.2f} N/mm2", "({:.2f})", "EUR {}")
+        ),
+        (lambda x: f"{x:,.2f}".replace(",", "'"), "which is not a number"),
+        (lambda x: f"{x / 3:,.0f}".replace(",", "."), "separator of thousands"),
+        (lambda x: f"{x / 3:,.0f}", "thousands"),
+    ],
+)
+def test_a_decorated_output_is_never_taken_for_a_remark(form, message, as_given):
+    TABLE.assign(stress=TABLE["stress"].map(form), other=TABLE["span"] ** 2).to_csv("runs.csv")
+    with pytest.raises(ValueError, match=message):
+        DESIGN.analyze(as_given("runs.csv"))
+
+
+def test_a_typeset_minus_and_coarsely_rounded_inputs_are_read():
+    design = anova.design({"a": stats.norm(0, 0.02), "b": stats.norm()}, budget=512, rng=1)
+    y = design.points @ [50, 2]
+    table = design.to_frame().round(2).assign(y=[str(each).replace("-", "\u2212") for each in y])
+    assert_array_equal(design.analyze(table).total.estimate, design.analyze(y).total.estimate)
 
 
 def test_an_output_may_differ_from_an_input_by_its_case_alone():

@@ -63,7 +63,7 @@ def test_the_effective_size_of_plain_points_under_a_likelihood():
 
 def test_a_vector_parameter_prints_by_element_and_is_sampled_whole():
     priors = {"level": N, "effects": stats.norm(np.zeros(3))}
-    posterior = distribution(None, priors, log_likelihood=lambda p: -p["level"] ** 2, rng=1)
+    posterior = distribution(None, priors, log_likelihood=lambda p: -(p["level"] ** 2), rng=1)
     assert "effects[2]" in str(posterior)
     assert posterior.sample(50, rng=1)["effects"].shape == (50, 3)
 

@@ -85,7 +85,9 @@ def hierarchical(rng):
     coefficients = rng.normal(0, 0.03, (terms(np.zeros((1, 1))).shape[1], 7))
     coefficients[0, 4:] = 0.3, 0.15, -0.1  # A coupling and two skews.
     law = Affine.ball(np.array([0.2]), 1.2)
-    return Hierarchical(np.array([1]), np.array([2, 0]), law, terms, coefficients, np.array([[1, 0]]))
+    return Hierarchical(
+        np.array([1]), np.array([2, 0]), law, terms, coefficients, np.array([[1, 0]])
+    )
 
 
 def controlled(rng):

@@ -96,6 +96,20 @@ def test_a_polynomial_for_each_output_of_an_integral():
     assert (result.standard_error < 1e-5 * abs(result.estimate)).all()
 
 
+@pytest.mark.parametrize("budget", [256, 1024, 8192])
+@pytest.mark.parametrize("f", [lambda x: x.max(axis=1), lambda x: np.exp(x.sum(axis=1) / 4)])
+def test_one_worker_gets_few_calls_and_the_same_bits(f, budget):
+    def counted(x):
+        calls.append(len(x))
+        return f(x)
+
+    calls = []
+    alone = expect(counted, [stats.norm()] * 3, budget=budget, rng=1)
+    assert len(calls) < 40
+    spread = expect(f, [stats.norm()] * 3, budget=budget, rng=1, workers=2)
+    assert (alone.replicates == spread.replicates).all()
+
+
 @pytest.mark.parametrize(("vectorized", "rows"), [(True, 2), (False, 1)])
 def test_a_small_budget_is_split_among_many_workers(vectorized, rows):
     # It opens only while 16 blocks are under way at once, in the pilot and in the run.

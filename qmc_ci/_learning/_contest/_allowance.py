@@ -6,18 +6,30 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._base import Floats
+from ..._execution import in_one_round
 from ..._maps import Map
 from ._pool import Pool, Round
 from ._survey import Survey
 from ._trial import N_REPLICATES, Sampler, Trial, replicate_length
+
+#: The pilot of an external model aims at so many rounds.
+MOST_BATCHES = 5
 
 
 class Allowance:
     """The values of one learner, in rounds of `size` points, until the pilot has spent `limit`."""
 
     def __init__(
-        self, survey: Survey, sampler: Sampler, name: str, size: int, limit: Callable[[], float]
+        self,
+        survey: Survey,
+        sampler: Sampler,
+        name: str,
+        size: int,
+        limit: Callable[[], float],
+        *,
+        has_an_answer: bool,
     ) -> None:
+        self._has_an_answer = has_an_answer
         self.survey = survey
         self.size = size
         self.d = survey.d
@@ -40,6 +52,11 @@ class Allowance:
 
     @property
     def points_left(self) -> int:
+        """None are left once an external model has only the batch of a trial to spare."""
+        is_late = self._sampler.evaluate.n_batches >= MOST_BATCHES - 1
+        # An answer that plain points cannot give is worth any number of rounds.
+        if self.survey.request.is_in_rounds and is_late and self._has_an_answer:
+            return 0
         return int(self._limit()) - self.spent
 
     @property
@@ -60,10 +77,16 @@ class Allowance:
         added = self._sampler.round_of(draw, self._sampler.evaluate(draw))
         self.pool = Pool(added, proposal, self.pool)
 
+    def in_one_batch(self, *steps: Callable[[], None]) -> None:
+        """Take steps of which none needs the values of another."""
+        before = self._sampler.evaluate.n_batches
+        in_one_round(*steps)
+        self._sampler.evaluate.n_batches = before + 1
+
     def try_out(self, candidate: Map) -> Trial | None:
         """Return the trial of a map, whose points join the pool; None if that costs too much."""
         n = replicate_length(candidate, self.size / 2)
-        if N_REPLICATES * n > self.points_left:
+        if N_REPLICATES * n > self._limit() - self.spent:
             return None
         trial, added = self._sampler.trial(candidate, next(self._seeds), n)
         if candidate.has_quick_ratio:

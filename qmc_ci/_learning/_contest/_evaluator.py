@@ -140,6 +140,8 @@ class Evaluator:
         self._rule = FailureRule(problem, request.most_searches)
         self._rows = rows
         self.spent = 0
+        #: The batches of new points, each of which is a round for an external model.
+        self.n_batches = 0
         self.n_omitted = 0
         self.n_failed = 0
         #: Which values (point, output) of the last points of a map the answer leaves out.
@@ -210,6 +212,7 @@ class Evaluator:
             rows = _telling_rows(outputs.values)
             self.witness = Witness(draw.points[rows], outputs.values[rows], outputs.eps)
         self.spent += job.n_points
+        self.n_batches += 1
         self.n_failed += int(self.problem.counts_as_failed(outputs.values).sum())
         self.n_omitted += self.problem.n_omitted(outputs.values)
         return outputs.values

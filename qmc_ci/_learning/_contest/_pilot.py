@@ -7,7 +7,7 @@ import numpy as np
 from ..._maps import Plain
 from ..._results import for_each_output
 from ...estimation import names_of
-from ._allowance import Allowance
+from ._allowance import MOST_BATCHES, Allowance
 from ._evaluator import Evaluator
 from ._forecast import Columns, Forecast
 from ._learner import Candidate, Learner
@@ -167,7 +167,18 @@ class Pilot:
                 limits[len(self.candidates)] = self._limit(is_cautious=is_cautious)
             return limits[len(self.candidates)]
 
-        return Allowance(self.survey, self.sampler, name, self._size, limit)
+        return Allowance(
+            self.survey, self.sampler, name, self._size, limit, has_an_answer=self._has_an_answer
+        )
+
+    @property
+    def _has_an_answer(self) -> bool:
+        return self.survey.is_resolved or len(self.candidates) > 1
+
+    @property
+    def _is_out_of_rounds(self) -> bool:
+        is_late = self.request.is_in_rounds and self.evaluate.n_batches >= MOST_BATCHES
+        return is_late and self._has_an_answer
 
     def _has_enough(self, learner: Learner) -> bool:
         """Tell whether a learner could no longer beat the best candidate by much."""
@@ -192,6 +203,8 @@ class Pilot:
     def run(self, learners: list[Learner]) -> None:
         """Hold the contest."""
         for learner in learners:
+            if self._is_out_of_rounds:
+                return
             if not learner.suits(self.survey) or (
                 not learner.searches and self._has_enough(learner)
             ):
@@ -201,7 +214,7 @@ class Pilot:
             for candidate in learner.propose(allowance):
                 self._share_doubts(candidate, first)
                 self.enter(candidate, allowance)
-                if self._has_enough(learner):
+                if self._has_enough(learner) or self._is_out_of_rounds:
                     break
             self.pool = self.pool.joined(allowance.pool)
         self._broaden()
@@ -226,7 +239,7 @@ class Pilot:
 
     def _race(self) -> None:
         """Double the less certain trial of the winner and its rival, while that should pay."""
-        while True:
+        while not self._is_out_of_rounds:
             field = self.standings
             other, gain = rival(field)
             pair = selected(field), other

@@ -30,6 +30,9 @@ _LEAST_PLAIN_REPLICATES = 7
 #: A tolerance run starts small, and has more replicates because it looks at them many times.
 _REPLICATES_FOR_A_TOLERANCE = 16
 _FIRST_N = 256
+#: For an external model, that run starts smaller, and so does its pilot.
+_FIRST_N_IN_ROUNDS = 32
+_PILOT_IN_ROUNDS = 2**10
 _MOST_SEARCHES = 32
 #: Up to this power of 2, each point is a block. Twice the budget then halves the number of blocks.
 _LOG_BUDGET_OF_SINGLE_POINTS = 11
@@ -50,6 +53,8 @@ class Request:
     abandoned: int = 0
     #: What to do if the points do not reach the mass, where that is not a call's usual advice.
     advice: str = ""
+    #: Whether each batch of values may take a day, as those of an external model do.
+    is_in_rounds: bool = False
 
     @classmethod
     def checked(cls, atol: ArrayLike, rtol: ArrayLike, budget: Any, adapt: Any) -> "Request":
@@ -76,13 +81,15 @@ class Request:
         """The points that a pilot plans for."""
         # A run to a tolerance seldom needs its whole budget.
         usual = _LONG_RUN if self.abandoned else DEFAULT_BUDGET
+        usual = _PILOT_IN_ROUNDS if self.is_in_rounds else usual
         return min(self.budget, usual) if self.has_tolerance else self.budget
 
     def should_learn_again(self, n_points: int, growth: float) -> bool:
         """Tell whether a larger pilot costs little beside the growth that a run still needs."""
         is_long = growth > _LEAST_GROWTH and self.budget / 2 > n_points * _LEAST_GROWTH
         is_long &= min(n_points * growth, self.budget / 2) >= _LONG_RUN
-        return self.adapt and not self.abandoned and is_long and n_points >= DEFAULT_BUDGET / 4
+        may_learn = self.adapt and not (self.abandoned or self.is_in_rounds)
+        return may_learn and is_long and n_points >= DEFAULT_BUDGET / 4
 
     @property
     def round_size(self) -> int:
@@ -98,19 +105,25 @@ class Request:
         return 1 << max(2 * ((self.budget - 1).bit_length() - _LOG_BUDGET_OF_SINGLE_POINTS), 0)
 
     @property
+    def _first_n(self) -> int:
+        return _FIRST_N_IN_ROUNDS if self.is_in_rounds else _FIRST_N
+
+    @property
     def fewest_points(self) -> int:
         """About the points after which the run may stop."""
-        first_stage = _REPLICATES_FOR_A_TOLERANCE * _FIRST_N
+        first_stage = _REPLICATES_FOR_A_TOLERANCE * self._first_n
         return min(self.budget, first_stage) if self.has_tolerance else self.budget
 
     @property
     def most_edge_tests(self) -> int:
-        """How many jumps near the edge of a cell the run may look into."""
-        return min(1 + self.budget // 2048, MOST_EDGE_TESTS)
+        """How many jumps near the edge of a cell the run may look into; each takes rounds."""
+        return 0 if self.is_in_rounds else min(1 + self.budget // 2048, MOST_EDGE_TESTS)
 
     @property
     def most_searches(self) -> int:
         """How many points at which f fails it may look into."""
+        if self.is_in_rounds:
+            return 0
         return min(max(self.budget // 1024, self.expects_failures), _MOST_SEARCHES)
 
     @property
@@ -125,7 +138,7 @@ class Request:
         period = chosen.period
         count = _REPLICATES_FOR_A_TOLERANCE
         if self.has_tolerance and left >= 2 * count * period:
-            periods = max(min(_FIRST_N, left // count // 2) // period, 1)
+            periods = max(min(self._first_n, left // count // 2) // period, 1)
             return count, period << (periods.bit_length() - 1)
         # More points help more than more replicates, so n stays as large as the budget allows.
         n = period << ((left // _LEAST_REPLICATES // period).bit_length() - 1)

@@ -68,6 +68,18 @@ class _Study:
         self.z = np.vstack([self.z, self._allowance.pool.z[-n:]])
         self.margins = np.append(self.margins, self._allowance.pool.heights[-n:])
 
+    def refine(self, model: _Model, size: int) -> None:
+        """Add points of a fit's map, and others that test the fit."""
+        drawn = max(size // 8, 1) * 2
+        if self._allowance.survey.request.is_in_rounds:
+            z = self.next_points(model, size - drawn)
+            self._allowance.in_one_batch(
+                lambda: self.sample(model.guided.inner, drawn), lambda: self.add(z)
+            )
+        else:  # The second batch can then look around the hits of the first.
+            self.sample(model.guided.inner, drawn)
+            self.add(self.next_points(model, size - drawn))
+
     def wide(self, factor: float = 1) -> Affine:
         """Return a map that goes far enough out to meet an event at 4 or 5 deviations."""
         d = self._d
@@ -178,23 +190,22 @@ class FittedGuide(Learner):
         return margins is not None and margins.shape[1] == 1 and is_small and is_smooth
 
     def propose(self, allowance: Allowance) -> Iterator[Candidate]:
-        if _is_a_maximum(allowance):
+        if not allowance.survey.request.is_in_rounds and _is_a_maximum(allowance):
             return
         budget = allowance.survey.request.budget
         study = _Study(allowance)
         most = _MOST_POINTS + _POINTS_OF_AN_INPUT * allowance.d
         total = min(allowance.points_left - allowance.size // 2, most)
-        size = total // (_REFINEMENTS + 2) // 2 * 2
+        refinements = _REFINEMENTS - allowance.survey.request.is_in_rounds
+        size = total // (refinements + 2) // 2 * 2
         if size < 6:
             return
         study.sample(study.wide(), 2 * size)
         model = None
-        for refinement in range(_REFINEMENTS):
+        for refinement in range(refinements):
             model = study.model(model, _ROUGH_BUDGET)
             if model:
-                drawn = max(size // 8, 1) * 2
-                study.sample(model.guided.inner, drawn)
-                study.add(study.next_points(model, size - drawn))
+                study.refine(model, size)
             else:
                 study.sample(study.wide(1 + (refinement + 1) / 6), size)
         model = study.model(model, _FINAL_BUDGET)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base import Floats, Ints
+from ..._base import Floats, Ints, Value
 from ..._maps import Affine, Hierarchical, Mixture, Terms, Triangular
 from .._contest import Allowance, Candidate, Doubt, Learner, Survey
 from .._tools import Climb, fit_triangular, take_a_step, thinned
@@ -104,7 +104,7 @@ class _Fit:
             nodes = self.newton.stepped(shared, self.map.conditionals(shared), is_one_sided=True)
             terms = Terms(climb.z, np.linalg.norm(arms, axis=0))
             if np.isfinite(nodes.steps).all():
-                slopes = np.linalg.solve(terms(shared), np.hstack(nodes.laws))
+                slopes: Value = np.linalg.solve(terms(shared), np.hstack(nodes.laws))
                 self.map = replace(self.map, terms=terms, coefficients=slopes)
             if (turn and climb.distance_to(start) < 1) or allowance.spent > last:
                 break

@@ -85,7 +85,7 @@ class Newton:
         step = np.mean(moves * slopes + np.log(pivots) ** 2)
         return Conditionals(means, law.log_scales - np.log(pivots), couplings, law.skews), step
 
-    def _factor(self, curvatures: Floats, crossed: Floats) -> Floats:
+    def _factor(self, curvatures: Floats, crossed: Floats) -> Value:
         """Return the lower triangle T of a precision T'T, with weaker links if that needs them."""
         precision = np.diag(curvatures)
         first, second = self._structure.edges.T

@@ -73,8 +73,8 @@ class _Differences:
     def interact(self, first: Ints, second: Ints) -> Value:
         """Tell it for some pairs."""
         used, places = np.unique([first, second], return_inverse=True)
-        alone = self._moved(len(used), used)[places.reshape(2, -1)]
-        return self._differ(self._moved(len(first), first, second), *alone, self._moved(1))
+        one, other = self._moved(len(used), used)[places.reshape(2, -1)]
+        return self._differ(self._moved(len(first), first, second), one, other, self._moved(1))
 
     def depend_on_the_rest(self, chosen: Ints) -> Value:
         """Tell for each of some parameters whether it interacts with all the others together."""

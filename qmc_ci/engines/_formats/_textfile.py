@@ -1,6 +1,5 @@
 """Rows of integers from a text file, however it was saved."""
 
-import codecs
 import os
 import re
 from decimal import Decimal
@@ -9,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import PathLike, show
+from ..._base import PathLike, decoded, show
 from ._rows import Row
 from ._terminal import read_terminal
 
@@ -32,26 +31,8 @@ _TITLES = {
     "parameters for sobol points in jk": "soboljk",
     "parameters m_{j": "sobol",
 }
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _FIELD = re.compile(r"""[^\s,;|"'\[\]\ufeff\u200b\x1a]+""")
 _DECIMAL = re.compile(r"\+?[0-9]{1,80}(\.[0-9]{0,30})?([eE]\+?[0-9]{1,2})?")
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        # Digits are the same in every legacy code page, and only comments hold anything else.
-        return data.decode("latin-1") if encoding == "utf-8" else data.decode(encoding, "replace")
 
 
 def _integer(field: str) -> int | None:
@@ -81,7 +62,7 @@ def _lines(path: PathLike) -> list[str]:
     remedy = "Keep only the coordinates that you need."
     if len(data) > _MAX_BYTES:
         raise ValueError(f"{os.fspath(path)} is larger than the limit of 128 MiB. {remedy}")
-    text = _decode(data)
+    text = decoded(data)[0]
     is_digit = np.frombuffer(text.encode("ascii", "replace"), np.uint8) - np.uint8(48) < 10
     n_numbers = np.count_nonzero(is_digit[1:] > is_digit[:-1])
     if n_numbers > MAX_NUMBERS or max(text.count("\n"), text.count("\r")) > MAX_LINES:

@@ -1,0 +1,3 @@
+"""A model that runs outside Python, and the table of its runs."""
+
+from ._model import ExternalModel
