@@ -23,6 +23,13 @@ def seconds(work):
     return time.perf_counter() - started
 
 
+def warm_up():
+    """Work until the library has left the NumPy code with which it serves the first calls."""
+    started = time.perf_counter()
+    while time.perf_counter() - started < 1:
+        Sobol(32, rng=1).random(2**14)
+
+
 def race(*contenders, budget=2.0, least_rounds=5, summary=statistics.median):
     """Return the median seconds of each contender; they take turns, after a warm-up."""
     first = [seconds(work) for work in contenders]

@@ -73,6 +73,11 @@ print(qmc_ci.integrate(lambda x: np.exp(-(x**2).sum(1)), [-np.inf] * 5, np.inf, 
 laws = [stats.gumbel_r(100, 8), stats.lognorm(0.1)]
 print(qmc_ci.expect(lambda x: x[:, 0] / x[:, 1], laws, rng=1))
 print(qmc_ci.probability(lambda x: x[:, 0] / x[:, 1], laws, above=260, rng=1))
+for kind in qmc_ci.Sobol, qmc_ci.Lattice, qmc_ci.Halton, qmc_ci.Kronecker:
+    print(kind(4, rng=1).random(1024))
+print(qmc_ci.ReplicatedEstimator(qmc_ci.Sobol(4, rng=1)).estimate(lambda u: u.max(1), 1024))
+print(qmc_ci.qmc_quad(lambda x: x.max(axis=0), [0] * 4, [1] * 4))
+print(qmc_ci.box_probability(stats.multivariate_normal(cov=0.5 + np.eye(4)), upper=1, rng=1))
 print("numba" in sys.modules)
 """
     assert run_python("-c", code).split()[-1] == "False"
@@ -110,6 +115,12 @@ ENGINES = [
 @given(d=st.integers(1, 5), start=st.integers(0, 2**21), n=st.integers(1, 300))
 def test_points_have_the_same_bits(make, d, start, n):
     assert_array_equal(*both_ways(lambda: make(d).fast_forward(start).random(n)))
+
+
+@pytest.mark.parametrize("make", ENGINES)
+@pytest.mark.parametrize(("start", "n"), [(0, 1), (0, 256), (768, 256), (1024, 77)])
+def test_aligned_points_have_the_same_bits(make, start, n):
+    assert_array_equal(*both_ways(lambda: make(3).fast_forward(start).random(n)))
 
 
 @pytest.mark.parametrize("n", [128, 127, 60])

@@ -38,29 +38,34 @@ def start(_):
         print_row(name, *(f"{each / theirs:.2f}" for each in ours))
 
 
-def vegas(seeds):
+def times_beside_vegas(problem, seeds):
     """Time the loosest tolerance, in steps of 2, that leaves an error no larger than vegas's."""
+    f = getattr(problem, "f", problem)
+    theirs = functools.partial(by_vegas, f, problem.d)
+    error = root_mean_square([theirs(seed) / problem.mean - 1 for seed in seeds])
+    for factor in 16, 8, 4, 2, 1:
+        ours = functools.partial(integrate, f, [0] * problem.d, 1, rtol=factor * error)
+        runs = Runs(ours, problem.mean, seeds)
+        if runs.error <= error:
+            break
+    mine, other = race(
+        lambda: [ours(rng=seed) for seed in seeds[:4]],
+        lambda: [theirs(seed) for seed in seeds[:4]],
+        budget=0,
+        least_rounds=1,
+    )
+    return error, runs, mine / 4, other / 4
+
+
+def vegas(seeds):
     headings = "vegas's error", "ours", "covers", "vegas's time", "our speed-up"
     print_header("problem", *headings)
     gains = []
     for name, problem in HARD.items():
-        f = getattr(problem, "f", problem)
-        theirs = functools.partial(by_vegas, f, problem.d)
-        error = root_mean_square([theirs(seed) / problem.mean - 1 for seed in seeds])
-        for factor in 16, 8, 4, 2, 1:
-            ours = functools.partial(integrate, f, [0] * problem.d, 1, rtol=factor * error)
-            runs = Runs(ours, problem.mean, seeds)
-            if runs.error <= error:
-                break
-        mine, other = race(
-            lambda ours=ours: [ours(rng=seed) for seed in seeds[:4]],
-            lambda theirs=theirs: [theirs(seed) for seed in seeds[:4]],
-            budget=0,
-            least_rounds=1,
-        )
+        error, runs, mine, other = times_beside_vegas(problem, seeds)
         gains.append(other / mine)
         cells = f"{error:.1e}", f"{runs.error:.1e}", f"{runs.covers.mean():.0%}"
-        print_row(name, *cells, duration(other / 4), f"{gains[-1]:.2f}")
+        print_row(name, *cells, duration(other), f"{gains[-1]:.2f}")
     print(f"\nIn geometric mean, the speed-up is {stats.gmean(gains):.2f}.")
 
 

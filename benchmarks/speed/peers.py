@@ -1,9 +1,9 @@
 """Time qmc_ci beside its peers, in turns and on one thread, with engine construction included.
 
-    python -m benchmarks.speed.peers [table] [sweep] [start] [vectors]
+    python -m benchmarks.speed.peers [table] [sweep] [vectors]
 
-`--rows PATTERN` runs some rows of the table. Without arguments it runs all four parts. It needs the
-`bench` extra.
+`--rows PATTERN` runs some rows of the table. Without arguments it runs all three parts. It needs
+the `bench` extra.
 """
 
 import importlib
@@ -19,13 +19,8 @@ import numpy as np
 from scipy import integrate, special, stats
 
 import qmc_ci
-from benchmarks.common import duration, print_header, print_row, race, seconds
+from benchmarks.common import duration, print_header, print_row, race, warm_up
 from qmc_ci import Kronecker, Lattice, ReplicatedEstimator, Sobol, array_rqmc, robust, transforms
-
-FIRST_ESTIMATE = (
-    "import qmc_ci; qmc_ci.ReplicatedEstimator(qmc_ci.Sobol(4)).estimate(lambda u: u.max(1), 1024)"
-)
-
 
 ROWS = {}
 PROCESSES = 3
@@ -38,6 +33,7 @@ def compare(work, peer, least, ours, *theirs, factor=1):
 
 def time_row(work):
     *_, factor, ours, theirs = ROWS[work]
+    warm_up()
     mine, *others = race(ours, *theirs, budget=0.8, least_rounds=1)
     print(mine, factor * min(others))
 
@@ -284,13 +280,6 @@ def other_rows():
     chain = {"initial_state": 0, "n_steps": 100, "cost": lambda x: x}
     ours = partial(array_rqmc.estimate, Sobol(2, rng=1), queue, 2**14, **chain)
     compare("Array-RQMC, a queue, n = 2^14", "its sorts and steps", 1 / 1.5, ours, sorts_and_steps)
-    compare(
-        "import and a first estimate",
-        "`import scipy.stats`",
-        1 / 1.7,
-        python(FIRST_ESTIMATE),
-        python("import scipy.stats"),
-    )
 
 
 def register():
@@ -328,6 +317,7 @@ def table(pattern=""):
 
 def sweep():
     """Print SciPy's time over ours for Sobol' points with LMS."""
+    warm_up()
 
     def one_at_a_time(engine):
         return lambda: [engine.random(1) for _ in range(1000)]
@@ -347,18 +337,13 @@ def sweep():
         print_row(d, *cells, *[""] * (len(exponents) + 1 - len(cells)))
 
 
-def start():
-    with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (seconds(python(FIRST_ESTIMATE, NUMBA_CACHE_DIR=cache)) for _ in range(2))
-    print(f"\nThe first estimate after installing compiles for {cold - warm:.1f} s.")
-
-
 def vectors():
     """Count the instructions on 256- and 512-bit registers of x86-64 in the hot loops."""
     code = """
 from qmc_ci import *
 from qmc_ci.engines import _lattice, _linear, _nested
 from qmc_ci.transforms import Normal, _inverse_normal
+Normal()([[0.5]])
 Normal()(Sobol(2, scramble="nus").random(4096)), Sobol(2).random(4), Lattice(2, n=5).random(5)
 points = _linear._fill, _lattice._fill_fixed, _nested._scramble
 for kernel in *points, _inverse_normal.central_quantiles:
@@ -376,7 +361,7 @@ for kernel in *points, _inverse_normal.central_quantiles:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     register()
-    parts = {part.__name__: part for part in (table, sweep, start, vectors)}
+    parts = {part.__name__: part for part in (table, sweep, vectors)}
     if sys.argv[1:2] == ["--row"]:
         time_row(sys.argv[2])
     elif sys.argv[1:2] == ["--rows"]:

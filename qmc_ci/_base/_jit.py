@@ -22,6 +22,8 @@ Function = Callable[..., Any]
 _SECONDS_OF_LOADING = 0.3
 #: A call stays on them until they have cost about as much as compiling would.
 _SECONDS_OF_COMPILING = 3.0
+#: With a larger array, one call of a fallback could take longer than either.
+_MOST_NUMBERS = 2**24
 
 _is_deferred = contextvars.ContextVar("is_deferred", default=False)
 _lock = threading.RLock()
@@ -33,6 +35,7 @@ class Kernel:
 
     #: The time that all the fallbacks have taken in this process.
     fallback_seconds = 0.0
+    is_any_compiled = False
 
     def __init__(self, function: Function, **options: Any) -> None:
         self.function = function
@@ -51,6 +54,7 @@ class Kernel:
         """Numba's dispatcher."""
         with _lock:
             self._compiled = self._compiled or _compile(self.function, self._options)
+            Kernel.is_any_compiled = True
         return self._compiled
 
     @property
@@ -60,8 +64,7 @@ class Kernel:
     def __call__(self, *arguments: Any) -> Any:
         if self._compiled:
             return self._compiled(*arguments)
-        may_wait = _is_deferred.get() and Kernel.fallback_seconds < _SECONDS_OF_COMPILING
-        if self._fallback is None or (not may_wait and _has_numba()):
+        if self._fallback is None or (not _may_wait(arguments) and _has_numba()):
             return self.compiled(*arguments)
         started = time.perf_counter()
         try:
@@ -69,6 +72,15 @@ class Kernel:
                 return self._fallback(*arguments)
         finally:
             Kernel.fallback_seconds += time.perf_counter() - started
+
+
+def _may_wait(arguments: tuple[Any, ...]) -> bool:
+    """Tell whether a fallback is still the quicker way."""
+    if any(getattr(each, "size", 0) > _MOST_NUMBERS for each in arguments):
+        return False
+    if _is_deferred.get():
+        return Kernel.fallback_seconds < _SECONDS_OF_COMPILING
+    return Kernel.fallback_seconds < _SECONDS_OF_LOADING and not Kernel.is_any_compiled
 
 
 @functools.cache
@@ -121,7 +133,7 @@ def _compile(function: Function, options: dict[str, Any]) -> Function:
 
 @contextlib.contextmanager
 def compiling_late() -> Iterator[None]:
-    """Let the work inside use the fallbacks, if they have not cost much so far."""
+    """Let the work inside stay on the fallbacks for longer, if they have not cost much so far."""
     token = _is_deferred.set(_is_deferred.get() or Kernel.fallback_seconds < _SECONDS_OF_LOADING)
     try:
         yield

@@ -1,11 +1,13 @@
 """From limits to chances: each box is standardized, and measured from inside or from outside."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base import EPS, Floats, Ints, Value
 from .._execution import Scheduler
+from ._bivariate import bivariate_chances
 from ._integrand import chance_above
 from ._outside import Outside, is_near_one
 from ._sampling import N_REPLICATES, Goal, Means, sampled
@@ -16,6 +18,10 @@ _MOST_TOGETHER = 2**21
 #: Over a side of this width the density is flat, and the difference of two tails still has digits.
 _NARROW = 1e-6
 _SINGULAR = 1e-10
+#: A formula serves where its rounding is below this share of the chance, and of its complement.
+_EXACT = 1e-7
+#: A relative tolerance below this takes thousands of plain points.
+_TIGHT = 3e-4
 
 
 class Chances(NamedTuple):
@@ -101,6 +107,9 @@ def _from_inside(
             goal, boxes, np.log(means.clip(1e-300)) + log_units[boxes], log_units[boxes]
         )
 
+    is_tight = tolerances(np.arange(len(lower)), np.ones(len(lower))).max() < _TIGHT
+    if goal.adapts and inside.gains_by_periodizing(goal.budget, is_tight=is_tight):
+        inside = replace(inside, is_periodized=True)
     means = sampled(inside, goal, tolerances, scheduler)
     estimates = means.replicates.mean(axis=0)
     # Each factor of a weight is rounded, and so is the logarithm of its unit.
@@ -151,6 +160,15 @@ def box_chances(
     )
     if not is_open.any():
         return found
+    if len(correlation) == 2 and df == np.inf and goal.adapts and abs(correlation[0, 1]) < 1:
+        chances, rounding = bivariate_chances(correlation[0, 1], lower, upper)
+        is_exact = is_open & (rounding < _EXACT * np.minimum(chances, 1 - chances))
+        is_exact &= rounding < np.maximum(goal.atol, goal.rtol * chances) + goal.has_no_tolerance
+        found.log_units[is_exact] = np.log(chances[is_exact])
+        found.allowance[is_exact] = rounding[is_exact] / chances[is_exact]
+        is_open &= ~is_exact
+        if not is_open.any():
+            return found
     is_outside = is_near_one(lower, upper, df) & goal.adapts
     step = max(_MOST_TOGETHER // correlation.size, 1)
     for measure, is_suited in (_from_inside, ~is_outside), (_from_outside, is_outside):

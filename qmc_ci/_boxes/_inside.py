@@ -9,11 +9,13 @@ from scipy import stats
 
 from .._base import Floats, Function, Ints
 from ..transforms import Marginals, log_gamma_quantile, normal_scores
+from . import _kernel, _small
 from ._integrand import UNSEEN_POINTS, Integrand
-from ._kernel import weights
 
 #: A change of the weights is resolved once it is spread over so many points of the run.
 _ENOUGH_POINTS = 10
+#: By the dimension, the points from which a periodized lattice beats Sobol' points.
+_LEAST_FOR_PERIODIZING = {1: 2**8, 2: 2**9, 3: 2**11, 4: 2**13, 5: 2**15}
 
 
 @functools.lru_cache(maxsize=8)
@@ -39,16 +41,33 @@ class Inside(Integrand):
     radii: Floats
     #: Whether the first variable is a common factor.
     has_factor: bool
+    #: Whether the points go through Sidi's transformation, which makes the weights periodic.
+    is_periodized: bool = False
 
     @property
     def dimension(self) -> int:
         return self.factor.shape[2] - 1 + (self.df < np.inf)
 
     @property
-    def is_smooth(self) -> bool:
-        # The integral over a common factor is smooth and has one dimension.
+    def _is_smooth(self) -> bool:
         _, rows, rank = self.factor.shape
-        return self.has_factor and rank == rows and self.df == np.inf
+        return rank == rows and self.df == np.inf
+
+    @property
+    def lattice(self) -> str | None:
+        if self.is_periodized:
+            return "shift"
+        # The integral over a common factor is smooth and has one dimension.
+        return "baker" if self.has_factor and self._is_smooth else None
+
+    @property
+    def least_points(self) -> int:
+        return _LEAST_FOR_PERIODIZING[self.dimension] if self.is_periodized else 0
+
+    def gains_by_periodizing(self, budget: int, *, is_tight: bool) -> bool:
+        """Tell whether a run will have enough points for the higher rate to pay."""
+        least = _LEAST_FOR_PERIODIZING.get(self.dimension, np.inf)
+        return self._is_smooth and budget >= least and (is_tight or self.dimension <= 2)
 
     def radii_at(self, boxes: Any, points: Floats) -> tuple[Floats, Floats]:
         """Return the factors on the limits of some boxes, and the logarithms of their weights."""
@@ -59,12 +78,18 @@ class Inside(Integrand):
         radii = self.radii[boxes] * usual
         return radii, self.df * (np.log(self.radii[boxes]) + (usual**2 - radii**2) / 2)
 
-    def sums(self, numbers: Ints, points: Floats, n_replicates: int) -> tuple[Floats, Floats]:
+    def sums(
+        self, numbers: Ints, points: Floats, n_replicates: int, *, is_small: bool
+    ) -> tuple[Floats, Floats]:
         u = np.ascontiguousarray(points.T)[int(self.df < np.inf) :]
         sums = np.empty((len(numbers), n_replicates))
         exits = np.zeros((len(numbers), self.factor.shape[2], 2, 2))
         radii, logs = self.radii_at(numbers[:, None], points)
         logs -= self.log_units[numbers, None]
+        if self.is_periodized:
+            logs += np.log((2 * np.sin(np.pi * u) ** 2).prod(axis=0))
+            u = (u - np.sin(2 * np.pi * u) / (2 * np.pi)).clip(2.0**-60, 1 - 2.0**-53)
+        weights = _small.weights if is_small else _kernel.weights
         for row, k in enumerate(numbers):
             own = self.lower[k], self.upper[k], self.factor[k], self.owners[k], self.tilts[k]
             found = weights(u, radii[row], logs[row], *own, exits[row])
@@ -78,7 +103,7 @@ class Inside(Integrand):
         n_points = np.zeros((*self.lower[numbers].shape, 2))
         in_the_corner = sums[:, :, 0] ** 2 / sums[:, :, 1].clip(1e-300)
         deviations = self.factor[numbers[:, None], at[1], np.arange(at[1].shape[1])]
-        on_the_step = count * deviations[..., None] / _ENOUGH_POINTS
+        on_the_step = count / (1 + self.is_periodized) * deviations[..., None] / _ENOUGH_POINTS
         n_points[at] = np.minimum(in_the_corner, on_the_step)
         doubts = (_ENOUGH_POINTS / n_points.clip(_ENOUGH_POINTS)) ** 3
         most = UNSEEN_POINTS * means / count

@@ -38,12 +38,19 @@ class Integrand(ABC):
         """That of the cube; 0 if the weights are constant."""
 
     @property
-    def is_smooth(self) -> bool:
-        """Whether a lattice suits the weights."""
-        return False
+    def least_points(self) -> int:
+        """Those below which its points are of little use."""
+        return 0
+
+    @property
+    def lattice(self) -> str | None:
+        """The randomization of a lattice, if one suits the weights."""
+        return None
 
     @abstractmethod
-    def sums(self, numbers: Ints, points: Floats, n_replicates: int) -> tuple[Floats, Floats]:
+    def sums(
+        self, numbers: Ints, points: Floats, n_replicates: int, *, is_small: bool
+    ) -> tuple[Floats, Floats]:
         """Return those (box, replicate) of some boxes' weights, and those that `unseen` takes."""
 
     @abstractmethod

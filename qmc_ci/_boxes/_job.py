@@ -16,6 +16,8 @@ _COORDINATES = 2**15
 _LEAST_ROWS = 256
 _MOST_ROWS = 2048
 _MOST_BOXES = 64
+#: NumPy takes a millisecond or two for so many, and compiling would take seconds.
+_FEW_COORDINATES = 2**14
 
 
 @dataclass(frozen=True)
@@ -69,10 +71,12 @@ class BoxSums(Job):
 
     def compute(self, first: int, count: int) -> State:
         streams = functools.cache(lambda k: self.replicator.streams(k, self._together, self.cuts))
+        is_small = self.n_points * self.replicator.d <= _FEW_COORDINATES
         units = []
         for boxes, replicate, start in map(self._place, range(first, first + count)):
             points = streams(replicate).points(start, self._rows)
-            units.append(self.integrand.sums(self.chosen[boxes], points, self._together))
+            chosen = self.chosen[boxes]
+            units.append(self.integrand.sums(chosen, points, self._together, is_small=is_small))
         return {"units": units}
 
     def fold(self, state: State, first: int, part: State) -> State:

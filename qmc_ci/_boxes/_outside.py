@@ -57,7 +57,9 @@ class Outside(Integrand):
         shares = special.betaincinv(self.df / 2, 0.5, 2 * chances).clip(1e-300)
         return np.sqrt(self.df * (1 - shares)), np.sqrt(shares)
 
-    def sums(self, numbers: Ints, points: Floats, n_replicates: int) -> tuple[Floats, Floats]:
+    def sums(
+        self, numbers: Ints, points: Floats, n_replicates: int, *, is_small: bool
+    ) -> tuple[Floats, Floats]:
         free = self.normal(points[:, -len(self.correlation) :])
         if self.df < _NORMAL_DF:  # Given one t variable, the others have one more degree.
             free *= self.df**0.5 / _chi(self.df + 1)(points[:, 2:3])

@@ -19,6 +19,17 @@ _FIRST_N = 16
 _MOST_DIMENSIONS_OF_A_LATTICE = 4096
 #: Twice the points seldom shrink an error by more than this, so a narrower interval is luck.
 _CREDIBLE_GAIN = 3
+#: For periodized weights, by their dimension; from tools/make_box_vectors.py.
+_VECTORS = {
+    1: (1,),
+    2: (1, 444567),
+    3: (1, 292777, 605755),
+    4: (1, 267801, 587211, 424055),
+    5: (1, 734215, 574369, 443057, 39389),
+}
+#: The powers of n with which errors fall at best, by the kind of lattice.
+_BEST_RATES = {None: 1.5, "baker": 2, "shift": 4}
+_LEAST_LEAP = 2
 #: A box of a singular law in which so many points had no weight is taken to be empty.
 _PATIENCE = 2**16
 
@@ -37,6 +48,10 @@ class Goal(NamedTuple):
     #: If not, nothing is chosen by the limits or the law, and so a chance is smooth in those.
     adapts: bool = True
 
+    @property
+    def has_no_tolerance(self) -> bool:
+        return not (self.atol.any() or self.rtol.any())
+
     def of_boxes(self, boxes: Ints) -> "Goal":
         return self._replace(atol=self.atol[boxes], rtol=self.rtol[boxes])
 
@@ -54,11 +69,21 @@ class Means(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def _engine(dimension: int, is_smooth: bool) -> Lattice | Sobol:
+def _engine(dimension: int, lattice: str | None) -> Lattice | Sobol:
     """Return one to make replicates from; to build it takes as long as a small box does."""
-    if is_smooth and dimension <= _MOST_DIMENSIONS_OF_A_LATTICE:
-        return Lattice(dimension, scramble="baker", rng=0)
+    if lattice == "shift":
+        return Lattice(dimension, generating_vector=_VECTORS[dimension], rng=0)
+    if lattice and dimension <= _MOST_DIMENSIONS_OF_A_LATTICE:
+        return Lattice(dimension, scramble=lattice, rng=0)
     return Sobol(dimension, rng=0)
+
+
+def _leap(errors: Floats, tolerances: Floats, lattice: str | None, room: int) -> int:
+    """Return the doublings that every box surely needs, if those are many; and else 1."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        halvings = np.nan_to_num(np.log2(errors / tolerances), posinf=0, neginf=0).min()
+    doublings = min(int(halvings / _BEST_RATES[lattice]), room.bit_length() - 1)
+    return doublings if doublings >= _LEAST_LEAP else 1
 
 
 def sampled(
@@ -70,7 +95,7 @@ def sampled(
     """Return the means. `tolerances` gives those of some boxes, from their means so far."""
     count = len(integrand.log_units)
     is_constant = not integrand.dimension
-    replicator = Replicator(_engine(max(integrand.dimension, 1), integrand.is_smooth), goal.seed)
+    replicator = Replicator(_engine(max(integrand.dimension, 1), integrand.lattice), goal.seed)
     most = min(goal.budget // N_REPLICATES, replicator.max_n)
     quantile = t_quantile(N_REPLICATES, (1 - goal.level) / 2)
     sums = np.zeros((N_REPLICATES, count))
@@ -81,10 +106,13 @@ def sampled(
     is_met = np.full(count, is_constant)
     chosen = np.arange(count)
     n = 1 << (most.bit_length() - 1)
-    if goal.atol.any() or goal.rtol.any() or is_constant:
-        n = min(n, _FIRST_N)
+    if is_constant or not goal.has_no_tolerance:
+        n = min(n, max(_FIRST_N, integrand.least_points // N_REPLICATES))
     while len(chosen) and n <= most:
-        cuts = int(sizes.max()), n
+        if n > 2 * sizes.max():  # After a leap, the few earlier points are cheaper to do again.
+            sums[:, chosen] = 0
+            others = None
+        cuts = 0 if others is None else n // 2, n
         state = scheduler.run(BoxSums(integrand, chosen, replicator, N_REPLICATES, cuts))
         sums[:, chosen] += state["sums"].T
         sizes[chosen] = n
@@ -104,5 +132,8 @@ def sampled(
         goes_on = ~(is_met[chosen] | is_empty)
         chosen = chosen[goes_on]
         others = others[goes_on]
-        n *= 2
+        if len(chosen):
+            leap = _leap(error[goes_on], tolerance[goes_on], integrand.lattice, most // n)
+            errors /= _CREDIBLE_GAIN ** (leap - 1)
+            n <<= leap
     return Means(sums / sizes, allowance, sizes, is_met)

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Floats, Seed, as_flag, as_floats, check_storage, names_its_keywords
+from .._base import (
+    Floats,
+    Seed,
+    as_flag,
+    as_floats,
+    check_storage,
+    compiling_late,
+    names_its_keywords,
+)
 from .._boxes import Chances, Goal
 from .._execution import Workers
 from .._problems import flat_side_doubts
@@ -31,6 +39,7 @@ _LEAST_POINTS_OF_A_RULE = 256
 
 
 @names_its_keywords
+@compiling_late()
 def box_probability(
     law: Any,
     lower: ArrayLike = -np.inf,
@@ -92,7 +101,8 @@ def box_probability(
     -----
     The method is Genz's separation of variables with Botev's tilting. A common factor is drawn
     first if there is one. For a chance near 1, the points are drawn outside the box instead. They
-    are those of a lattice or of a scrambled Sobol' sequence.
+    are those of a lattice or of a scrambled Sobol' sequence. A normal law of two variables has a
+    formula, which serves unless the chance is too near 0 or 1 for its digits.
 
     References
     ----------

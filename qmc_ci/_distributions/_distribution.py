@@ -387,7 +387,7 @@ class Distribution:
         Parameters
         ----------
         condition : callable
-            It gets the outputs as for `apply`, and returns True or False for each point.
+            It gets the outputs of many points, and returns True or False for each.
 
         Returns
         -------

@@ -47,7 +47,8 @@ class Rule:
     Parameters
     ----------
     inputs : distribution, list or dict, transform, callable or None
-        As for `expect`. None makes a rule for programs, which draw their own numbers.
+        SciPy distributions, a transform from the unit cube, or a function ``draw(rng, n)``. None
+        makes a rule for programs, which draw their own numbers.
     budget : int, default: 2**14
         The most points, and at least 64. A power of 2 is used in full.
     stack : int, optional
@@ -176,7 +177,7 @@ class Rule:
         args : tuple, default: ()
             Further arguments of the function.
         log : bool, default: False
-            Whether the values and the result are logarithms, as for `expect`.
+            Whether the values and the result are logarithms.
         nan_policy : {"raise", "omit"}, default: "raise"
             With ``"omit"``, the answer is for the inputs whose value is not NaN.
 

@@ -190,6 +190,11 @@ def _without_inputs(table: Any, inputs: dict[str, Floats], source: _Source) -> A
     """Check the columns of inputs, and leave them out."""
     found = []
     for name, sent in inputs.items():
+        if name in table.columns and table[name].isna().any():
+            raise ValueError(
+                f"The column {name!r} of {source.name} has no number in the rows "
+                f"{listed(np.flatnonzero(table[name].isna()))}. Restore it, or drop the column."
+            )
         if name in table.columns and _differs(table[name], sent).any():
             raise ValueError(
                 f"The column {name!r} of {source.name} is not that of this {source.owner} in the "

@@ -198,6 +198,19 @@ def _combinations(columns: Words, start: int, n: int, add: bool) -> Words:
     return both.reshape(len(columns), -1, columns.shape[2])[:, start % 2 :][:, :n]
 
 
+def _fill_by_doubling(
+    columns: Words, origins: Words, start: int, combine: np.ufunc, out: Words
+) -> None:
+    """Fill (stream, index, coordinate) from a start that has none of the bits that vary."""
+    out[:, 0] = origins
+    for bit in range(start.bit_length()):
+        if start >> bit & 1:
+            combine(out[:, 0], columns[:, bit], out=out[:, 0])
+    for bit in range((out.shape[1] - 1).bit_length()):
+        later = out[:, 1 << bit : 2 << bit]
+        combine(out[:, : later.shape[1]], columns[:, bit, None], out=later)
+
+
 @_fill.fallback
 def _fill_in_numpy(
     columns: Words,
@@ -210,9 +223,21 @@ def _fill_in_numpy(
     centre: np.uint64,
     out: Words,
 ) -> None:
-    unshifted = _combinations(columns, int(start), len(out) // len(origins), add)
-    digits = _combine(unshifted, origins[:, None], add).reshape(out.shape)
-    out[:] = stored(digits, raw, fold, keep, centre)
+    by_stream = out.reshape(len(origins), -1, out.shape[1])
+    n = by_stream.shape[1]
+    if int(start) % (1 << (n - 1).bit_length()):
+        by_stream[:] = _combine(_combinations(columns, int(start), n, add), origins[:, None], add)
+    else:
+        combine = np.add if add else np.bitwise_xor
+        _fill_by_doubling(columns, origins, int(start), combine, by_stream)
+    if fold and not raw:
+        out[:] = stored(out, raw, fold, keep, centre)
+    elif not raw:  # The steps of `finish`, without temporaries.
+        out &= keep
+        out >>= _U(12)
+        out |= _ONE_BITS
+        numbers = out.view(np.float64)
+        numbers -= 1 - centre * 2.0**-64
 
 
 @portable_part("linear streams")

@@ -7,7 +7,16 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Function, PathLike, Portable, Seed, as_int, check_storage, names_its_keywords
+from .._base import (
+    Function,
+    PathLike,
+    Portable,
+    Seed,
+    as_int,
+    check_storage,
+    compiling_late,
+    names_its_keywords,
+)
 from .._execution import Scheduler, Workers, as_workers
 from .._replication import EngineLike, Replicator, as_replicate_count
 from .._results import QuantileResult, Result, as_levels
@@ -118,6 +127,7 @@ class ReplicatedEstimator(Portable):
         )
 
     @names_its_keywords
+    @compiling_late()
     def estimate(
         self,
         f: Function,
@@ -178,6 +188,7 @@ class ReplicatedEstimator(Portable):
         job = self._job(Sums, Model(f, transform, vectorized), n)
         return self._run(job, progress, checkpoint).once()
 
+    @compiling_late()
     def estimate_to_tolerance(
         self,
         f: Function,
@@ -265,6 +276,7 @@ class ReplicatedEstimator(Portable):
         return self._run(job, progress, checkpoint).to_tolerance(rule)
 
     @names_its_keywords
+    @compiling_late()
     def quantile(
         self,
         f: Function,

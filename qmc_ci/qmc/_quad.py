@@ -18,6 +18,7 @@ from .._base import (
     by_label,
     check_callable,
     check_storage,
+    compiling_late,
     labels_of,
     names_its_keywords,
     show,
@@ -128,6 +129,7 @@ def _as_result(measured: Measurement, log_unit: Value, widths: Floats, sign: int
 
 
 @names_its_keywords
+@compiling_late()
 def qmc_quad(
     func: Function,
     a: ArrayLike,

@@ -1,14 +1,15 @@
 """`box_probability` against closed forms and one-dimensional integrals."""
 
+import itertools
 import warnings
 
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import linalg, special, stats
+from scipy import integrate, linalg, special, stats
 
 from benchmarks.problems.boxes import box, chain, even, mixed, two_factors, walk
 from qmc_ci import AccuracyWarning, Result, box_probability
@@ -113,11 +114,52 @@ def test_a_stack_gives_each_box_its_own_points_on_any_workers():
     assert stack.n_evaluations < 140 * 16 * stack.n
 
 
+@given(
+    st.floats(-0.999, 0.999),
+    st.lists(st.sampled_from([-np.inf, 0, np.inf]) | st.floats(-7, 7), min_size=4, max_size=4),
+)
+def test_two_variables_agree_with_quadrature(correlation, ends):
+    lower, upper = np.sort(np.reshape(ends, (2, 2)), axis=0)
+    assume((upper > lower + 1e-3).all())
+    root = (1 - correlation**2) ** 0.5
+
+    def given_the_first(x):
+        low, high = (np.array([lower[1], upper[1]]) - correlation * x) / root
+        chance = special.ndtr(min(high, -low)) - special.ndtr(min(low, -high))
+        return np.exp(-x * x / 2) / (2 * np.pi) ** 0.5 * chance
+
+    edges = np.linspace(max(lower[0], -12), min(upper[0], 12), 41)
+    pieces = itertools.pairwise(edges)
+    exact = sum(integrate.fixed_quad(np.vectorize(given_the_first), *e, n=40)[0] for e in pieces)
+    assume(exact > 1e-20)
+    result = box_probability(equal(2, correlation), lower, upper, rng=1)
+    assert_agrees(result, exact, 1e-14 * exact)
+    assert result.n_evaluations == 0 or not 1e-4 < exact < 1 - 1e-4
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.multivariate_normal(cov=1.3 * np.eye(3) - 0.3),
+        stats.multivariate_t(shape=0.5 + 0.5 * np.eye(7), df=4),
+        stats.multivariate_normal(cov=[[1, 0, 1], [0, 1, 1], [1, 1, 2]], allow_singular=True),
+    ],
+)
+@pytest.mark.parametrize("limits", [(-1, 2), (-np.inf, 0.5), (0.2, np.inf)])
+def test_numpy_and_the_kernel_agree(law, limits, monkeypatch):
+    found = []
+    for most in 0, np.inf:
+        monkeypatch.setattr("qmc_ci._boxes._job._FEW_COORDINATES", most)
+        result = box_probability(law, *limits, budget=1024, rng=1)
+        found.append([*result.replicates, *result.confidence_interval()])
+    np.testing.assert_allclose(*found, 1e-9)
+
+
 def test_budgets_and_tolerances():
     spent = box_probability(EVEN, 0, budget=5000, rng=1)
     assert (spent.n_evaluations, spent.converged) == (4096, None)
     low, high = box_probability(
-        EVEN, 0, atol=1e-6, confidence_level=0.99, rng=1
+        EVEN, 0, atol=1e-6, confidence_level=0.99, adapt=False, rng=1
     ).confidence_interval()
     assert 1e-7 < high - low < 2.5e-6
     with pytest.warns(AccuracyWarning, match="not converged"):
@@ -301,8 +343,9 @@ def test_a_corner_that_no_point_reaches_is_allowed_for():
 def test_variables_that_are_nearly_the_same(d):
     result = box_probability(equal(d, 0.999999), upper=0, rng=1)
     # Their maximum exceeds their common part by a thousandth of that of independent ones.
-    largest = {2: 1 / np.pi**0.5, 5: 1.162964}[d]
-    assert_agrees(result, 0.5 - 1e-3 * largest * stats.norm.pdf(0))
+    # Two variables have Sheppard's formula, and an answer that is finer than this first order.
+    sheppard = 0.25 + np.arcsin(0.999999) / (2 * np.pi)
+    assert_agrees(result, sheppard if d == 2 else 0.5 - 1e-3 * 1.162964 * stats.norm.pdf(0))
     assert result.n_evaluations <= 2**14
 
 
