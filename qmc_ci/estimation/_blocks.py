@@ -25,8 +25,10 @@ from ._tally import Tally, early_sizes
 _BLOCK_COORDINATES = 2**16  # The points and a few temporaries then stay in the cache.
 _MOST_ROWS = 4096
 _FEW_ROWS = 16
-#: In very few dimensions a call costs as much as its block, so a long replicate joins some.
+#: In few dimensions a call costs as much as its block, and threads wait for each other between
+#: calls. So a long replicate joins some.
 _JOINED = 4
+_JOINED_COORDINATES = 2**18
 _LONG_REPLICATE = 2**17
 _PROBE_POINTS = 8
 _FLOAT32_ADVICE = (
@@ -111,7 +113,7 @@ class _Blocks(SavableJob):
         if self.joined > 1:
             return min(self.joined, self.blocks)
         is_long = self.n >= _LONG_REPLICATE and self.n % (_JOINED * self.rows) == 0
-        fits = _JOINED * self.rows * self.replicator.d <= _BLOCK_COORDINATES
+        fits = _JOINED * self.rows * self.replicator.d <= _JOINED_COORDINATES
         return _JOINED if self.may_join and self.rows == _MOST_ROWS and is_long and fits else 1
 
     def identity(self) -> dict[str, Any]:
