@@ -83,7 +83,7 @@ def rare_value(**options):
     return expect(lambda x: x[:, 0] + 1e6 * x[:, 1], [N, stats.bernoulli(1e-6)], rng=1, **options)
 
 
-def groups(is_centred, count=45, **options):
+def groups(is_centred, count=45, coupling=0, **options):
     """Return the evidence of groups whose data say little, or of the same not centred."""
     data = np.linspace(-1, 1, count)
 
@@ -92,7 +92,8 @@ def groups(is_centred, count=45, **options):
         if not is_centred:
             return stats.norm.logpdf(data, spread * x[:, 1:]).sum(axis=1)
         prior = stats.norm.logpdf(x[:, 1:], 0, spread) - stats.norm.logpdf(x[:, 1:])
-        return (stats.norm.logpdf(data, x[:, 1:]) + prior).sum(axis=1)
+        own = (stats.norm.logpdf(data, x[:, 1:]) + prior).sum(axis=1)
+        return own - coupling * total(x) ** 2  # Any coupling hides the groups from the pilot.
 
     return expect(log_likelihood, [N] * (count + 1), log=True, rng=1, **options)
 
@@ -231,8 +232,8 @@ CASES = [
         NARROW,
     ),
     (
-        "tail, of Pareto shape.*non-centred",
-        lambda: groups(True),
+        "neck of a funnel. About 9.*non-centred",
+        lambda: groups(True, coupling=1e-5),
         lambda: groups(False),
         evidence_of_groups(),
     ),
@@ -625,6 +626,17 @@ ELSEWHERE = {
     "uses one thread in spite of",
     "The function is random, so the checkpoint",
 }
+
+
+@pytest.mark.parametrize("count", [42, 45, 55])
+def test_a_large_funnel_whose_groups_are_hidden_is_allowed_for(count):
+    with pytest.warns(UserWarning, match="neck of a funnel"):
+        low, high = groups(True, count, coupling=1e-6).confidence_interval()
+    assert low < evidence_of_groups(count) < high
+
+
+def test_centred_groups_need_no_advice_where_the_pilot_finds_them():
+    assert_agrees(groups(True), evidence_of_groups())
 
 
 def test_every_warning_of_the_manual_has_a_case():

@@ -30,7 +30,7 @@ def through_a_table(call, f):
             try:
                 return call(ExternalModel(path)), rounds
             except RunsNeeded:
-                runs = pd.read_csv(path, float_precision="round_trip")
+                runs = pd.read_csv(path)
                 runs.assign(result=f(runs.filter(like="x").to_numpy())).to_csv(path, index=False)
                 rounds += 1
 

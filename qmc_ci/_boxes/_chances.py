@@ -25,7 +25,7 @@ _TIGHT = 3e-4
 
 
 class Chances(NamedTuple):
-    """Those of a stack of boxes, each in its own unit."""
+    """The chances of a stack of boxes, each in its own unit."""
 
     log_units: Floats
     estimates: Floats

@@ -35,7 +35,7 @@ class Integrand(ABC):
     @property
     @abstractmethod
     def dimension(self) -> int:
-        """That of the cube; 0 if the weights are constant."""
+        """The dimension of the cube; 0 if the weights are constant."""
 
     @property
     def least_points(self) -> int:

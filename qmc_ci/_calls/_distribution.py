@@ -50,7 +50,7 @@ def _within_storage(settings: Settings, n_outputs: int) -> Settings:
     """Cut a posterior's budget by up to half to what can be kept; its pilot may take that half."""
     request = settings.request
     most = MOST_KEPT // (n_outputs + 1)
-    if request.scale > most >= request.scale // 2:
+    if request.adapt and request.scale > most >= request.scale // 2:
         request = replace(request, budget=most)
     _check_size(request, n_outputs)
     return replace(settings, request=request)
@@ -62,7 +62,7 @@ def _as_tail(chance: Any, name: str) -> float | None:
     chance = as_probability(chance, name)
     if chance > 0.5:
         raise ValueError(
-            f"`{name}` is the small chance of a value further out; got {chance:g}. For a level of "
+            f"`{name}` is the small chance of a more extreme value; got {chance:g}. For a level of "
             f"{100 * chance:g}%, give {1 - chance:g}."
         )
     return chance

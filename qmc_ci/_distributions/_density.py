@@ -74,7 +74,7 @@ def _kernel_sums(points: Points, x: float, bandwidth: float, count: int) -> Floa
 
 
 class Density:
-    """That of the part of a law that is not in atoms."""
+    """The density of the part of a law that is not in atoms."""
 
     def __init__(self, law: Law) -> None:
         self._law = law

@@ -71,7 +71,7 @@ class Scheduler:
 
     @property
     def n_points_done(self) -> int:
-        """Those of the finished jobs, and about those of one that an error has stopped."""
+        """The points of the finished jobs, and roughly of one that an error has stopped."""
         return self._shown + self._n_unsaved
 
     def memo(self, identity: dict[str, Any], state: State) -> State:

@@ -34,7 +34,7 @@ class Run(NamedTuple):
 
 
 class Names(NamedTuple):
-    """Those of all the inputs in their order, and of the two kinds."""
+    """The names of all the inputs in their order, and of the two kinds."""
 
     all: tuple[str, ...]
     numbers: tuple[str, ...]

@@ -49,7 +49,7 @@ def evidence(
         tails.plot(shares, distance, "o", markersize=3, label=label)
     limit = (distances[:, -1].max() or 1) * (shares[-1] / shares) ** 0.5
     tails.plot(shares, limit, **GUIDE, label="infinite variance")
-    tails.set(xscale="log", xlabel="share of the values further out")
+    tails.set(xscale="log", xlabel="share of the values that are more extreme")
     tails.set(yscale="log", ylabel="distance from the estimate")
     tails.invert_xaxis()
     tails.legend(frameon=False)

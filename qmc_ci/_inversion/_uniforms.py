@@ -50,5 +50,5 @@ class Uniforms(NamedTuple):
 
     @property
     def signs(self) -> Floats:
-        """Those of their scores."""
+        """The signs of their normal scores."""
         return np.sign(self.values - (0 if self.are_scores else 0.5))

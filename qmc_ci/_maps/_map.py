@@ -84,7 +84,7 @@ class Map(Tagged, ABC):
 
     @property
     def unseen_size(self) -> float:
-        """That of a weighted value which may be too rare to show in a run, if there is one."""
+        """The size of a weighted value that may be too rare to show in a run, if there is one."""
         return 0.0
 
     @property

@@ -106,7 +106,7 @@ class Triangular(Map, tag="triangular"):
 
     @property
     def roots(self) -> list[int]:
-        """Those of them whose own scale is constant."""
+        """The leading scores whose own scale is constant."""
         return [j for j in self.leading if not len(self.log_scales[j].terms)]
 
     def basis(self, z: Floats) -> Basis:

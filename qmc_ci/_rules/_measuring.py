@@ -73,7 +73,7 @@ def refuse_failure(problem: Problem, nodes: Nodes, values: Floats, is_failed: Va
 
 
 class _Sums:
-    """Those of the weighted values, one replicate at a time, which bounds the memory of a stack."""
+    """The sums of the weighted values, by replicate, which bounds the memory of a stack."""
 
     def __init__(self, problem: Problem, outline: Outline, nodes: Nodes, outputs: Outputs) -> None:
         self._problem = problem

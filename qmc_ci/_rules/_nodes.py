@@ -89,7 +89,7 @@ class Nodes(ABC):
 
 @dataclass(eq=False)
 class Single(Nodes):
-    """Those of one integral. For a program, `points` is None."""
+    """The nodes of one integral. For a program, `points` is None."""
 
     points: Any
     log_weights: Floats
@@ -127,7 +127,7 @@ class Single(Nodes):
 
 @dataclass(eq=False)
 class Drawing(Single):
-    """Those of a function that draws numbers of its own, with any inputs as its `points`."""
+    """The nodes of a function that draws its own numbers, with any inputs as its `points`."""
 
     #: The first coordinates of the draws, as normal scores. Further ones are plain.
     draws: Floats
@@ -175,7 +175,7 @@ class Drawing(Single):
 
 
 class Stacked(Nodes):
-    """Those of a stack. Its function gets a few points of all the members at a time."""
+    """The nodes of a stack. Its function gets a few points of all the members at a time."""
 
     shape: tuple[int, int]
 

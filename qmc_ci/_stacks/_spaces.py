@@ -15,7 +15,7 @@ _MOST_VARIABLES_LIKE_MEMBERS = 16
 
 
 class StackedSpace(ABC):
-    """That of `count` members with d variables each."""
+    """The space of `count` members with d variables each."""
 
     count: int
     d: int

@@ -190,17 +190,16 @@ def _without_inputs(table: Any, inputs: dict[str, Floats], source: _Source) -> A
     """Check the columns of inputs, and leave them out."""
     found = []
     for name, sent in inputs.items():
-        if name in table.columns and table[name].isna().any():
-            raise ValueError(
-                f"The column {name!r} of {source.name} has no number in the rows "
-                f"{listed(np.flatnonzero(table[name].isna()))}. Restore it, or drop the column."
-            )
         if name in table.columns and _differs(table[name], sent).any():
+            cause = (
+                f"Were the rows shuffled and numbered anew, or are they from another "
+                f"{source.owner}? Keep the column {source.index_name!r} with them."
+            )
+            if table[name].isna().any():
+                cause = "It has cells without a number: restore them, or drop the column."
             raise ValueError(
                 f"The column {name!r} of {source.name} is not that of this {source.owner} in the "
-                f"rows {listed(np.flatnonzero(_differs(table[name], sent)))}. Were the rows "
-                f"shuffled and numbered anew, or are they from another {source.owner}? Keep the "
-                f"column {source.index_name!r} with them."
+                f"rows {listed(np.flatnonzero(_differs(table[name], sent)))}. {cause}"
             )
         # An output may be named as an input is, but for its case.
         alike = [name] if name in table else [h for h in table if plain(h) == plain(name)]
@@ -263,8 +262,5 @@ def read_table(
             f"{source.name} has no column of numbers besides the inputs. Add one with the model's "
             "outputs."
         )
-    empty = outputs.columns[outputs.isna().all().to_numpy()]
-    if len(empty):
-        raise ValueError(f"The column {empty[0]!r} of {source.name} is empty. Fill it, or drop it.")
     has_inputs = outputs.shape[1] < table.shape[1]
     return outputs.iloc[:, 0] if has_inputs and outputs.shape[1] == 1 else outputs

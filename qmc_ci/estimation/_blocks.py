@@ -28,7 +28,7 @@ _FEW_ROWS = 16
 #: In few dimensions a call costs as much as its block, and threads wait for each other between
 #: calls. So a long replicate joins some.
 _JOINED = 4
-_JOINED_COORDINATES = 2**18
+_JOINED_COORDINATES = 2**17
 _LONG_REPLICATE = 2**17
 _PROBE_POINTS = 8
 _FLOAT32_ADVICE = (

@@ -86,7 +86,7 @@ class Tally:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the outputs at one point."""
+        """The shape of the outputs at one point."""
         return self.totals.shape[2:]
 
     def record(

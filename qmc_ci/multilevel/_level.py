@@ -101,7 +101,7 @@ class Level:
 
     @property
     def cost(self) -> float:
-        """That of all its points so far, and so of doubling them."""
+        """The cost of all its points so far, and so of doubling them."""
         return float(self.unit_cost * self.n * len(self.measured.replicates))
 
     @property

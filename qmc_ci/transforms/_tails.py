@@ -58,7 +58,7 @@ def _sound_inverses(quantile: Function) -> tuple[Function, Function | None]:
 
 
 class Quantiles:
-    """Those of one law, for probabilities and for normal scores."""
+    """The quantiles of one law, for probabilities and for normal scores."""
 
     def __init__(self, quantile: Function) -> None:
         self._quantile = quantile

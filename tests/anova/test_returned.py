@@ -155,7 +155,7 @@ def with_cell(text, column="stress"):
         (lambda: reread(TABLE["stress"].to_csv(sep=";")), "`sep=';'`"),
         (lambda: reread(TABLE["stress"].to_csv(sep="\t")), "holds several columns"),
         (lambda: with_cell(-9999), "has -9999 in row 17.*code for a missing value"),
-        (lambda: TABLE.assign(strain=np.nan), "'strain' of `y` is empty"),
+        (lambda: TABLE.assign(strain=np.nan), "NaN or inf in the rows 0, 1.* for output 'strain'"),
         (lambda: TABLE[:1012], "lacks the rows 1012, 1013, .*, 1021 and 2 more"),
         (lambda: TABLE.set_axis(TABLE.index.astype(str)), "must be the row numbers"),
         (lambda: TABLE.drop(columns="stress"), "no column of numbers besides the inputs"),

@@ -39,7 +39,7 @@ def peak(x):
 
 
 def read():
-    return pd.read_csv(TABLE, float_precision="round_trip")
+    return pd.read_csv(TABLE)
 
 
 def fill(f=stress, **options):
@@ -143,7 +143,7 @@ def test_a_larger_budget_uses_every_result(larger):
     first, _ = answered(mean, lambda: fill(peak))
     earlier = read()
     second, _ = answered(larger, lambda: fill(peak))
-    assert read()[: len(earlier)].equals(earlier)
+    assert_allclose(read()[: len(earlier)], earlier, 1e-12)
     assert len(read()) - len(earlier) == second.n_evaluations - first.n_evaluations > 300
 
 

@@ -40,7 +40,7 @@ _LATTICE = _Prior(3, 0, 1, 3, 0.5)
 
 
 class Columns:
-    """Those of a loss at the points of a pool, over the integrals of their absolute values."""
+    """A loss's integrands at the points of a pool, over the integrals of their absolute values."""
 
     def __init__(self, loss: Loss, pool: Pool) -> None:
         self.loss = loss

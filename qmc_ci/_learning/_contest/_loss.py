@@ -53,7 +53,7 @@ class ToleranceLoss(Loss):
 
 @dataclass(frozen=True)
 class LawLoss(Loss):
-    """That of the means, of the distribution functions in the body, and of the chances of tails."""
+    """The loss of the means, the distribution functions in the body, and the tail chances."""
 
     #: The side of each tail, as -1 or 1, with the least chance that will be asked about.
     tails: tuple[tuple[int, float], ...]

@@ -126,7 +126,7 @@ class Pilot:
 
     @property
     def n_points(self) -> float:
-        """Those of the run: what the budget leaves, or what the best candidate needs."""
+        """The points of the run: what the budget leaves, or what the best candidate needs."""
         left = self.request.budget - self.evaluate.spent
         n_points = float(self.request.fewest_points)
         while self.request.has_tolerance and n_points < left:
@@ -139,7 +139,7 @@ class Pilot:
 
     @property
     def standings(self) -> list[Standing]:
-        """Those of the candidates."""
+        """The standings of the candidates."""
         return self._standings_at(self.n_points)
 
     @property

@@ -34,6 +34,8 @@ _FALL_ON_A_RIDGE = 3
 _ROUNDS_FOR_CURVES = 8
 #: The share of the way to a mode at which a point must have risen.
 _FIRST_STEP = 0.03
+#: A normal law covers one slice of a funnel, and the others may hold so many times its mass.
+_REST_OF_A_FUNNEL = 10
 
 
 @dataclass(eq=False)
@@ -209,10 +211,20 @@ class Search:
         found = f"{count} peaks" if count > 1 else "1 peak"
         return f"{self._n_climbs} optimizations found {found}." if count else ""
 
+    @property
+    def _has_met_a_funnel(self) -> bool:
+        """Whether there is no mode, as the density kept rising far beyond where the mass was."""
+        rises = [each.height - each.widest.height for each in self._stalled if each.widest]
+        return not self.peaks and max(rises, default=0) > len(self._axes)
+
     def doubts(self) -> tuple[Doubt, ...]:
-        """If the last wave still found new modes, the next might have found as much mass again."""
+        """Return the mass that maps on these modes may leave out."""
+        # With few inputs, a triangular map goes on to measure the neck.
+        if self._has_met_a_funnel and not self._allowance.survey.has_few_inputs:
+            return (Doubt.of_a_neck(_REST_OF_A_FUNNEL),)
         if not self._latest:
             return ()
+        # The last wave still found new modes, so the next might have found as much mass again.
         peaks = self.notable()
         masses = np.exp([each.top.log_mass - peaks[0].top.log_mass for each in peaks])
         is_lone = [each.visits == 1 and each in self._latest for each in peaks]

@@ -64,7 +64,7 @@ class Climb:
 
     @property
     def log_mass(self) -> float:
-        """That of Laplace's approximation, up to a constant."""
+        """The log mass of Laplace's approximation, up to a constant."""
         return self.height + np.log(self.deviations).sum()
 
     def distance_to(self, z: Floats) -> Value:

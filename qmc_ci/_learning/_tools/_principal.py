@@ -20,7 +20,7 @@ _PRIOR = 1e-3
 
 
 class Slope(NamedTuple):
-    """That of a regression, with the variance of each of its entries."""
+    """The slope of a regression, with the variance of each of its entries."""
 
     vector: Floats
     noise: float
