@@ -232,7 +232,7 @@ CASES = [
         NARROW,
     ),
     (
-        "neck of a funnel. About 9.*non-centred",
+        "tail, of Pareto shape.*non-centred",
         lambda: groups(True, coupling=1e-5),
         lambda: groups(False),
         evidence_of_groups(),
@@ -630,8 +630,8 @@ ELSEWHERE = {
 
 @pytest.mark.parametrize("count", [42, 45, 55])
 def test_a_large_funnel_whose_groups_are_hidden_is_allowed_for(count):
-    with pytest.warns(UserWarning, match="neck of a funnel"):
-        low, high = groups(True, count, coupling=1e-6).confidence_interval()
+    with pytest.warns(UserWarning, match="non-centred"):
+        low, high = groups(True, count, coupling=1e-5).confidence_interval()
     assert low < evidence_of_groups(count) < high
 
 
