@@ -232,7 +232,7 @@ CASES = [
         NARROW,
     ),
     (
-        "tail, of Pareto shape.*non-centred",
+        "neck of a funnel. About 90%.*non-centred",
         lambda: groups(True, coupling=1e-5),
         lambda: groups(False),
         evidence_of_groups(),

@@ -13,7 +13,8 @@ from ._inside import Inside
 
 #: A variable with less of its variance left is a combination of the earlier ones.
 _SINGULAR = 1e-12
-_MOST_NEWTON_STEPS = 30
+#: Nearly equal variables take many short steps, and an unfinished tilt can be far off.
+_MOST_NEWTON_STEPS = 300
 #: Any tilt is unbiased, so it need not be exact.
 _TOLERANCE = 0.01
 #: But a chance is smooth in its limits only if the tilt is.
@@ -123,6 +124,27 @@ class _Tilting:
         return tilts, log_units, radii * pulls.sum(axis=1)
 
 
+class _Bracket:
+    """The search for the radius of a t law at which a box's weight is largest."""
+
+    def __init__(self, count: int) -> None:
+        #: On each side of it (side, box): the last squared radius, and the slope there.
+        self._squares = np.full((2, count), np.nan)
+        self._slopes = np.full((2, count), np.nan)
+
+    def next_radii(self, radii: Floats, falls: Floats, df: float) -> Floats:
+        """Interpolate once both sides are known, as the first kind of step may swing ever wider."""
+        slopes = df * (1 - radii**2) - falls
+        at = (slopes < 0).astype(np.int64), np.arange(len(radii))
+        self._squares[at] = radii**2
+        self._slopes[at] = slopes
+        share = self._slopes[0] / (self._slopes[0] - self._slopes[1])
+        between = self._squares[0] + share * (self._squares[1] - self._squares[0])
+        nearer = radii * np.sqrt(df / (df * radii**2 + falls))
+        stepped = np.where(falls > 0, nearer, np.sqrt(1 - falls / df))
+        return np.where(between > 0, np.sqrt(between), stepped)
+
+
 def separated(
     correlation: Floats, lower: Floats, upper: Floats, df: float, *, adapts: bool = True
 ) -> Inside:
@@ -149,9 +171,9 @@ def separated(
         at: Value = np.arange(len(lower))[:, None], pivots
         tilting = _Tilting(factor[at], lower[at], upper[at], means)
         tilts, log_units, falls = tilting.solve(radii, tolerance)
+        bracket = _Bracket(len(radii))
         for _ in range(_RADIUS_STEPS if df < np.inf else 0):
-            nearer = radii * np.sqrt(df / (df * radii**2 + falls))
-            better = np.where(falls > 0, nearer, np.sqrt(1 - falls / df))
+            better = bracket.next_radii(radii, falls, df)
             if np.abs(better / radii - 1).max() < tolerance:
                 break
             radii = better

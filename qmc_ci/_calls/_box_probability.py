@@ -30,6 +30,8 @@ from ._settings import Settings
 #: The default tolerances, relative to the chance of the box and to that of its outside.
 _DEFAULT_RTOL = 1e-3
 _DEFAULT_RTOL_OUTSIDE = 5e-3
+#: A larger one means that a few replicates hold nearly all of the weight.
+_MOST_RELATIVE_ERROR = 0.35
 #: The most points of a box for a tolerance, unless the user gives a budget.
 _MOST_POINTS = 2**24
 _BUDGET_WITHOUT_ADAPTING = 2**12
@@ -187,6 +189,12 @@ def _problems(chances: Chances, *, has_tolerance: bool, log: bool) -> list[str]:
             "No point had any weight in a box: the law is singular, and its plane seems to miss "
             "the box. The estimate is 0, and the interval allows for a small overlap. If the box "
             "should meet the plane, check the signs and the order of its limits."
+        )
+    errors = chances.replicates.std(axis=0, ddof=1) / len(chances.replicates) ** 0.5
+    if (errors > _MOST_RELATIVE_ERROR * chances.estimates).any():
+        problems.append(
+            "A handful of points carry the chance of a box, so it may be far too low. Give a "
+            "larger `budget`."
         )
     if has_tolerance and not (chances.is_met | is_unseen).all():
         problems.append(

@@ -155,6 +155,36 @@ def test_numpy_and_the_kernel_agree(law, limits, monkeypatch):
     np.testing.assert_allclose(*found, 1e-9)
 
 
+def blocks_of(*loadings):
+    cov = linalg.block_diag(*(np.outer(each, each) for each in loadings))
+    np.fill_diagonal(cov, 1)
+    return cov
+
+
+def test_the_tilt_is_found_for_nearly_equal_variables_in_a_tail():
+    loadings = np.full(2, 0.465), np.full(16, 0.995)
+    lower = 4.82 + 0.0462 * np.sin(np.arange(18))
+    parts = zip(loadings, np.split(lower, [2]), strict=True)
+    exact = np.exp(sum(box(each, limits, INF).log_chance for each, limits in parts))
+    law = stats.multivariate_normal(cov=blocks_of(*loadings))
+    assert_agrees(box_probability(law, lower, budget=2**12, rng=1), exact)
+
+
+def test_the_radius_is_found_for_a_narrow_box_in_the_tail_of_a_t_law():
+    law = stats.multivariate_t(shape=blocks_of([0.995] * 9, [0.474] * 2, [0.908]), df=3.75)
+    lower = 4.89 + 0.0582 * np.sin(np.arange(12))
+    result = box_probability(law, lower, lower + 0.0186, budget=2**10, rng=1)
+    assert_agrees(result, 1.03047e-27)  # By quadrature over the radius and the three factors.
+    assert result.standard_error < result.estimate / 5
+
+
+def test_a_tilt_that_went_astray_gets_a_warning(monkeypatch):
+    monkeypatch.setattr("qmc_ci._boxes._separation._MOST_NEWTON_STEPS", 30)
+    law = stats.multivariate_normal(cov=blocks_of([0.465] * 2, [0.995] * 16))
+    with pytest.warns(AccuracyWarning, match="A handful of points"):
+        box_probability(law, 4.82 + 0.0462 * np.sin(np.arange(18)), budget=2**12, rng=1)
+
+
 def test_budgets_and_tolerances():
     spent = box_probability(EVEN, 0, budget=5000, rng=1)
     assert (spent.n_evaluations, spent.converged) == (4096, None)

@@ -211,9 +211,11 @@ class Pilot:
                 continue
             allowance = self.allowance(type(learner).__name__, is_cautious=learner.is_cautious)
             first = len(self.candidates)
+            # No later learner follows a funnel, so its maps leave out at least as much.
+            necks = tuple(each for each in self.candidates[0].doubts if each.cause == "neck")
             for candidate in learner.propose(allowance):
                 self._share_doubts(candidate, first)
-                self.enter(candidate, allowance)
+                self.enter(candidate._replace(doubts=candidate.doubts + necks), allowance)
                 if self._has_enough(learner) or self._is_out_of_rounds:
                     break
             self.pool = self.pool.joined(allowance.pool)
