@@ -24,7 +24,7 @@ def test_the_snippets_of_a_page(page, capsys):
             namespace = test.globs
         elif language == "python":
             exec(code, namespace)
-        elif language == "text" and printed:  # It shows the output of the code before it.
+        elif language == "text" and page.name != "CONTRIBUTING.md":  # The code before prints it.
             assert printed == code
         printed = capsys.readouterr().out
 

@@ -6,7 +6,13 @@
 
 It scores the problems with the seeds from FIRST up to LAST, and prints the worst as programs to
 paste. Seeds that nobody has looked at are fresh problems. docs/benchmarks/generated.md defines the
-columns.
+main columns.
+
+Each problem counts once, however many outputs it has. A *kind* of problem is its call, the kind of
+its pieces, and whether it has fewer than 256 values for each input. Its intervals *cover anyway*
+unless a binomial test at the 1% level finds them below 95%, with the runs that have no answer
+counted as misses. The warning that a tolerance was not met is no false alarm. Beside `adapt=False`,
+an error is the root of the mean of the squared true and standard errors together.
 """
 
 import argparse
