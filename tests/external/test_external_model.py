@@ -2,6 +2,7 @@
 
 import csv
 import functools
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from qmc_ci import (
     integrate,
     probability,
 )
-from tests.support import assert_agrees
+from tests.support import ROOT, assert_agrees
 
 N = stats.norm()
 INPUTS = {"load": stats.norm(10, 2), "wind": stats.norm(3, 1)}
@@ -236,6 +237,11 @@ def test_a_finished_table_may_be_rounded_and_moved(has_plan):
     for path in [] if has_plan else Path().glob(".*.plan"):
         path.unlink()
     assert_allclose(mean().estimate, first.estimate, 1e-4)
+
+
+def test_a_table_and_its_plan_from_release_0_5_need_no_new_run():
+    shutil.copytree(ROOT / "tests/fixtures/0.5.0/external", ".", dirs_exist_ok=True)
+    assert_allclose(mean(budget=128).estimate, 11.006443236072661, 1e-12)
 
 
 def test_a_corrected_result_counts():
