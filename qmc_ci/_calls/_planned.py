@@ -26,6 +26,8 @@ _PILOT_ROWS = "size of the pilot's blocks"
 _MOST_PILOT_ROWS = 512
 #: A spreadsheet may round a result to three digits.
 _ROUNDING_OF_A_TABLE = 1e-3
+#: The predicted relative error of a plan that is not worth keeping.
+_HOPELESS_ERROR = 0.3
 
 
 class Planned(NamedTuple):
@@ -78,6 +80,11 @@ def _still_serves(problem: Problem, plan: Plan, scheduler: Scheduler) -> bool:
     return 2 * sum(kept) > len(kept)
 
 
+def _has_missed_the_mass(plan: Plan) -> bool:
+    errors = [each["error"] for each in plan.candidates or () if each["is_chosen"]]
+    return any(error is None or error > _HOPELESS_ERROR for error in errors)
+
+
 def _kept_beside_a_table(
     path: Path, problem: Problem, scheduler: Scheduler, learn: Callable[[], Plan]
 ) -> Plan:
@@ -90,7 +97,8 @@ def _kept_beside_a_table(
             return plan
     plan = learn()
     path.unlink(missing_ok=True)
-    Checkpoint(path).memo({}, plan.state())
+    if not _has_missed_the_mass(plan):  # Else a larger budget must get a pilot of its own.
+        Checkpoint(path).memo({}, plan.state())
     return plan
 
 

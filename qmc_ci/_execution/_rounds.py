@@ -52,6 +52,10 @@ class Table(Protocol):
         """Add the rows that were asked for in vain, and say what is needed."""
         ...
 
+    def failures(self) -> str:
+        """Say where the failed runs are that the call has read, if there are any."""
+        ...
+
     def plan_file(self, seed: int) -> Path:
         """Return the place for the plan of a run."""
         ...
@@ -150,6 +154,10 @@ def takes_external_models(
             return _within(rounds, functools.partial(function, *arguments, **options))
         except Pending:
             pass
+        except ValueError as error:
+            for note in filter(None, (table.failures() for table in rounds.tables.values())):
+                error.add_note(note)
+            raise
         needs = [table.request(must_be_known=is_new_run) for table in rounds.tables.values()]
         raise RunsNeeded(" ".join(filter(None, needs)))
 

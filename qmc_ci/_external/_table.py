@@ -7,7 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from .._base import Floats, remove_partial_writes, write_atomically
-from .._tables import Sheet, as_text, check_results, half_units, numbers_in, plain, read_sheet
+from .._tables import (
+    Sheet,
+    as_text,
+    check_results,
+    half_units,
+    listed,
+    numbers_in,
+    plain,
+    read_sheet,
+)
 from ._runs import Names, Rows, Run
 
 _UNTOUCHED = "It was left as it is: repeat the call that made it, or give this one its own file."
@@ -32,6 +41,7 @@ class RunTable:
         self._waiting: set[Run] = set()
         self._new: list[Run] = []
         self._is_known = False
+        self._failed_lines: list[int] = []
 
     @property
     def _inputs(self) -> Names:
@@ -110,6 +120,8 @@ class RunTable:
                     "other results. Delete the wrong one; if the model is random, make its seed "
                     "an input."
                 )
+        if not succeeded:
+            self._failed_lines += [self._sheet.lines[row] for row in rows]
         return values[(succeeded or rows)[0]] if rows else None
 
     def _result_of(self, run: Run) -> Floats | None:
@@ -167,6 +179,15 @@ class RunTable:
             f"{subject} needed, of which {len(self._new):,} new. In {self._path}, fill in "
             f"{columns} where it is empty, with `failed` for a run that failed. Then run this "
             "again."
+        )
+
+    def failures(self) -> str:
+        """Say where the failed runs are that the call has read, if there are any."""
+        if not self._failed_lines:
+            return ""
+        return (
+            f"{self._path} has failed runs in the lines {listed(sorted(self._failed_lines))}. "
+            'Empty those cells and run them again, or pass `nan_policy="omit"`.'
         )
 
     def plan_file(self, seed: int) -> Path:

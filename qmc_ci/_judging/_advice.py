@@ -11,6 +11,8 @@ _POINTS_FOR_A_PARAMETER = 2048
 
 def _larger_budget(request: Request) -> str:
     wanted = max(DEFAULT_BUDGET, 16 << (request.budget - 1).bit_length())
+    if request.is_in_rounds:  # Each value may take hours.
+        wanted = 4 << (request.budget - 1).bit_length()
     return f"Raise `budget` to {show_count(wanted)}, so that the pilot can find the mass."
 
 
@@ -38,6 +40,12 @@ def for_an_unseen_event(plan: Plan, request: Request) -> str:
     if not request.adapt:
         return _ADAPT
     return plan.obstacle or _larger_budget(request)
+
+
+def for_the_limit_of_floats(problem: Problem) -> str:
+    if problem.is_log and problem.space.is_random:
+        return "Check the sign of a log-likelihood; or else move the singularity to 0."
+    return "If it does not, move the singularity to 0."
 
 
 def for_rare_values(request: Request) -> str:

@@ -108,7 +108,7 @@ def with_the_limit_of_floats(
         finding = (
             f"About {_percent(share)} of the mass{for_outputs(is_cut, measured.names)} lies as far "
             "out, or as near to a limit, as floats can reach. What lies beyond is missing, and the "
-            "integral may diverge. If it does not, move the singularity to 0."
+            f"integral may diverge. {_advice.for_the_limit_of_floats(problem)}"
         )
     return with_doubt(measured, "limit", _BEYOND_THE_LIMIT * at_limit, finding, may_diverge)
 

@@ -24,11 +24,14 @@ def with_omitted_weights(terms: Outputs, is_omitted: Value, draw: Draw) -> Outpu
 
 def note_on(omitted: Value, count: int) -> str:
     """Say how many values were left out, given each replicate's share of the mass there."""
-    return (
-        f"{count:,} runs gave NaN and were left out. They stand for about "
-        f"{100 * omitted.mean(axis=0).max():.2g}% of the inputs' mass, and the answer is for the "
-        "rest."
-    )
+    share = omitted.mean(axis=0).max()
+    if count == 1:
+        opening = "1 run gave NaN and was left out. It stands for"
+    else:
+        opening = f"{count:,} runs gave NaN and were left out. They stand for"
+    # A failure among the pilot's points alone has no weight in the run.
+    amount = f"about {100 * share:.2g}%" if share else "too little to measure"
+    return f"{opening} {amount} of the inputs' mass, and the answer is for the rest."
 
 
 def given_no_failure(own: Measurement, omitted: Value, used: Map, count: int) -> Measurement:

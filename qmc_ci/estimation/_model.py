@@ -188,6 +188,8 @@ class Model:
             return outputs._replace(values=outputs.values[None])
         if not shape or shape[0] != n or not outputs.values.size:
             convention = _CONVENTION.format(shape=points.shape)
+            if isinstance(inputs, Columns):
+                convention = _CONVENTION_WITH_NAMES
             raise ValueError(f"`f` returned shape {shape}. {convention}")
         if n > 1 and n in shape[1:] and may_test_axes:
             # The points might be along the wrong axis of these values; one more call tells.

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from qmc_ci import (
+    AccuracyWarning,
     ExternalModel,
     Rule,
     RunsNeeded,
@@ -89,6 +90,28 @@ def test_each_call_answers_in_few_rounds_at_its_default_budget(call, exact):
     assert rounds <= 6
     assert 512 < len(read()) <= 1024
     assert list(read()) == ["id", "load", "wind", "result"]
+
+
+@pytest.mark.parametrize("budget", [256, 300, 512, 768])
+def test_a_small_budget_finds_an_event(budget):
+    model = ExternalModel(TABLE)
+    result, rounds = answered(lambda: probability(model, INPUTS, above=21, budget=budget))
+    assert_agrees(result, LAW.sf(21))
+    assert result.standard_error < result.estimate / 10
+    assert rounds <= 6
+
+
+def test_a_pilot_that_found_nothing_is_not_kept_for_a_larger_budget():
+    def call(budget):
+        return lambda: probability(ExternalModel(TABLE), INPUTS, above=0.5, budget=budget)
+
+    def far_event():
+        fill(lambda x: 1.0 * (stress(x) > 13 + 4.2 * LAW.std()))
+
+    with pytest.warns(AccuracyWarning):
+        answered(call(128), lambda: fill(lambda x: 0 * stress(x)))
+    assert not list(Path().glob(".*.plan"))
+    assert_agrees(answered(call(2048), far_event)[0], N.sf(4.2))
 
 
 def test_an_integral_has_numbered_inputs():
@@ -178,7 +201,7 @@ def test_failed_runs_follow_the_policy():
     def failing():
         fill(lambda x: stress(x).astype(object).where(x["wind"] > 2.5, "failed"))
 
-    with pytest.raises(ValueError, match='nan_policy="omit"'):
+    with pytest.raises(ValueError, match='runs.csv has failed runs in the lines .*"omit"'):
         answered(mean, failing)
     result, _ = answered(lambda: mean(nan_policy="omit"), failing)
     assert_agrees(result, 13 + N.pdf(0.5) / N.cdf(0.5))

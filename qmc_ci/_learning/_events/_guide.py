@@ -71,14 +71,17 @@ class _Study:
     def refine(self, model: _Model, size: int) -> None:
         """Add points of a fit's map, and others that test the fit."""
         drawn = max(size // 8, 1) * 2
+        # Whole blocks, as padding would take the points that are kept for the trial.
+        rows = self._allowance.survey.problem.block_rows(1)
+        count = (size - drawn) // rows * rows
         if self._allowance.survey.request.is_in_rounds:
-            z = self.next_points(model, size - drawn)
+            z = self.next_points(model, count)
             self._allowance.in_one_batch(
                 lambda: self.sample(model.guided.inner, drawn), lambda: self.add(z)
             )
         else:  # The second batch can then look around the hits of the first.
             self.sample(model.guided.inner, drawn)
-            self.add(self.next_points(model, size - drawn))
+            self.add(self.next_points(model, count))
 
     def wide(self, factor: float = 1) -> Affine:
         """Return a map that goes far enough out to meet an event at 4 or 5 deviations."""
