@@ -19,6 +19,8 @@ MOST_KEPT = 2**28
 _ABOUT_THE_LAW = ("failed", "rare", "pilot")
 #: A posterior that is in doubt has failed if its effective sample size is below this share.
 _LEAST_EFFECTIVE_SHARE = 0.02
+#: An output whose relative deviation is smaller is a constant, which meets any tolerance.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,9 @@ class LawReport:
             deviation = law.std().estimate
             low, high = mean.confidence_interval()
         reach = np.maximum(high - mean.estimate, mean.estimate - low)
+        varies = deviation > _ROUNDING * np.abs(mean.estimate)
         with np.errstate(over="ignore"):
-            return float(np.max(reach / np.where(deviation > 0, deviation, np.inf)))
+            return float(np.max(reach / np.where(varies, deviation, np.inf)))
 
     def may_stop(self, measured: Measurement, run: PlannedRun) -> bool:
         """Tell whether a run to a tolerance has met it, or cannot keep twice its points."""

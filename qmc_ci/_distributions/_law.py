@@ -180,7 +180,13 @@ class Law:
         return bool(np.median(at_largest) < _ORDINARY * self._average(deviations))
 
     def mean(self) -> Answer:
-        return self.mean_of(lambda values: values, "`f`")
+        answer = self.mean_of(lambda values: values, "`f`")
+        known = self._values[np.isfinite(self._values) & (self._weights > 0)]
+        if known.min() < known.max():
+            return answer
+        # Equal values may hide another that is too rare for the run.
+        unseen = _POINTS_AT_A_JUMP * abs(known[0]) / self._weights.size
+        return answer._replace(low=answer.low + unseen, high=answer.high + unseen)
 
     def deviation(self) -> Answer:
         mean = self._average(lambda values: values)

@@ -82,6 +82,13 @@ def test_a_tolerance_holds_each_mean_to_a_share_of_its_deviation(log_likelihood)
     assert counts[0] < counts[1] < 2**21
 
 
+def test_equal_values_allow_for_a_rare_other_one_and_meet_a_tolerance():
+    dice = [stats.randint(0, 3)] * 25
+    law = distribution(lambda x: 91.2 * (x.max(axis=1) == 2), dice, budget=2**10, rng=1)
+    assert_agrees(law.mean(), 91.2 * (1 - (2 / 3) ** 25))
+    assert distribution(None, {"a": N, "b": 91.2}, rtol=0.01, rng=1).n_evaluations < 2**15
+
+
 def test_a_tolerance_that_the_budget_cannot_meet_warns():
     with pytest.warns(AccuracyWarning, match="has not converged.*Raise `budget`"):
         law = distribution(np.abs, N, rtol=1e-7, budget=2**12, rng=1)
