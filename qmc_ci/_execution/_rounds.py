@@ -12,6 +12,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ParamSpec, Protocol, TypeVar
 
+import numpy as np
+
 from ._job import Job
 
 _Arguments = ParamSpec("_Arguments")
@@ -126,7 +128,7 @@ def _options_for_rounds(given: dict[str, Any]) -> dict[str, Any]:
     if given.get("rng") is None:
         options["rng"] = 0
     if given.get("budget") is None:
-        has_tolerance = "atol" in given or "rtol" in given
+        has_tolerance = np.any(given.get("atol", 0)) or np.any(given.get("rtol", 0))
         options["budget"] = _BUDGET_FOR_A_TOLERANCE if has_tolerance else _BUDGET
     return options
 

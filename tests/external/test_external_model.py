@@ -76,6 +76,7 @@ def needed(call=mean):
     ("call", "exact"),
     [
         (lambda f: expect(f, INPUTS), 13),
+        (lambda f: expect(f, INPUTS, rtol=0), 13),
         (lambda f: probability(f, INPUTS, above=22), LAW.sf(22)),
         (lambda f: distribution(f, INPUTS).ppf(0.9), LAW.ppf(0.9)),
         (lambda f: distribution(f, INPUTS, upper_tail=1e-4).isf(1e-3), LAW.isf(1e-3)),
