@@ -49,6 +49,11 @@ def with_warning(call, *arguments, **options):
     return result, any(each.category is AccuracyWarning for each in caught)
 
 
+def covers(result, exact):
+    low, high = result.confidence_interval()
+    return (low <= exact) & (exact <= high)
+
+
 def duration(time):
     unit, size = next((u, s) for u, s in [("s", 1), ("ms", 1e-3), ("µs", 0)] if time >= s)
     return f"{time / (size or 1e-6):.3g} {unit}"

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from benchmarks.common import duration, print_header, print_row, root_mean_square
+from benchmarks.common import covers, duration, print_header, print_row, root_mean_square
 from benchmarks.problems.slow import EVENTS, FRESH, MEANS, MISLEADING
 from qmc_ci import ExternalModel, RunsNeeded, distribution, expect, probability
 
@@ -62,10 +62,9 @@ def rounds(seeds):
         results, counts = zip(*(through_a_table(each, f) for each in calls), strict=True)
         ours = root_mean_square(np.float64(results) / exact - 1)
         direct = root_mean_square(np.float64([each(f) for each in calls]) / exact - 1)
-        low, high = np.transpose([each.confidence_interval() for each in results])
-        covers = np.mean((low <= exact) & (exact <= high))
+        covered = np.mean([covers(each, exact) for each in results])
         errors = f"{ours:.1e}", f"{direct:.1e}", f"{ours / direct:.2f}"
-        print_row(name, max(counts), *errors, f"{covers:.0%}")
+        print_row(name, max(counts), *errors, f"{covered:.0%}")
 
 
 def cheap(seeds):

@@ -15,7 +15,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from benchmarks.common import duration, print_header, print_row, root_mean_square, with_warning
+from benchmarks.common import (
+    covers,
+    duration,
+    print_header,
+    print_row,
+    root_mean_square,
+    with_warning,
+)
 from benchmarks.problems.groups import cosine_chain, models, one_factor, reference
 from qmc_ci import distribution, expect
 
@@ -33,11 +40,6 @@ class Run(NamedTuple):
     warned: bool
     seconds: float
     own_seconds: float
-
-
-def _covers(result, exact):
-    low, high = result.confidence_interval()
-    return (low <= exact) & (exact <= high)
 
 
 def run(model, exact, seed, **options):
@@ -59,10 +61,10 @@ def run(model, exact, seed, **options):
     errors = np.abs(means.estimate - exact_means) / deviations
     return Run(
         abs(posterior.log_evidence.estimate - log_evidence),
-        _covers(posterior.log_evidence, log_evidence),
+        covers(posterior.log_evidence, log_evidence),
         errors.max(),
         root_mean_square(errors),
-        _covers(means, exact_means).mean(),
+        covers(means, exact_means).mean(),
         warned or also_warned,
         seconds,
         seconds - sum(in_the_model),

@@ -15,7 +15,14 @@ import numpy as np
 from scipy import integrate as quadrature
 from scipy import optimize, special, stats
 
-from benchmarks.common import duration, print_header, print_row, root_mean_square, with_warning
+from benchmarks.common import (
+    covers,
+    duration,
+    print_header,
+    print_row,
+    root_mean_square,
+    with_warning,
+)
 from benchmarks.problems.rules import SCANS, MixedLogit, stacks, truncated_moments
 from qmc_ci import Rule, Sobol, box_probability, expect, integrate, probability
 
@@ -27,11 +34,6 @@ TRUTH = np.array([0.5] * 4 + [1.0] * 4)
 def timed(work, *arguments):
     started = time.perf_counter()
     return work(*arguments), time.perf_counter() - started
-
-
-def covers(result, exact):
-    low, high = result.confidence_interval()
-    return (low <= exact) & (exact <= high)
 
 
 def _scan_on_a_rule(f, d, parameters, seed):

@@ -139,7 +139,8 @@ def planned(
         model = problem.model(of_scores=True, block=(seed,))
         rows = earlier.get(_PILOT_ROWS, min(block_rows(d, model), _MOST_PILOT_ROWS))
     sizes = {} if earlier else {_ROUND_SIZE: size, _PILOT_ROWS: rows}
-    if _joins_blocks(problem, scheduler):
+    joins_blocks = _joins_blocks(problem, scheduler)
+    if joins_blocks:
         rows = problem.block_rows(_MOST_PILOT_ROWS)
 
     def learned() -> Plan:
@@ -160,4 +161,4 @@ def planned(
         plan = learned()
     if problem.omits and plan.loss and plan.loss.is_of_nan:
         plan = replace(plan, loss=None)
-    return Planned(plan, identity, _joins_blocks(problem, scheduler))
+    return Planned(plan, identity, joins_blocks)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-import textwrap
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, Self
@@ -32,25 +31,23 @@ from .._results import (
     Measurement,
     Names,
     Result,
-    aligned,
     is_unbounded,
     made_rule,
     parts_of,
     report,
-    rounded,
     selected,
     short_point,
 )
 from . import _kept
 from ._density import Density
 from ._derived import applied, as_given, restricted
+from ._display import MOST_ROWS, summary
 from ._doubts import problems_of
 from ._kept import Kept
 from ._law import Answer, Law
 from ._pictures import draw
 
 _LARGEST = 1e300
-_MOST_ROWS = 40
 _MOST_PAIRED = 128
 _SUMMARY_CHANCES = (0.025, 0.5, 0.975)
 
@@ -663,28 +660,7 @@ class Distribution:
         return table.rename_axis("output")
 
     def __repr__(self) -> str:
-        def cell(result: Result) -> str:
-            low, high = result.confidence_interval()
-            width = float(np.ravel(high - low)[0])
-            if width >= _LARGEST:
-                return f"{float(result):.2g}?"
-            return rounded(float(result), 2 * width) if width else f"{float(result):.6g}"
-
-        rows = self._rows(_MOST_ROWS)
-        heading = ["output", *next(iter(rows.values()))]
-        table = [heading, *([label, *map(cell, row.values())] for label, row in rows.items())]
-        lines = aligned(table if self._shape else [row[1:] for row in table])
-        if np.prod(self._shape) > _MOST_ROWS:
-            lines.append(f"and {np.prod(self._shape) - _MOST_ROWS:,} more")
-        if self.log_evidence is not None:
-            lines.append(f"log evidence {cell(self.log_evidence)}")
-        warnings = self._kept.warnings
-        for note in self.notes:
-            lines += [] if note in warnings else textwrap.wrap(note, 86)
-        kind = "Distribution" if self.log_evidence is None else "Posterior"
-        count, n = self._kept.weights.shape
-        body = "\n  ".join([f"{kind} from {count} replicates of {n:,} points", *lines])
-        return "\n".join([*textwrap.wrap(" ".join(warnings), 88), body])
+        return summary(self._kept, self._rows(MOST_ROWS), self.log_evidence)
 
     def plot(self, axes: Any = None) -> Any:
         """Draw the density and the cdf with their bands, or a corner plot of several outputs.

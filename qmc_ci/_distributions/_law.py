@@ -181,11 +181,14 @@ class Law:
 
     def mean(self) -> Answer:
         answer = self.mean_of(lambda values: values, "`f`")
-        known = self._values[np.isfinite(self._values) & (self._weights > 0)]
-        if known.min() < known.max():
-            return answer
+        seen: set[float] = set()
+        for weights, values in self._replicates():
+            known = values[weights > 0]
+            seen |= {known.min(), known.max()} if len(known) else set()
+            if len(seen) > 1:
+                return answer
         # Equal values may hide another that is too rare for the run.
-        unseen = _POINTS_AT_A_JUMP * abs(known[0]) / self._weights.size
+        unseen = _POINTS_AT_A_JUMP * abs(seen.pop()) / self._weights.size
         return answer._replace(low=answer.low + unseen, high=answer.high + unseen)
 
     def deviation(self) -> Answer:

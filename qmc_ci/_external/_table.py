@@ -12,6 +12,7 @@ from .._tables import (
     as_text,
     check_results,
     half_units,
+    index_name,
     listed,
     numbers_in,
     plain,
@@ -36,11 +37,9 @@ class RunTable:
         self._path = path
         self._outputs = outputs
         self._names: Names | None = None
+        #: The runs that the call has asked for, with their results or None; and those with no row.
         self._found: dict[Run, Floats | None] = {}
-        #: The runs without results that the call has asked for, by whether they have a row.
-        self._waiting: set[Run] = set()
         self._new: list[Run] = []
-        self._is_known = False
         self._failed_lines: list[int] = []
 
     @property
@@ -50,11 +49,7 @@ class RunTable:
 
     @property
     def _id_name(self) -> str:
-        taken = set(map(plain, [*self._inputs.all, *self._outputs]))
-        name = "id"
-        while name in taken:
-            name += "_number"
-        return name
+        return index_name(list(map(plain, [*self._inputs.all, *self._outputs])), "id")
 
     def _read(self) -> Sheet:
         headings = [self._id_name, *self._inputs.all, *self._outputs]
@@ -127,12 +122,9 @@ class RunTable:
     def _result_of(self, run: Run) -> Floats | None:
         if run not in self._found:
             rows = self._rows.holding(run) if self._sheet.rows else []
-            self._is_known |= bool(rows)
             self._found[run] = self._result_in(rows) if rows else None
             if not rows:
                 self._new.append(run)
-            if self._found[run] is None:
-                self._waiting.add(run)
         return self._found[run]
 
     def results(self, names: Names, runs: list[Run]) -> Floats | None:
@@ -163,16 +155,16 @@ class RunTable:
 
     def request(self, *, must_be_known: bool) -> str:
         """Add the rows that were asked for in vain, and say what is needed."""
-        if not self._waiting:
+        count = sum(result is None for result in self._found.values())
+        if not count:
             return ""
-        if must_be_known and self._sheet.rows and not self._is_known:
+        if must_be_known and self._sheet.rows and len(self._new) == len(self._found):
             raise ValueError(
                 f"{self._path} has none of the runs that this call begins with, so it belongs to "
                 f"another call, seed or set of inputs. {_UNTOUCHED}"
             )
         if self._new:
             self._add_rows()
-        count = len(self._waiting)
         subject = "1 run is" if count == 1 else f"{count:,} runs are"
         columns = " and ".join(map(repr, self._outputs))
         return (

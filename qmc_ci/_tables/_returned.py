@@ -1,5 +1,6 @@
 """The outputs at the points of a design or a rule, from a pandas table or from a file."""
 
+import itertools
 import os
 import re
 from typing import Any, NamedTuple
@@ -43,9 +44,8 @@ def listed(rows: Any) -> str:
     return ", ".join(f"{row:.15g}" for row in np.asarray(rows)[:_MOST_LISTED].tolist()) + more
 
 
-def index_name(names: list[str]) -> str:
+def index_name(names: list[str], name: str = "row") -> str:
     """Return the heading of the row numbers, which no input has."""
-    name = "row"
     while name in names:
         name += "_number"
     return name
@@ -55,17 +55,17 @@ def _check_headings(table: Any, names: list[str], source: _Source) -> None:
     """Refuse a table that was read with the wrong separator, or from the wrong line."""
     headings = [str(heading) for heading in table.columns]
     expected = set(map(plain, [*names, source.index_name]))
-    for separator in ";\t|, ":
-        least = 2 if separator == " " else 1
-        for each in headings:
-            known = expected & set(map(plain, each.split(separator)))
-            if separator in each.strip() and plain(each) not in expected and len(known) >= least:
-                decimals = ", and `decimal=','` if it has decimal commas" * (separator == ";")
-                if separator != "," or len(known) > 1 or len(headings) == 1:
-                    raise ValueError(
-                        f"The column {show(each)} of {source.name} holds several columns. Read "
-                        f"the file with `sep={separator!r}`{decimals}."
-                    )
+    for separator, heading in itertools.product(";\t|, ", headings):
+        known = expected & set(map(plain, heading.split(separator)))
+        # An ordinary heading may well have one such name beside a space or a comma.
+        is_ordinary = separator == " " or (separator == "," and len(headings) > 1)
+        is_joined = separator in heading.strip() and plain(heading) not in expected
+        if is_joined and len(known) > is_ordinary:
+            decimals = ", and `decimal=','` if it has decimal commas" * (separator == ";")
+            raise ValueError(
+                f"The column {show(heading)} of {source.name} holds several columns. Read the "
+                f"file with `sep={separator!r}`{decimals}."
+            )
     if expected.isdisjoint(map(plain, headings)):
         for skipped, row in enumerate(table.head(_MOST_LISTED).reset_index().to_numpy(), 1):
             if len(expected & set(map(plain, row))) > 1:

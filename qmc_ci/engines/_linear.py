@@ -188,16 +188,6 @@ def _fill(
             position += width
 
 
-def _combinations(columns: Words, start: int, n: int, add: bool) -> Words:
-    """Return for n indices the combination (stream, index, coordinate) of their bits' columns."""
-    if start + n == 1:
-        return np.zeros((len(columns), 1, columns.shape[2]), np.uint64)
-    # The indices 2k and 2k + 1 differ in the first column alone.
-    halves = _combinations(columns[:, 1:], start // 2, (start + n + 1) // 2 - start // 2, add)
-    both = np.stack([halves, _combine(halves, columns[:, :1], add)], axis=2)
-    return both.reshape(len(columns), -1, columns.shape[2])[:, start % 2 :][:, :n]
-
-
 def _fill_by_doubling(
     columns: Words, origins: Words, start: int, combine: np.ufunc, out: Words
 ) -> None:
@@ -224,12 +214,13 @@ def _fill_in_numpy(
     out: Words,
 ) -> None:
     by_stream = out.reshape(len(origins), -1, out.shape[1])
-    n = by_stream.shape[1]
-    if int(start) % (1 << (n - 1).bit_length()):
-        by_stream[:] = _combine(_combinations(columns, int(start), n, add), origins[:, None], add)
-    else:
-        combine = np.add if add else np.bitwise_xor
-        _fill_by_doubling(columns, origins, int(start), combine, by_stream)
+    combine = np.add if add else np.bitwise_xor
+    done = 0
+    while done < by_stream.shape[1]:
+        first = int(start) + done
+        run = by_stream[:, done : done + (first & -first)] if first else by_stream
+        _fill_by_doubling(columns, origins, first, combine, run)
+        done += run.shape[1]
     if fold and not raw:
         out[:] = stored(out, raw, fold, keep, centre)
     elif not raw:  # The steps of `finish`, without temporaries.
