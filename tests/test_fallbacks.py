@@ -21,6 +21,8 @@ from qmc_ci import (
     integrate,
 )
 from qmc_ci._base._jit import Kernel
+from qmc_ci._boxes._periodizing import periodize
+from qmc_ci._watch._edges import _slab_sums
 from tests.support import run_python
 
 BLOCKED = "import sys; sys.modules.update(numba=None, arch=None, tqdm=None)"
@@ -194,3 +196,23 @@ print(kernel(twice)(3), kernel(twice)(0.5))
 def test_a_cache_that_is_damaged_or_cannot_be_written_only_costs_time():
     Path("script.py").write_text(CACHED)
     assert run_python("script.py", env=os.environ | {"NUMBA_CACHE_DIR": "cache"}) == "6 1.0\n"
+
+
+@given(st.lists(st.floats(2.0**-53, 1 - 2.0**-53), min_size=3, max_size=3))
+def test_sidis_transformation_is_its_formula_with_the_same_bits(point):
+    def transformed():
+        u = np.array(point)[:, None]
+        return np.append(periodize(u), u)
+
+    compiled, interpreted = both_ways(transformed)
+    assert_array_equal(compiled, interpreted)
+    u = np.array(point)
+    expected = [np.prod(2 * np.sin(np.pi * u) ** 2), *(u - np.sin(2 * np.pi * u) / (2 * np.pi))]
+    np.testing.assert_allclose(compiled, expected, 1e-14, 1e-14)
+    assert 0 < compiled[1:].min() <= compiled[1:].max() < 1
+
+
+def test_the_search_for_jumps_has_the_same_bits():
+    columns = np.random.default_rng(1).random((3, 500))
+    columns[:, :2] = 0, 1
+    assert_array_equal(*both_ways(lambda: _slab_sums(columns, np.exp(columns[0]), 32)))

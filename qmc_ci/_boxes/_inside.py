@@ -11,6 +11,7 @@ from .._base import Floats, Function, Ints
 from ..transforms import Marginals, log_gamma_quantile, normal_scores
 from . import _kernel, _small
 from ._integrand import UNSEEN_POINTS, Integrand
+from ._periodizing import periodize
 
 #: A change of the weights is resolved once it is spread over so many points of the run.
 _ENOUGH_POINTS = 10
@@ -81,14 +82,13 @@ class Inside(Integrand):
     def sums(
         self, numbers: Ints, points: Floats, n_replicates: int, *, is_small: bool
     ) -> tuple[Floats, Floats]:
-        u = np.ascontiguousarray(points.T)[int(self.df < np.inf) :]
+        u = points.T[int(self.df < np.inf) :].copy()
         sums = np.empty((len(numbers), n_replicates))
         exits = np.zeros((len(numbers), self.factor.shape[2], 2, 2))
         radii, logs = self.radii_at(numbers[:, None], points)
         logs -= self.log_units[numbers, None]
         if self.is_periodized:
-            logs += np.log((2 * np.sin(np.pi * u) ** 2).prod(axis=0))
-            u = (u - np.sin(2 * np.pi * u) / (2 * np.pi)).clip(2.0**-60, 1 - 2.0**-53)
+            logs += np.log(periodize(u))
         weights = _small.weights if is_small else _kernel.weights
         for row, k in enumerate(numbers):
             own = self.lower[k], self.upper[k], self.factor[k], self.owners[k], self.tilts[k]

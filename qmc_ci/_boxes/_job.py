@@ -14,7 +14,7 @@ from ._integrand import Integrand
 #: A block has about so many coordinates, which stay in the cache, and a bounded number of points.
 _COORDINATES = 2**15
 _LEAST_ROWS = 256
-_MOST_ROWS = 2048
+_MOST_ROWS = 4096
 _MOST_BOXES = 64
 #: NumPy takes a millisecond or two for so many, and compiling would take seconds.
 _FEW_COORDINATES = 2**14
@@ -65,7 +65,8 @@ class BoxSums(Job):
 
     def _place(self, unit: int) -> tuple[slice, int, int]:
         """Return a unit's chosen boxes, its first replicate and its first point."""
-        group, replicates, block = map(int, np.unravel_index(unit, self._grid))
+        rest, block = divmod(unit, self._grid[2])
+        group, replicates = divmod(rest, self._grid[1])
         boxes = slice(group * _MOST_BOXES, (group + 1) * _MOST_BOXES)
         return boxes, replicates * self._together, self.cuts[0] + block * self._rows
 

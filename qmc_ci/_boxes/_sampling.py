@@ -81,8 +81,9 @@ def _engine(dimension: int, lattice: str | None) -> Lattice | Sobol:
 def _leap(errors: Floats, tolerances: Floats, lattice: str | None, room: int) -> int:
     """Return the doublings that every box surely needs, if those are many; and else 1."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        halvings = np.nan_to_num(np.log2(errors / tolerances), posinf=0, neginf=0).min()
-    doublings = min(int(halvings / _BEST_RATES[lattice]), room.bit_length() - 1)
+        halvings = np.log2(errors / tolerances)
+    fewest = np.where(np.isfinite(halvings), halvings, 0).min()
+    doublings = min(int(fewest / _BEST_RATES[lattice]), room.bit_length() - 1)
     return doublings if doublings >= _LEAST_LEAP else 1
 
 

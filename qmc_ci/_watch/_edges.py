@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Floats
+from .._base import Floats, kernel
 
 #: The first values of a run that are kept for this.
 N_FIRST_VALUES = 1024
@@ -40,18 +40,33 @@ class _Jump(NamedTuple):
 
 def _without_trends(columns: Floats, values: Floats) -> Floats:
     """Subtract a cubic in each coordinate, which the few points of a slab average out poorly."""
-    x = columns - 0.5
-    squares = x * x
-    basis = np.vstack([np.ones(len(values)), x, squares, squares * x])
+    basis = np.ones((1 + 3 * len(columns), len(values)))
+    x, squares, cubes = basis[1:].reshape(3, *columns.shape)
+    np.subtract(columns, 0.5, out=x)
+    np.multiply(x, x, out=squares)
+    np.multiply(squares, x, out=cubes)
     gram = basis @ basis.T + _RIDGE * np.eye(len(basis))
     return values - np.linalg.solve(gram, basis @ values) @ basis
 
 
+@kernel
 def _slab_sums(columns: Floats, values: Floats, n_slabs: int) -> Floats:
     """Return the counts of the points, and the sums of their places and of their values.
 
     Each has the shape (coordinate, slab).
     """
+    sums = np.zeros((3, len(columns), n_slabs))
+    for j in range(len(columns)):
+        for i in range(len(values)):
+            slab = np.uint64(min(int(columns[j, i] * n_slabs), n_slabs - 1))
+            sums[0, j, slab] += 1
+            sums[1, j, slab] += columns[j, i]
+            sums[2, j, slab] += values[i]
+    return sums
+
+
+@_slab_sums.fallback
+def _slab_sums_in_numpy(columns: Floats, values: Floats, n_slabs: int) -> Floats:
     d = len(columns)
     slabs = np.minimum((columns * n_slabs).astype(int), n_slabs - 1)
     slabs += n_slabs * np.arange(d)[:, None]
