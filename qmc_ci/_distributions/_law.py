@@ -140,7 +140,10 @@ class Law:
         return not self.failed and len(self.ranking) > 1 and self.ranking[1].values == x
 
     def _average(self, function: Callable[[Floats], Floats]) -> float:
-        return sum(float(weights @ function(values)) for weights, values in self._replicates())
+        # Unlike a dot product, this has the same bits for any layout, as after saving.
+        return sum(
+            float((weights * function(values)).sum()) for weights, values in self._replicates()
+        )
 
     def mean_of(self, function: Callable[[Floats], Floats], subject: str) -> Answer:
         """Return the mean of a function of the values, with the doubts of the watch."""
