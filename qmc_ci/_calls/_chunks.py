@@ -2,43 +2,60 @@
 
 import functools
 import threading
+from typing import Any
 
 import numpy as np
 
-from .._base import Value
+from .._base import Floats, Value
 from .._maps import Draw, Map
 from .._replication import Replicator
+from ..estimation import replicates_in
 
-ROWS = 64
-_MOST_KEPT = 64
+_MOST_KEPT = 8
 
 
 class Chunks:
-    """The draws of a run, in chunks at fixed places, so that no bit depends on the workers."""
+    """The draws of a stage, in chunks at fixed places, so that no bit depends on the workers.
 
-    def __init__(self, chosen: Map, replicator: Replicator, rows: int) -> None:
+    A chunk has up to `size` points: a part of one replicate, or several whole ones.
+    """
+
+    def __init__(
+        self,
+        chosen: Map,
+        replicator: Replicator,
+        n_replicates: int,
+        cuts: tuple[int, ...],
+        size: int,
+    ) -> None:
+        self._arguments = chosen, replicator, n_replicates, cuts, size
         self._map = chosen
         self._replicator = replicator
-        self._rows = min(rows, chosen.most_rows)
+        self._n_replicates = n_replicates
+        self._cuts = cuts
+        self._size = size
+        self._together = replicates_in(size, cuts[-1] - cuts[-2])
         self._chunk = functools.lru_cache(_MOST_KEPT)(self._drawn)
         self._lock = threading.Lock()
 
-    def __reduce__(self) -> tuple[type, tuple[Map, Replicator, int]]:
-        return Chunks, (self._map, self._replicator, self._rows)
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Chunks, self._arguments
 
-    def _drawn(self, replicate: int, number: int) -> Draw:
-        end = (number + 1) * self._rows
-        streams = self._replicator.streams(replicate, 1, (0, end))
-        return self._map.draw(streams.points(end - self._rows, self._rows))
+    def _drawn(self, replicate: int, count: int, start: int, rows: int) -> Draw:
+        streams = self._replicator.streams(replicate, count, self._cuts)
+        return self._map.draw(streams.points(start, rows))
 
-    def draw(self, replicate: int, start: int, n: int) -> Draw:
-        """Return n points of a replicate."""
-        first, offset = divmod(start, self._rows)
+    def draw(self, replicate: int, start: int, points: Floats) -> Draw:
+        """Return that of some points of one chunk, given the place of the first."""
+        first_replicate = replicate - replicate % self._together
+        first_point = start - (start - self._cuts[-2]) % self._size
+        count = min(self._together, self._n_replicates - first_replicate)
+        rows = min(self._size, self._cuts[-1] - first_point)
+        if len(points) == count * rows:
+            return self._map.draw(points)
         with self._lock:  # Else each thread would draw the same chunk.
-            last = (start + n - 1) // self._rows
-            chunks = [self._chunk(replicate, number) for number in range(first, last + 1)]
-
-        def cut(parts: tuple[Value, ...]) -> Value:
-            return np.concatenate(parts)[offset : offset + n] if np.ndim(parts[0]) else parts[0]
-
-        return Draw(*map(cut, zip(*chunks, strict=True)))
+            chunk = self._chunk(first_replicate, count, first_point, rows)
+        offset = (replicate - first_replicate) * rows + start - first_point
+        wanted = slice(offset, offset + len(points))
+        parts: tuple[Value, ...] = chunk
+        return Draw._make(part[wanted] if np.ndim(part) else part for part in parts)

@@ -66,7 +66,8 @@ class KeepingSums(WeightedSums):
         """Return the same job, but for what it keeps."""
         own: Any = {field.name: getattr(job.model, field.name) for field in fields(job.model)}
         model = _KeepingModel(**own, quantity=quantity, like=like)
-        return cls(job.replicator, model, job.n_replicates, job.cuts, job.rows, joined=job.joined)
+        sizes = job.n_replicates, job.cuts, job.rows
+        return cls(job.replicator, model, *sizes, call_rows=job.call_rows)
 
     def probe(self) -> Job:
         model: Any = self.model

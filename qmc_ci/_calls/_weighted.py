@@ -1,12 +1,13 @@
 """The weighted values that the estimator averages, and the job that sums them."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._base import Floats, Value, compiling_late
-from .._execution import Job, Stage, State
+from .._execution import Stage, State
 from .._judging import with_omitted_weights
 from .._learning import Plan
 from .._maps import Draw
@@ -27,7 +28,8 @@ class WeightedModel(Model):
     plan: Plan
     #: The seed, and then the replicate and the first point of the block.
     block: tuple[int, ...]
-    #: If given, they have the points of the blocks.
+    #: The points that the map draws at once; 0 for those of each call. A stage then adds `chunks`.
+    chunk_rows: int = 0
     chunks: Chunks | None = None
     #: If given, it gets what a block shows besides its sums, as parts of a state.
     remarks: list[State] | None = None
@@ -42,9 +44,9 @@ class WeightedModel(Model):
         return replace(self, block=(self.block[0], replicate, start))
 
     def _draw(self, points: Floats) -> Draw:
-        if self.chunks and len(self.block) > 1:
+        if self.chunks:
             _, replicate, start = self.block
-            return self.chunks.draw(replicate, start, len(points))
+            return self.chunks.draw(replicate, start, points)
         return self.plan.map.draw(points)
 
     def __call__(self, points: Floats) -> Outputs:
@@ -98,13 +100,18 @@ class WeightedSums(Sums):
 
     model: WeightedModel
 
-    def probe(self) -> Job:
-        return Sums.probe(replace(self, model=replace(self.model, chunks=None)))
+    @functools.cached_property
+    def _chunks(self) -> Chunks | None:
+        model = self.model
+        if not model.chunk_rows:
+            return None
+        sizes = self.n_replicates, self.cuts, model.chunk_rows
+        return Chunks(model.plan.map, self.replicator, *sizes)
 
     @compiling_late()  # For a worker in a process of its own.
     def compute(self, first: int, count: int) -> State:
         remarks: list[State] = []
-        recording = replace(self, model=replace(self.model, remarks=remarks))
+        recording = replace(self, model=replace(self.model, remarks=remarks, chunks=self._chunks))
         return self.outcome(Sums.compute(recording, first, count), remarks)
 
     def outcome(self, sums: State, remarks: list[State]) -> State:

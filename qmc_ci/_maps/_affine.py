@@ -1,6 +1,7 @@
 """Affine maps of normal scores, with exponential tails along the axes that matter."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -75,7 +76,7 @@ class Affine(Map, tag="affine"):
     def mean(self) -> Floats:
         return self.centre @ self.axes[: len(self.centre)]
 
-    @property
+    @cached_property
     def deviations(self) -> Floats:
         """The standard deviation along each axis."""
         deviations = np.ones(len(self.axes))

@@ -2,7 +2,7 @@
 
 from .._base import publish
 from .._results import Diagnosis, QuantileResult, Result
-from ._blocks import Sums, Values, block_rows, probe_of
+from ._blocks import Sums, Values, block_rows, probe_of, replicates_in
 from ._doubling import DoublingRun
 from ._estimator import ReplicatedEstimator
 from ._extremes import merged, no_extremes, ranked

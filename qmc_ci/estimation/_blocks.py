@@ -26,7 +26,7 @@ _BLOCK_COORDINATES = 2**16  # The points and a few temporaries then stay in the 
 _MOST_ROWS = 4096
 _FEW_ROWS = 16
 #: In few dimensions a call costs as much as its block, and threads wait for each other between
-#: calls. So a long replicate joins some.
+#: calls. So a long replicate joins some; more would gain little, and f's memory would grow.
 _JOINED = 4
 _JOINED_COORDINATES = 2**17
 _LONG_REPLICATE = 2**17
@@ -41,6 +41,11 @@ def block_rows(d: int, model: Model) -> int:
     """Return the default number of points in a block, a power of 2."""
     fitting = _BLOCK_COORDINATES >> (max(d, 1) - 1).bit_length()
     return _FEW_ROWS if model.is_slow else min(max(fitting, _FEW_ROWS), _MOST_ROWS)
+
+
+def replicates_in(size: int, n: int) -> int:
+    """Return how many replicates of n points go into a call of some size: a power of 2."""
+    return 1 << max((size // n).bit_length() - 1, 0)
 
 
 class _Batch(NamedTuple):
@@ -84,8 +89,8 @@ class _Blocks(SavableJob):
     rows: int
     #: Whether the model may get several blocks of a long replicate in one call.
     may_join: bool = field(default=False, kw_only=True)
-    #: The blocks that it gets in one call anyway, as far as a replicate has them.
-    joined: int = field(default=1, kw_only=True)
+    #: If given, it gets up to so many points in one call: several blocks, or several replicates.
+    call_rows: int = field(default=0, kw_only=True)
 
     @property
     def n(self) -> int:
@@ -105,13 +110,20 @@ class _Blocks(SavableJob):
 
     @property
     def grain(self) -> int:
-        return self.blocks if self.replicator.whole or self.joined > 1 else self._joined
+        if self._joined_replicates > 1:
+            return self._joined_replicates
+        return self.blocks if self.replicator.whole or self.call_rows > self.rows else self._joined
+
+    @property
+    def _joined_replicates(self) -> int:
+        """The replicates in one call of the model."""
+        return replicates_in(self.call_rows, self.n) if self.blocks == 1 else 1
 
     @property
     def _joined(self) -> int:
-        """The blocks in one call of the model."""
-        if self.joined > 1:
-            return min(self.joined, self.blocks)
+        """The blocks of a replicate in one call of the model."""
+        if self.call_rows > self.rows:
+            return min(self.call_rows // self.rows, self.blocks)
         is_long = self.n >= _LONG_REPLICATE and self.n % (_JOINED * self.rows) == 0
         fits = _JOINED * self.rows * self.replicator.d <= _JOINED_COORDINATES
         return _JOINED if self.may_join and self.rows == _MOST_ROWS and is_long and fits else 1
@@ -156,9 +168,14 @@ class _Blocks(SavableJob):
         labels = None
         most_blocks = 1
         per_call = self._joined
+        joined_replicates = self._joined_replicates
+        is_one_call = per_call > 1 or joined_replicates > 1
         while unit < end:
             replicate, block = divmod(unit, self.blocks)
-            together = min(max(self.rows // self.n, 1), end - unit)
+            together = max(self.rows // self.n, 1)
+            if joined_replicates > 1:
+                together = joined_replicates - replicate % joined_replicates
+            together = min(together, end - unit)
             streams = self.replicator.streams(replicate, together, self.cuts)
             while block < self.blocks and unit < end:
                 start = self.cuts[-2] + block * self.rows
@@ -171,7 +188,7 @@ class _Blocks(SavableJob):
                     for b in range(blocks)
                 ]
                 points = streams.points(start, blocks * rows)
-                outputs = self._evaluate(points, origins if per_call == 1 else origins[:1], labels)
+                outputs = self._evaluate(points, origins[:1] if is_one_call else origins, labels)
                 values = outputs.values.reshape(len(origins), rows, *outputs.values.shape[2:])
                 outputs = Outputs(values, outputs.eps, outputs.labels)
                 labels = outputs.labels
@@ -181,6 +198,14 @@ class _Blocks(SavableJob):
                     most_blocks = max(_BLOCK_COORDINATES // 2 // (self.rows * width), 1)
                 unit += len(origins)
                 block += blocks
+
+    def _whereabouts(self, replicate: int, start: int, rows: int) -> str:
+        """Say which points a call had."""
+        which = f"replicate {replicate}"
+        if rows > self.n:
+            which = f"replicates {replicate} to {replicate + rows // self.n - 1}"
+        last = start + min(rows, self.n) - 1
+        return f"That was in {which}, among the points numbered {start} to {last}."
 
     def _evaluate(self, points: Floats, origins: list[tuple[int, int]], labels: Labels) -> Outputs:
         """Call the model once for each block, given its replicate and its first point."""
@@ -193,10 +218,7 @@ class _Blocks(SavableJob):
                     points[i * rows : (i + 1) * rows]
                 ).in_order(labels)
             except Exception as error:
-                error.add_note(
-                    f"That was in replicate {replicate}, among the points numbered {start} to "
-                    f"{start + rows - 1}."
-                )
+                error.add_note(self._whereabouts(replicate, start, rows))
                 raise
             if len(origins) == 1:
                 return Outputs(block.values[None], block.eps, block.labels)

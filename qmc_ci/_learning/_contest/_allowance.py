@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,17 @@ from ._trial import N_REPLICATES, Sampler, Trial, replicate_length
 MOST_BATCHES = 5
 
 
+class Goal(NamedTuple):
+    """What a tolerance asks of a map."""
+
+    #: Gives the relative standard error that meets it, by the points of a pool.
+    error: Callable[[Pool], float]
+    #: A run of so many points costs less than learning a better map would.
+    n_points: float
+    #: Whether a short run would meet it already, unless there is mass that nobody knows of.
+    is_met: bool
+
+
 class Allowance:
     """The values of one learner, in rounds of `size` points, until the pilot has spent `limit`."""
 
@@ -28,7 +40,9 @@ class Allowance:
         limit: Callable[[], float],
         *,
         has_an_answer: bool,
+        goal: Goal | None = None,
     ) -> None:
+        self.goal = goal
         self._has_an_answer = has_an_answer
         self.survey = survey
         self.size = size
@@ -62,6 +76,17 @@ class Allowance:
     @property
     def rounds_left(self) -> float:
         return self.points_left / self.size
+
+    @property
+    def good_error(self) -> float:
+        """The relative standard error that the tolerance asks for; 0 without one."""
+        return self.goal.error(self.pool) if self.goal else 0.0
+
+    @property
+    def good_spread(self) -> float:
+        """The `Pool.spread` of a map whose run costs less than learning a better one would."""
+        n_points = self.goal.n_points if self.goal else 0
+        return n_points * self.good_error**2 / len(self.pool.log_masses)
 
     def rng(self) -> np.random.Generator:
         """Return new random numbers, which depend on the seed and on this learner alone."""

@@ -124,7 +124,7 @@ def _telling_rows(values: Floats) -> Any:
     """Return the rows with the least and the largest values, and some others, of those with any."""
     flat = values.reshape(len(values), -1)
     rows = np.flatnonzero(np.isfinite(flat).any(axis=1))
-    rows = rows[np.argsort(np.nan_to_num(flat[rows, 0]), kind="stable")]
+    rows = rows[np.argsort(np.nan_to_num(flat[rows, 0]))]
     return rows[np.linspace(0, len(rows) - 1, _RECHECKED_ROWS if len(rows) else 0).astype(int)]
 
 
@@ -198,7 +198,8 @@ class Evaluator:
 
     def values(self, draw: Draw) -> Floats:
         """Return the values as they are; a checkpoint keeps them."""
-        job = _Round(self.problem, draw, self.seed_for("noise", self.spent), self._rows, self._like)
+        noise = self.seed_for("noise", self.spent) if self.problem.is_stochastic else 0
+        job = _Round(self.problem, draw, noise, self._rows, self._like)
         state = self._scheduler.run(job, probed=True)
         if self._scheduler.was_resumed:
             self._try_failed_again(job, state)

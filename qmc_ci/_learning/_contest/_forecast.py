@@ -50,6 +50,10 @@ class Columns:
         self.log_relative = log_sizes - finite(self.log_masses)
         self.highest = self.log_relative.max(axis=1)
 
+    @cached_property
+    def tolerances(self) -> Value:
+        return self.loss.tolerances(self.pool)
+
     def terms(self, trial: Trial) -> tuple[Floats, Floats]:
         """Return a trial's weighted columns (replicate, point, column), and its corrections."""
         own = trial.replicates

@@ -24,7 +24,7 @@ class Loss:
         return signs, log_sizes
 
     def weights(self, errors: Floats, pool: Pool) -> Floats:
-        """Return how much the logarithm of each column's error counts."""
+        """Return how much the logarithm of each column's error counts, given it in tolerances."""
         return np.ones(len(errors))
 
     def tolerances(self, pool: Pool) -> Value:
@@ -43,7 +43,7 @@ class ToleranceLoss(Loss):
     protects_each_column = False
 
     def weights(self, errors: Floats, pool: Pool) -> Floats:
-        return 1.0 * (np.arange(len(errors)) == np.argmax(errors / self.tolerances(pool)))
+        return 1.0 * (np.arange(len(errors)) == np.argmax(errors))
 
     def tolerances(self, pool: Pool) -> Value:
         with np.errstate(all="ignore"):

@@ -1,13 +1,14 @@
 """The pilot: it gives each learner its turn, tries the candidates, and races the close ones."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..._maps import Plain
 from ..._results import for_each_output
 from ...estimation import names_of
-from ._allowance import MOST_BATCHES, Allowance
+from ._allowance import MOST_BATCHES, Allowance, Goal
 from ._evaluator import Evaluator
 from ._forecast import Columns, Forecast
 from ._learner import Candidate, Learner
@@ -63,6 +64,7 @@ class Pilot:
         self.trials = [self.sampler.first_trial]
         self.pool = Pool(self.sampler.first_round, Plain())
         self._forecasts: dict[Trial, Forecast] = {}
+        self._standings: dict[tuple[Any, ...], list[Standing]] = {}
         self._columns = Columns(self._loss, self.pool)
         self.rare_round: RareRound | None = None
         self.survey = self._surveyed()
@@ -115,6 +117,7 @@ class Pilot:
         if self._columns.pool is not self.pool:
             self._columns = Columns(self._loss, self.pool)
             self._forecasts = {}
+            self._standings = {}
         trial = self.trials[k]
         if trial not in self._forecasts:
             self._forecasts[trial] = Forecast(trial, self._columns)
@@ -122,7 +125,10 @@ class Pilot:
 
     def _standings_at(self, n_points: float) -> list[Standing]:
         entries = [(each, self.forecast(k)) for k, each in enumerate(self.candidates)]
-        return standings(entries, self._columns, n_points)
+        key = n_points, *((forecast, each.doubts) for each, forecast in entries)
+        if key not in self._standings:
+            self._standings[key] = standings(entries, self._columns, n_points)
+        return self._standings[key]
 
     @property
     def n_points(self) -> float:
@@ -168,7 +174,23 @@ class Pilot:
             return limits[len(self.candidates)]
 
         return Allowance(
-            self.survey, self.sampler, name, self._size, limit, has_an_answer=self._has_an_answer
+            self.survey,
+            self.sampler,
+            name,
+            self._size,
+            limit,
+            has_an_answer=self._has_an_answer,
+            goal=self._goal(),
+        )
+
+    def _goal(self) -> Goal | None:
+        if not self.request.has_tolerance:
+            return None
+        return Goal(
+            lambda pool: float(np.min(self._loss.tolerances(pool))) / _REACH,
+            # A run often doubles once more than its forecast says, to confirm its interval.
+            self._price(Learner.cost) / 2,
+            is_met=self.survey.is_resolved and self.n_points <= self._price(0),
         )
 
     @property
@@ -180,12 +202,17 @@ class Pilot:
         is_late = self.request.is_in_rounds and self.evaluate.n_batches >= MOST_BATCHES
         return is_late and self._has_an_answer
 
+    def _price(self, cost: float) -> float:
+        """Return the points of a run that are as dear as some learning, with its values."""
+        own = min(cost, self.request.cheap_points) if self.survey.problem.vectorized else 0
+        return max(own, 2 * self._size)
+
     def _has_enough(self, learner: Learner) -> bool:
         """Tell whether a learner could no longer beat the best candidate by much."""
         if not np.all(self.pool.log_masses > -np.inf) and not self.survey.is_resolved:
             return False
         if self.request.has_tolerance:
-            return not self.survey.is_narrow and self.n_points <= 2 * self._size
+            return not self.survey.is_narrow and self.n_points <= self._price(learner.cost)
         best = min(each.largest_error for each in self.standings if each.is_fair)
         return best < max(learner.has_floor * _FLOOR / self.n_points, EXACT)
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ _DEFAULT_BUDGET_FOR_A_TOLERANCE = 2**26
 #: A second pilot plans for so many points. The first run's are lost, and must be few beside them.
 _LONG_RUN = 2**20
 _LEAST_GROWTH = 4
+_CHEAP_SHARE = 1 / 16
 _LEAST_BUDGET = 128
 _MOST_BUDGET = 2**50
 #: A round of the pilot is this share of the budget, within these limits.
@@ -72,7 +74,7 @@ class Request:
             )
         return cls(budget, as_flag(adapt, "adapt"), atol, rtol)
 
-    @property
+    @cached_property
     def has_tolerance(self) -> bool:
         return bool(np.any(self.atol) or np.any(self.rtol))
 
@@ -83,6 +85,11 @@ class Request:
         usual = _LONG_RUN if self.abandoned else DEFAULT_BUDGET
         usual = _PILOT_IN_ROUNDS if self.is_in_rounds else usual
         return min(self.budget, usual) if self.has_tolerance else self.budget
+
+    @property
+    def cheap_points(self) -> float:
+        """The points that a run may take to save the pilot's time; a budget tells their price."""
+        return self.budget * _CHEAP_SHARE * (not self.is_in_rounds)
 
     def should_learn_again(self, n_points: int, growth: float) -> bool:
         """Tell whether a larger pilot costs little beside the growth that a run still needs."""

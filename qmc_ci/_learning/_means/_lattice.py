@@ -10,6 +10,7 @@ class PeriodizedLattice(Learner):
     """There is nothing to learn: the trial shows whether f is smooth enough."""
 
     has_floor = False
+    cost = 0
 
     def suits(self, survey: Survey) -> bool:
         is_small = survey.d <= Periodized.most_dimensions

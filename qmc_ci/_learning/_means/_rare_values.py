@@ -10,6 +10,8 @@ _UNSEARCHED = "The pilot could not afford to follow the event beyond the rare va
 class VisitRareValues(Learner):
     """Gives each rare value as many points as its part of the mass."""
 
+    cost = 0
+
     def suits(self, survey: Survey) -> bool:
         return survey.has_rare_values
 

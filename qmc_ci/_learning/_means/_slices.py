@@ -23,6 +23,9 @@ _FARTHEST = 6
 #: Each step halves some intervals of each slice, until all of them are this accurate.
 _STEPS = 20
 _ACCURATE = 1e-6
+_HALVES = np.array([1 / 2])
+#: These take half as many steps, and so half the time, but fit a narrow line a little less well.
+_THIRDS = np.array([1, 2]) / 3
 #: The share of the points that stay plain in one input, in case its slice is not typical.
 _PLAIN_SHARE = 0.02
 
@@ -60,10 +63,13 @@ class Slices(Learner):
             return pool.log_strength_at(allowance.values_at(z)).reshape(places.shape)
 
         n_failed = allowance.n_failed
-        knots, logs = _refined(along_the_axes, centre, count)
+        is_in_a_hurry = allowance.goal and count == Separable.n_knots
+        knots, logs = _refined(along_the_axes, centre, count, _THIRDS if is_in_a_hurry else _HALVES)
+        if allowance.goal and allowance.goal.is_met and not _shows_more(allowance, knots, logs):
+            return
         # A map that ends where f fails would keep the run from measuring what is lost there.
         if np.ptp(logs, axis=1).any() and allowance.n_failed == n_failed:
-            yield Candidate(Mixture.of(_separable(knots, logs), d))
+            yield Candidate(Mixture.of(_separable(*_filled(knots, logs)), d))
 
 
 def _is_a_product(allowance: Allowance, z: Floats) -> bool:
@@ -74,17 +80,24 @@ def _is_a_product(allowance: Allowance, z: Floats) -> bool:
     return bool(np.median(np.abs(logs[0].clip(-1e100) - logs[1])) < 1 / 2)
 
 
+def _shows_more(allowance: Allowance, knots: Floats, logs: Floats) -> bool:
+    """Tell whether a slice has mass that matters at values far beyond those of the survey."""
+    masses = special.softmax(logs - knots**2 / 2 + np.log(np.gradient(knots, axis=1)), axis=1)
+    is_beyond = logs > allowance.pool.log_strength.max() + np.log(2)
+    return bool((masses * is_beyond).sum() > allowance.good_error / 10)
+
+
 def _without_zeros(logs: Floats) -> Floats:
     """Return logarithms with a very small value in the place of each 0."""
     least = np.where(logs > -np.inf, logs, np.inf).min(axis=1, keepdims=True)
-    return np.maximum(logs, np.nan_to_num(least, posinf=0) - _FARTHEST**2)
+    return np.maximum(logs, np.where(least < np.inf, least, 0) - _FARTHEST**2)
 
 
 def _priorities(knots: Floats, logs: Floats) -> Floats:
     """Return for each interval the error of the interpolation, times the root of its mass."""
     widths = np.diff(knots)
     curvatures = np.diff(np.diff(logs) / widths) / (widths[:, 1:] + widths[:, :-1])
-    padded = np.pad(curvatures, ((0, 0), (1, 1)), mode="edge")
+    padded = np.concatenate([curvatures[:, :1], curvatures, curvatures[:, -1:]], axis=1)
     before = padded[:, :-1] * widths**2 / 4
     after = padded[:, 1:] * widths**2 / 4
     # A change of the curvature stands out far sooner than the curvature itself.
@@ -95,49 +108,58 @@ def _priorities(knots: Floats, logs: Floats) -> Floats:
     return special.softmax(log_masses / 2, axis=1) * np.minimum(errors, 1)
 
 
-def _with_halves(
-    knots: Floats, logs: Floats, priorities: Floats, count: int, at: Callable[[Floats], Floats]
+def _places(knots: Floats, priorities: Floats, count: int, cuts: Floats) -> Floats:
+    """Return those at some fractions of the first intervals of each slice."""
+    rows = np.arange(len(knots))[:, None]
+    first = np.argsort(-priorities)[:, :count]
+    lows = knots[rows, first, None]
+    return (lows + cuts * (knots[rows, first + 1, None] - lows)).reshape(len(knots), -1)
+
+
+def _with_knots(
+    knots: Floats, logs: Floats, places: Floats, added: Floats
 ) -> tuple[Floats, Floats]:
-    """Add the midpoints of some intervals of each slice."""
-    middles = np.take_along_axis(
-        (knots[:, 1:] + knots[:, :-1]) / 2, np.argsort(-priorities)[:, :count], axis=1
-    )
-    knots = np.hstack([knots, middles])
-    order = np.argsort(knots)
-    return (
-        np.take_along_axis(knots, order, axis=1),
-        np.take_along_axis(np.hstack([logs, at(middles)]), order, axis=1),
-    )
+    """Put further knots and their logarithms among those of each slice."""
+    knots = np.concatenate([knots, places], axis=1)
+    order = np.arange(len(knots))[:, None], np.argsort(knots)
+    return knots[order], np.concatenate([logs, added], axis=1)[order]
 
 
-def _refined(at: Callable[[Floats], Floats], centre: Floats, count: int) -> tuple[Floats, Floats]:
+def _refined(
+    at: Callable[[Floats], Floats], centre: Floats, count: int, cuts: Floats
+) -> tuple[Floats, Floats]:
     """Return up to `count` knots on each axis, and the logarithms of the integrand there."""
-    added = max(2 * count // 3 // _STEPS, 1)
-    first = max(count - added * _STEPS, count // 2)
+    n_cut = max(2 * count // 3 // _STEPS, 1)
+    first = max(count - n_cut * _STEPS, count // 2)
     grid = np.sinh(np.linspace(-2, 2, first - 1)) / np.sinh(2) * _FARTHEST
     knots = np.sort(np.column_stack([np.tile(grid, (len(centre), 1)), centre]))
     logs = at(knots)
-    while knots.shape[1] + added <= count:
+    while knots.shape[1] + n_cut * len(cuts) <= count:
         priorities = _priorities(knots, _without_zeros(logs))
         if priorities.max() < _ACCURATE:
             break
-        knots, logs = _with_halves(knots, logs, priorities, added, at)
+        places = _places(knots, priorities, n_cut, cuts)
+        knots, logs = _with_knots(knots, logs, places, at(places))
     return knots, _without_zeros(logs)
 
 
-def _separable(knots: Floats, logs: Floats) -> Separable:
-    """Return the map for the slices, with knots between theirs where the mass is."""
+def _filled(knots: Floats, logs: Floats) -> tuple[Floats, Floats]:
+    """Return the knots of a map: those of the slices, and more between them where the mass is."""
+    if knots.shape[1] == Separable.n_knots:
+        return knots, logs
     curves = [interpolate.PchipInterpolator(*pair) for pair in zip(knots, logs, strict=True)]
-
-    def interpolated(places: Floats) -> Floats:
-        return np.array([curve(row) for curve, row in zip(curves, places, strict=True)])
-
     while knots.shape[1] < Separable.n_knots:
         count = min(knots.shape[1] // 2, Separable.n_knots - knots.shape[1])
         priorities = (
             np.diff(knots) ** 2 * special.softmax(logs - knots**2 / 2, axis=1)[:, 1:] ** 0.25
         )
-        knots, logs = _with_halves(knots, logs, priorities, count, interpolated)
+        places = _places(knots, priorities, count, _HALVES)
+        added = np.array([curve(row) for curve, row in zip(curves, places, strict=True)])
+        knots, logs = _with_knots(knots, logs, places, added)
+    return knots, logs
+
+
+def _separable(knots: Floats, logs: Floats) -> Separable:
     densities = logs - knots**2 / 2
     top = densities.max(axis=1, keepdims=True)
     logs = logs - top - np.log(np.trapezoid(np.exp(densities - top), knots))[:, None]

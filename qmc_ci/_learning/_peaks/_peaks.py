@@ -1,12 +1,13 @@
 """For a narrow integrand, such as a likelihood: find its modes, and put a component on each."""
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg, special
 
 from ..._maps import LIGHT_TAILS, Affine, Map, Mixture, Plain
-from .._contest import Allowance, Candidate, Learner, Survey
+from .._contest import Allowance, Candidate, Learner, Pool, Survey
 from .._tools import Climb, adapted_maps, fit_in_inputs, mixture_of, refitted, thinned
 from ._search import MOST_CURVED_PEAKS, Search
 from ._straight_ridge import straight_ridges
@@ -44,8 +45,10 @@ class Peaks(Learner):
         found = Candidate(Plain(), search.doubts(), search.remark())
         maps: list[Map] = [Plain()]
 
+        spread_of = functools.cache(Pool.spread)
+
         def spread() -> float:
-            return min(map(allowance.pool.spread, maps))
+            return min(spread_of(allowance.pool, each) for each in maps)
 
         if search.is_curved:
             straight = straight_ridges(allowance, [each.top for each in search.notable()])
@@ -60,7 +63,8 @@ class Peaks(Learner):
             laplace = mixture_of(list(map(_component, tops)), masses, d)
             maps.append(laplace)
             yield found._replace(map=laplace)
-            if _GOOD < spread() < _UNEVEN and allowance.rounds_left > 2:
+            good = np.clip(allowance.good_spread, _GOOD, _CURVED)
+            if good < spread() < _UNEVEN and allowance.rounds_left > 2:
                 allowance.sample(laplace)
                 maps.append(refitted(allowance.pool, laplace))
                 yield found._replace(map=maps[-1])

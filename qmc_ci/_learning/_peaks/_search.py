@@ -185,6 +185,8 @@ class Search:
     def ridges(self, least: float = _NOTABLE) -> list[Peak]:
         """Return one mode of each curved ridge, and the others. Many curved ones are one ridge."""
         peaks = self.notable(least)[:_MOST_PEAKS]
+        if len(peaks) < 2:
+            return peaks
         are_joined = np.zeros((len(peaks), len(peaks)), bool)
         for (i, one), (j, other) in itertools.combinations(enumerate(peaks), 2):
             if one.is_curved or other.is_curved:

@@ -23,6 +23,8 @@ _KEPT_ROUNDS = 2
 _LEAST_POINTS_OF_AN_INPUT = 2
 _POLISHED_POINTS = 2048
 _NEGLIGIBLE = 1e-4
+#: With a tolerance, it is enough that a neck which matters would have so many of those points.
+_POINTS_IN_A_NECK = 10
 
 
 def triangular_map(allowance: Allowance, starts: Sequence[Map]) -> tuple[Mixture, tuple[Doubt]]:
@@ -39,13 +41,20 @@ def triangular_map(allowance: Allowance, starts: Sequence[Map]) -> tuple[Mixture
         if drawn:
             missed = masses @ [missed_share(part, fit.map, drawn) for part, fit in parts]
         fits = [refitted(*each, rounds, drawn, size / len(parts)) for each in parts]
-        is_known = effective_size(allowance.pool.log_weights) > _GOOD_ROUNDS * allowance.size
-        if (is_known and missed < _NEGLIGIBLE) or allowance.rounds_left < _KEPT_ROUNDS:
+        is_done = drawn and _is_good_enough(allowance, missed)
+        if is_done or allowance.rounds_left < _KEPT_ROUNDS:
             break
         allowance.sample(_exploring(fits, d), size)
         drawn = min(drawn + size, 2 * size, 2 * _POLISHED_POINTS * len(parts))
     maps = [each.map.widened(_FINAL_WIDTH, _FINAL_TAIL / d) for each in fits]
     return mixture_of(maps, masses, d), (Doubt.of_a_neck(float(missed)),)
+
+
+def _is_good_enough(allowance: Allowance, missed: float) -> bool:
+    """Tell whether a neck that matters would have shown, and the maps miss no such mass."""
+    negligible = max(allowance.good_error / 3, _NEGLIGIBLE)
+    needed = min(_GOOD_ROUNDS * allowance.size, _POINTS_IN_A_NECK / negligible)
+    return missed < negligible and effective_size(allowance.pool.log_weights) > needed
 
 
 def _divided(pool: Pool, fits: list[PeakMap]) -> list[tuple[Pool, PeakMap]]:

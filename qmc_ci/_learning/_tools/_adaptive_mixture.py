@@ -36,12 +36,15 @@ def adapted_maps(sampling: Sampling, *, is_separable: bool = False) -> list[Mixt
         target = pool.target(support)
         for _ in range(2):  # One step is smoothed too much to follow a jump.
             separable = separable.improved(pool.z, pool.log_base, target.log_weights)
-        mixtures = [grown(pool, target.log_weights, components)] if components else []
+        good_spread = sampling.good_spread * target.is_final
+        mixtures = [grown(pool, target.log_weights, components, good_spread)] if components else []
         # A curved ridge needs more and more components, which reach further along it.
         has_grown = any(len(each.maps) > len(components) for each in mixtures)
         components = [part for each in mixtures for part in each.maps]  # type: ignore[misc]
         rounds_at_the_mass += target.is_final
         is_done = rounds_at_the_mass >= _ROUNDS_AT_THE_MASS and not has_grown
+        if good_spread and not is_done:
+            is_done = any(pool.spread(each) < good_spread for each in mixtures)
         if is_done or sampling.rounds_left < _KEPT_ROUNDS + 1:
             break
         sampling.sample(_proposal(sampling, components, separable, target.is_final))

@@ -1,6 +1,7 @@
 """Affine maps from the moments of weighted points."""
 
 import math
+import statistics
 from dataclasses import replace
 
 import numpy as np
@@ -56,7 +57,7 @@ def _noise(d: int, count: float) -> float:
 def _principal_axes(mean: Floats, cov: Floats, count: float) -> tuple[Floats, Floats, bool]:
     """Return axes as rows, the variances along them, and whether the first is along the mean."""
     variances = np.diag(cov)
-    if variances.min() > 0 and np.median(variances) < _NARROW:
+    if variances.min() > 0 and statistics.median(variances.tolist()) < _NARROW:
         # The skirts of an uncorrelated peak run along the coordinates, and so should the tails.
         spreads = np.sqrt(np.linalg.eigvalsh(cov / np.sqrt(np.outer(variances, variances))).clip(0))
         if np.abs(spreads - 1).max() < max(0.15, _noise(len(mean), count)):

@@ -56,8 +56,8 @@ def refitted(pool: Pool, mixture: Mixture) -> Mixture:
     return mixture_of(list(map(with_tails, maps)), masses, mixture.width)
 
 
-def grown(pool: Pool, log_weights: Floats, maps: list[Affine]) -> Mixture:
-    """Refit some maps, and split each in two for as long as that pays."""
+def grown(pool: Pool, log_weights: Floats, maps: list[Affine], good_spread: float = 0) -> Mixture:
+    """Refit some maps, and split each in two for as long as that pays and is needed."""
     z, weights = thinned(pool, log_weights)
 
     def fit(start: list[Affine]) -> tuple[Mixture, float]:
@@ -69,7 +69,7 @@ def grown(pool: Pool, log_weights: Floats, maps: list[Affine]) -> Mixture:
         return mixture, variance * len(fitted) ** _PRICE_OF_A_MAP
 
     best, cost = fit(maps)
-    while cost > 1 / 2 and 2 * len(best.maps) <= _PERIOD:
+    while cost > max(1 / 2, good_spread) and 2 * len(best.maps) <= _PERIOD:
         parts: Any = best.maps
         finer, its_cost = fit([half for each in parts for half in halves(each)])
         if its_cost >= cost or len(finer.maps) <= len(best.maps):

@@ -22,6 +22,10 @@ class Subspace:
     def rounds_left(self) -> float:
         return self._allowance.rounds_left
 
+    @property
+    def good_spread(self) -> float:
+        return self._allowance.good_spread
+
     def lifted(self, inner: Map) -> Rotated:
         """Return a map of the subspace as one of the whole space."""
         return self._rotation.around(inner, self.d)
