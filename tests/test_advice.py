@@ -338,7 +338,7 @@ CASES = [
         1 - (1 - 2 * N.sf(4)) ** 35,
     ),
     (
-        "passes one of the two limits at the median inputs.*a call of its own",
+        "can pass one of the two limits, but too few points.*a call of its own",
         lambda: probability(largest, [N] * 50, above=5, below=0.8, budget=2**15, rng=1),
         lambda: probability(largest, [N] * 50, above=5, budget=2**15, rng=1),
         1 - N.cdf(5) ** 50,

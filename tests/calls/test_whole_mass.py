@@ -37,6 +37,18 @@ def test_a_limit_that_all_the_inputs_must_pass_together_is_not_left_out():
     assert covers(result.confidence_interval(), 9 * N.sf(5.5) + N.cdf(-1) ** 9)
 
 
+@pytest.mark.parametrize(
+    ("law", "d", "chances"), [(N, 13, (2e-4, 1e-4)), (stats.uniform(), 18, (1e-7, 8e-8))]
+)
+def test_a_corner_near_the_medians_is_not_hidden_by_the_other_limit(law, d, chances):
+    limits = {
+        "above": law.ppf((1 - chances[0]) ** (1 / d)),
+        "below": law.ppf(chances[1] ** (1 / d)),
+    }
+    result = probability(largest, [law] * d, **limits, rng=1)
+    assert_right(result, sum(chances), sum(chances) / 20)
+
+
 def test_a_hundred_regions():
     result = probability(largest, [N] * 100, above=4, budget=8192, rng=3)
     assert_right(result, 1 - N.cdf(4) ** 100, 1e-4)

@@ -11,9 +11,10 @@ import numpy as np
 from scipy import special
 
 from ..._maps import HalfSpaces, Map, Mixture
-from .._contest import Allowance, Candidate, Doubt, Learner, Pool, Survey, effective_size
+from .._contest import Allowance, Candidate, Learner, Pool, Survey, effective_size
 from .._tools import adapted_maps
 from ._boundary import Boundary
+from ._corners import OneLimit, doubts_of, unreached_shares
 from ._search import Search
 from ._tilting import tilted
 
@@ -43,28 +44,33 @@ class DesignPoints(Learner):
         search = Search(allowance, share * (allowance.points_left - 1.5 * allowance.size))
         hits = search.run()
         boundary = search.boundary
-        for each in _maps(allowance, _shifts(boundary)):
+        shifts = _shifts(boundary)
+        is_aimed_at = boundary.nearest <= _LEAST_DISTANCE
+        if shifts and allowance.rounds_left > 1.5:
+            allowance.sample(Mixture((shifts,), (15,), allowance.d), allowance.size // 2)
+            is_aimed_at[:] = True
+        unreached = unreached_shares(allowance, boundary, is_aimed_at)
+        corner = _for_a_corner(allowance, int(unreached.argmax())) if unreached.any() else None
+        for each in _maps(allowance, shifts, corner):
             doubts = hits.doubts(each, allowance.pool.log_masses)
-            doubts += _unreached_limits(allowance.pool, boundary)
+            unreached = unreached_shares(allowance, boundary, is_aimed_at)
+            doubts += doubts_of(unreached, len(allowance.pool.log_masses))
             yield Candidate(each, doubts, regions=boundary.regions())
 
 
-def _unreached_limits(pool: Pool, boundary: Boundary) -> tuple[Doubt, ...]:
-    """Doubt an output that is beyond one of two limits at the origin, and at no point drawn."""
-    is_unreached = (boundary.sides < 0) & (pool.points.surface.max(axis=0) <= 0)
-    shares = 1.0 * is_unreached.reshape(-1, len(pool.log_masses)).any(axis=0)
-    if len(boundary.sides) == len(shares) or not shares.any():
-        return ()
-    finding = "`g` passes one of the two limits at the median inputs, but at no point of the pilot."
-    return (Doubt("limits", finding, shares, holds_for_earlier_maps=True),)
+def _for_a_corner(allowance: Allowance, state: int) -> Map | None:
+    """Follow one limit state by itself, and return a map if that reaches it."""
+    own = OneLimit(allowance, state)
+    maps = adapted_maps(own, is_separable=True)
+    return maps[0].maps[0] if maps and own.pool.heights.max() > 0 else None
 
 
-def _maps(allowance: Allowance, shifts: HalfSpaces | None) -> Iterator[Map]:
+def _maps(allowance: Allowance, shifts: HalfSpaces | None, corner: Map | None) -> Iterator[Map]:
     d = allowance.d
     if shifts:
-        if allowance.rounds_left > 1.5:
-            allowance.sample(Mixture((shifts,), (15,), d), allowance.size // 2)
         mixture = Mixture.of(_refitted(allowance.pool, shifts), d)
+        if corner:
+            mixture = Mixture((shifts, corner), (8, 8), d)
         yield mixture
         if allowance.pool.spread(mixture) < _GOOD_SPREAD * len(allowance.pool.log_masses):
             return

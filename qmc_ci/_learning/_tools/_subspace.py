@@ -1,7 +1,8 @@
 """An allowance as seen along a few directions, so that methods for few inputs serve for many."""
 
-from typing import TypeAlias
+from typing import Protocol
 
+from ..._base import Value
 from ..._maps import Map, Rotated
 from .._contest import Allowance, Pool
 
@@ -36,5 +37,20 @@ class Subspace:
         self.pool = self._allowance.pool.projected(self._rotation.axes)
 
 
-#: Either of the two, for a method that only samples.
-Sampling: TypeAlias = Allowance | Subspace
+class Sampling(Protocol):
+    """An allowance or a view of one, for a method that only samples."""
+
+    d: int
+    size: int
+    pool: Pool
+
+    @property
+    def is_line(self) -> Value: ...
+
+    @property
+    def rounds_left(self) -> float: ...
+
+    @property
+    def good_spread(self) -> float: ...
+
+    def sample(self, proposal: Map, /) -> None: ...
