@@ -22,7 +22,6 @@ _ONE_BITS = _U(0x3FF << 52)
 
 # Points are handled in rows of about this many coordinates, so that a small d fills the vectors.
 _ROW_LENGTH = 256
-_HUGE_PAGE = 2**18  # In words.
 
 
 def leading(digits: int) -> np.uint64:
@@ -232,18 +231,6 @@ def _fill_in_numpy(
         numbers -= 1 - centre * 2.0**-64
 
 
-def _room_for(n: int, d: int) -> Words:
-    """Return an empty array. A large one lies on whole huge pages, which NumPy asks Linux for.
-
-    To map the same memory in small pages takes ten times as long as to fill it with points.
-    """
-    if n * d < _HUGE_PAGE:
-        return np.empty((n, d), np.uint64)
-    room = np.empty(n * d + _HUGE_PAGE, np.uint64)
-    first = -(room.ctypes.data // room.itemsize) % _HUGE_PAGE
-    return room[first : first + n * d].reshape(n, d)
-
-
 @portable_part("linear streams")
 @dataclass(frozen=True, slots=True, eq=False)
 class LinearStreams:
@@ -268,7 +255,7 @@ class LinearStreams:
 
     def _draw(self, start: int, n: int, *, raw: bool) -> Words:
         n_streams, d = self.origins.shape
-        out = _room_for(n_streams * n, d)
+        out = np.empty((n_streams * n, d), np.uint64)
         if n and d:
             finishing = self.fold, self.keep, self.centre
             _fill(self.columns, self.origins, _U(start), self.add, raw, *finishing, out)
