@@ -73,7 +73,7 @@ class Learner(ABC):
     #: Whether it checks that it will beat plain points before it spends much.
     is_cautious = False
     #: The points of a run with a cheap function that take about as long as its own arithmetic.
-    cost = 2**16
+    cost = 2**17
 
     @abstractmethod
     def suits(self, survey: Survey) -> bool:

@@ -188,8 +188,8 @@ class Pilot:
             return None
         return Goal(
             lambda pool: float(np.min(self._loss.tolerances(pool))) / _REACH,
-            # A run often doubles once more than its forecast says, to confirm its interval.
-            self._price(Learner.cost) / 2,
+            # Weighted points cost more, and a run often doubles once more to confirm its interval.
+            self._price(Learner.cost) / 4,
             is_met=self.survey.is_resolved and self.n_points <= self._price(0),
         )
 
