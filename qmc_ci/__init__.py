@@ -32,7 +32,7 @@ if _TYPE_CHECKING:
     from ._external import ExternalModel
     from ._rules import Rule
 
-__version__ = "0.5.0"
+__version__ = "0.5.1"
 
 __all__ = [
     "AccuracyWarning",

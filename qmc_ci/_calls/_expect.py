@@ -86,7 +86,8 @@ def expect(
     budget : int, optional
         The most points given to the function, the pilot's too; at least 128. The default is
         ``2**17``, or ``2**26`` with a tolerance. A small budget is taken to mean a slow f: the
-        call spends longer on a surrogate of it, and splits the points into small tasks.
+        call spends longer on a surrogate of it, and splits the points into small tasks. With a
+        tolerance, it also learns for longer in order to save values.
     confidence_level : float, default: 0.95
         The level of the tolerance, and the result's default.
     adapt : bool, default: True

@@ -24,7 +24,7 @@ class Loss:
         return signs, log_sizes
 
     def weights(self, errors: Floats, pool: Pool) -> Floats:
-        """Return how much the logarithm of each column's error counts, given it in tolerances."""
+        """Return how much each column's log error counts, given the errors over the tolerances."""
         return np.ones(len(errors))
 
     def tolerances(self, pool: Pool) -> Value:

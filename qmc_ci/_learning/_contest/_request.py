@@ -18,6 +18,7 @@ _DEFAULT_BUDGET_FOR_A_TOLERANCE = 2**26
 #: A second pilot plans for so many points. The first run's are lost, and must be few beside them.
 _LONG_RUN = 2**20
 _LEAST_GROWTH = 4
+#: A user who sets a budget would not notice this share of it.
 _CHEAP_SHARE = 1 / 16
 _LEAST_BUDGET = 128
 _MOST_BUDGET = 2**50

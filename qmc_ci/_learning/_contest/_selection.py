@@ -69,11 +69,10 @@ def standings(
             own = np.sqrt((errors**2 - forecast.floor(n_points) ** 2).clip(0))
             is_fair = _is_fair(candidate, own[is_known], uncertainties[is_known], plain)
             errors = errors.clip(largest / _WIDEST_RANGE)
-        weights = (
-            columns.loss.weights(errors * is_known / columns.tolerances, columns.pool) * is_known
-        )
+        excesses = errors / columns.tolerances
+        weights = columns.loss.weights(excesses * is_known, columns.pool) * is_known
         weights /= weights.sum() or 1
-        logs = np.log(errors / columns.tolerances)
+        logs = np.log(excesses)
         loss, uncertainty, log_error = np.array([logs, uncertainties, np.log(errors)]) @ weights
         loss += uncertainty**2 / 2  # The mean of a lognormal error.
         complexity = 0 if not found else 1 + candidate.map.is_weighted

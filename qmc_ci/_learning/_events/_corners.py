@@ -11,9 +11,9 @@ from ..._maps import Map
 from .._contest import Allowance, Doubt, Pool, effective_size
 from ._boundary import Boundary
 
-#: A limit is reached once the points beyond it are worth so many, or one in so many of those
-#: that a round has for it.
+#: A limit is reached once the points beyond it are worth so many.
 _LEAST_HITS = 6
+#: A small round needs fewer: one for each so many of its points.
 _POINTS_FOR_A_HIT = 64
 #: A limit with less than this share of its output's chance is not followed.
 _NEGLIGIBLE = 1e-4

@@ -24,7 +24,7 @@ _FARTHEST = 6
 _STEPS = 20
 _ACCURATE = 1e-6
 _HALVES = np.array([1 / 2])
-#: These take half as many steps, and so half the time, but fit a narrow line a little less well.
+#: For a tolerance: these take half as many steps, but with few knots they lose narrow lines.
 _THIRDS = np.array([1, 2]) / 3
 #: The share of the points that stay plain in one input, in case its slice is not typical.
 _PLAIN_SHARE = 0.02
@@ -63,8 +63,8 @@ class Slices(Learner):
             return pool.log_strength_at(allowance.values_at(z)).reshape(places.shape)
 
         n_failed = allowance.n_failed
-        is_in_a_hurry = allowance.goal and count == Separable.n_knots
-        knots, logs = _refined(along_the_axes, centre, count, _THIRDS if is_in_a_hurry else _HALVES)
+        cuts = _THIRDS if allowance.goal and count == Separable.n_knots else _HALVES
+        knots, logs = _refined(along_the_axes, centre, count, cuts)
         if allowance.goal and allowance.goal.is_met and not _shows_more(allowance, knots, logs):
             return
         # A map that ends where f fails would keep the run from measuring what is lost there.
