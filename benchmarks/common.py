@@ -27,7 +27,7 @@ def warm_up():
     """Work until the library has left the NumPy code with which it serves the first calls."""
     started = time.perf_counter()
     while time.perf_counter() - started < 1:
-        Sobol(32, rng=1).random(2**8)
+        Sobol(32, rng=1).random(2**8)  # A large draw would change how memory is kept afterwards.
 
 
 def race(*contenders, budget=2.0, least_rounds=5, summary=statistics.median):

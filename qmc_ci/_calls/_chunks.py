@@ -7,11 +7,27 @@ from typing import Any
 import numpy as np
 
 from .._base import Floats, Value
-from .._maps import Draw, Map
+from .._learning import MOST_IN_A_BLOCK, Plan
+from .._maps import Draw, Map, Plain
+from .._problems import Problem
 from .._replication import Replicator
 from ..estimation import replicates_in
 
+#: The most points in one call of f, when that takes several small blocks.
+_MOST_JOINED = 2**12
+_LEAST_CHUNK = 64
 _MOST_KEPT = 8
+
+
+def joined_rows(problem: Problem, plan: Plan) -> tuple[int, int]:
+    """Return the points that f may get in one call, and those that the map draws at once."""
+    if not plan.rows:
+        return 0, 0
+    most = min(problem.block_rows(_MOST_JOINED), MOST_IN_A_BLOCK // plan.log_unit.size)
+    call_rows = plan.rows * max(min(most, plan.map.most_rows) // plan.rows, 1)
+    if isinstance(plan.map, Plain):
+        return call_rows, 0
+    return call_rows, call_rows * max(min(_LEAST_CHUNK, plan.map.most_rows) // call_rows, 1)
 
 
 class Chunks:
@@ -28,7 +44,6 @@ class Chunks:
         cuts: tuple[int, ...],
         size: int,
     ) -> None:
-        self._arguments = chosen, replicator, n_replicates, cuts, size
         self._map = chosen
         self._replicator = replicator
         self._n_replicates = n_replicates
@@ -39,7 +54,7 @@ class Chunks:
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return Chunks, self._arguments
+        return Chunks, (self._map, self._replicator, self._n_replicates, self._cuts, self._size)
 
     def _drawn(self, replicate: int, count: int, start: int, rows: int) -> Draw:
         streams = self._replicator.streams(replicate, count, self._cuts)

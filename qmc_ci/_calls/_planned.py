@@ -1,17 +1,15 @@
 """The plan of a call: from its checkpoint if that has one, and else from a pilot."""
 
 import functools
-from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._base import Floats
-from .._execution import Checkpoint, Scheduler, current_rounds
-from .._learning import Evaluator, Plan, Strategy, is_unchanged, make_plan
+from .._execution import Scheduler, current_rounds
+from .._learning import Evaluator, Plan, Strategy, make_plan
 from .._problems import DRAWS, Problem, WithDraws
 from .._replication import as_seed, child_seed
-from ..estimation import AtPoints, block_rows
+from ..estimation import block_rows
+from ._kept_plans import check_same_function, kept_beside_a_table
 from ._settings import Settings
 
 #: In the identity of a run that started again, as its function had turned complex.
@@ -24,10 +22,6 @@ _ROUND_SIZE = "size of the pilot's rounds"
 _PILOT_ROWS = "size of the pilot's blocks"
 #: Small enough for a round to keep several workers busy.
 _MOST_PILOT_ROWS = 512
-#: A spreadsheet may round a result to three digits.
-_ROUNDING_OF_A_TABLE = 1e-3
-#: The predicted relative error of a plan that is not worth keeping.
-_HOPELESS_ERROR = 0.3
 
 
 class Planned(NamedTuple):
@@ -51,55 +45,6 @@ def _seed_of(identity: dict[str, Any]) -> int:
 def _joins_blocks(problem: Problem, scheduler: Scheduler) -> bool:
     is_pointwise = not (problem.space.layouts or problem.is_noisy)
     return scheduler.is_serial and problem.vectorized and is_pointwise
-
-
-def _at_the_witness(problem: Problem, plan: Plan, scheduler: Scheduler) -> Floats:
-    assert plan.witness
-    like = plan.like if problem.complex_layout(plan.log_unit.shape, plan.labels) else None
-    model = problem.model(of_scores=False, block=(0,), like=like)
-    return scheduler.values(AtPoints(model, plan.witness.points, plan.labels))
-
-
-def _check_function(problem: Problem, plan: Plan, scheduler: Scheduler) -> None:
-    """Refuse a plan that was made for another function."""
-    witness = plan.witness
-    if witness is None or not len(witness.points):
-        return
-    now = _at_the_witness(problem, plan, scheduler)
-    if not is_unchanged(problem, witness.values, now, witness.eps):
-        scheduler.refuse_another_function()
-
-
-def _still_serves(problem: Problem, plan: Plan, scheduler: Scheduler) -> bool:
-    """Tell whether a table has most of the values behind a plan; a user may correct a few."""
-    if plan.witness is None or not len(plan.witness.points):
-        return True
-    now = _at_the_witness(problem, replace(plan, labels=None), scheduler)
-    pairs = zip(plan.witness.values[:, None], now[:, None], strict=True)
-    kept = [is_unchanged(problem, before, after, _ROUNDING_OF_A_TABLE) for before, after in pairs]
-    return 2 * sum(kept) > len(kept)
-
-
-def _has_missed_the_mass(plan: Plan) -> bool:
-    errors = [each["error"] for each in plan.candidates or () if each["is_chosen"]]
-    return any(error is None or error > _HOPELESS_ERROR for error in errors)
-
-
-def _kept_beside_a_table(
-    path: Path, problem: Problem, scheduler: Scheduler, learn: Callable[[], Plan]
-) -> Plan:
-    """Keep an external model's plan, so that a larger budget or other rounding finds its runs."""
-    kept = Checkpoint(path)
-    saved = kept.memo({}, {})
-    if saved:
-        plan = kept.restored(functools.partial(Plan.of_any_version, d=problem.space.d), saved)
-        if _still_serves(problem, plan, scheduler):
-            return plan
-    plan = learn()
-    path.unlink(missing_ok=True)
-    if not _has_missed_the_mass(plan):  # Else a larger budget must get a pilot of its own.
-        Checkpoint(path).memo({}, plan.state())
-    return plan
 
 
 def planned(
@@ -153,10 +98,10 @@ def planned(
     if rounds:
         # Another call gets other points, by which its table is told apart.
         identity["seed"] = child_seed(seed, repr(sorted((identity | {_KIND: call}).items())))
-        plan = _kept_beside_a_table(rounds.plan_file(identity["seed"]), problem, scheduler, learned)
+        plan = kept_beside_a_table(rounds.plan_file(identity["seed"]), problem, scheduler, learned)
     elif saved:
         plan = scheduler.restored(functools.partial(Plan.of_any_version, d=d), saved)
-        _check_function(problem, plan, scheduler)
+        check_same_function(problem, plan, scheduler)
     else:
         plan = learned()
     if problem.omits and plan.loss and plan.loss.is_of_nan:

@@ -11,7 +11,6 @@ from .._base import Floats, compiling_late
 from .._execution import Scheduler, State, takes_external_models
 from .._judging import Judge, judge_of, with_losses
 from .._learning import FOR_MEANS, Plan
-from .._maps import Plain
 from .._problems import FailureRule, Failures, Loss, Problem, TurnedComplex, traced
 from .._results import Measurement, Result, report
 from .._rules import as_rule, learned
@@ -25,6 +24,7 @@ from ..estimation import (
     block_rows,
     means_and_deviation,
 )
+from ._chunks import joined_rows
 from ._planned import ABANDONED, DISCARDED, Planned, planned
 from ._settings import Settings
 from ._weighted import WeightedModel, WeightedSums, n_omitted, sums_at_limit
@@ -33,10 +33,6 @@ _NOISY = (
     "The function gives other values when it is called again at the same points. The interval "
     "allows for that, but to make the run repeatable use `stochastic=True`."
 )
-#: The points and the values in one call of f, when that takes several small blocks.
-_MOST_JOINED = 2**12
-_MOST_JOINED_VALUES = 2**21
-_LEAST_CHUNK = 64
 
 
 class _PoorPlan(Exception):
@@ -79,23 +75,12 @@ def _run(
             scheduler.start_again({ABANDONED: abandoned})
 
 
-def _joined_rows(problem: Problem, plan: Plan) -> tuple[int, int]:
-    """Return the points that f may get in one call, and those that the map draws at once."""
-    if not plan.rows:
-        return 0, 0
-    most = min(problem.block_rows(_MOST_JOINED), _MOST_JOINED_VALUES // plan.log_unit.size)
-    call_rows = plan.rows * max(min(most, plan.map.most_rows) // plan.rows, 1)
-    if isinstance(plan.map, Plain):
-        return call_rows, 0
-    return call_rows, call_rows * max(min(_LEAST_CHUNK, plan.map.most_rows) // call_rows, 1)
-
-
 def replicates_of(problem: Problem, frozen: Planned, settings: Settings) -> "PlannedRun":
     """Return the run of a plan, before its first replicate."""
     plan, identity, joins_blocks = frozen
     d = problem.space.d
     replicator = plan.map.replicator(d, frozen.seed)
-    call_rows, chunk_rows = _joined_rows(problem, plan)
+    call_rows, chunk_rows = joined_rows(problem, plan)
     model = WeightedModel(
         problem.f,
         vectorized=problem.vectorized,

@@ -15,5 +15,5 @@ from ._contest import (
     is_unchanged,
 )
 from ._plan import Plan
-from ._planning import make_plan
+from ._planning import MOST_IN_A_BLOCK, make_plan
 from ._strategies import FOR_MEANS, LEARNERS, Strategy, for_a_distribution

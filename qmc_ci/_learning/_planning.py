@@ -17,7 +17,7 @@ from ._strategies import Strategy
 _LEAST_BUDGET_FOR_CONTROLS = 2**11
 _POINTS_OF_A_CHECK = 16
 #: A block of the run has at most so many values, which bounds the memory for many outputs.
-_MOST_IN_A_BLOCK = 2**21
+MOST_IN_A_BLOCK = 2**21
 _NOTHING_SEEN = (
     "The function had one value at all the pilot's points, so there was nothing to learn from. If "
     "it differs somewhere, the run may miss that too: narrow the range, or raise `budget`. "
@@ -157,7 +157,7 @@ def _plan(
     rare_round: RareRound | None,
 ) -> Plan:
     log_unit = evaluate.problem.log_unit(log_sizes)
-    most_rows = max(_MOST_IN_A_BLOCK >> (log_unit.size - 1).bit_length(), 16)
+    most_rows = max(MOST_IN_A_BLOCK >> (log_unit.size - 1).bit_length(), 16)
     n_replicates, n = request.sizes(evaluate.spent, chosen)
     is_repeatable = not (evaluate.is_noisy or evaluate.problem.depends_on_block)
     lines = lines + [each.describe() for each in evaluate.problem.space.layouts]

@@ -68,9 +68,10 @@ def _for_a_corner(allowance: Allowance, state: int) -> Map | None:
 def _maps(allowance: Allowance, shifts: HalfSpaces | None, corner: Map | None) -> Iterator[Map]:
     d = allowance.d
     if shifts:
-        mixture = Mixture.of(_refitted(allowance.pool, shifts), d)
         if corner:
             mixture = Mixture((shifts, corner), (8, 8), d)
+        else:
+            mixture = Mixture.of(_refitted(allowance.pool, shifts), d)
         yield mixture
         if allowance.pool.spread(mixture) < _GOOD_SPREAD * len(allowance.pool.log_masses):
             return

@@ -57,6 +57,7 @@ def _noise(d: int, count: float) -> float:
 def _principal_axes(mean: Floats, cov: Floats, count: float) -> tuple[Floats, Floats, bool]:
     """Return axes as rows, the variances along them, and whether the first is along the mean."""
     variances = np.diag(cov)
+    # On so few numbers, NumPy's median would take a fifth of the whole fit.
     if variances.min() > 0 and statistics.median(variances.tolist()) < _NARROW:
         # The skirts of an uncorrelated peak run along the coordinates, and so should the tails.
         spreads = np.sqrt(np.linalg.eigvalsh(cov / np.sqrt(np.outer(variances, variances))).clip(0))
